@@ -1,0 +1,67 @@
+"""The `cmts` command. Each subcommand is a module with `add_arguments(parser)` and `run(arguments)`."""
+
+import argparse
+import logging
+import os
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+from typing import NoReturn
+
+_COMMANDS = {
+    "detect": "flag multipath in a recording; needs no ephemeris",
+    "solve": "compute fixes from a recording",
+    "design": "print the test's threshold and its smallest detectable jump and ramp",
+    "simulate": "write a simulated UBX log with its truth and labels",
+    "convert": "convert a recording to a ROS 2 bag or to RINEX",
+}
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"{self.prog}: {message} (see {self.prog} --help)\n")
+
+
+def _parse(argv: Sequence[str]) -> argparse.Namespace:
+    parser = _Parser(prog="cmts", description="GNSS multipath detection and fault-excluded positioning.")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    for name, summary in _COMMANDS.items():
+        subparser = commands.add_parser(name, help=summary, description=f"{summary[0].upper()}{summary[1:]}.")
+        if argv[:1] == [name]:  # only the chosen command pays for its imports
+            module = import_module(f"cmts_ros.cli.{name}")
+            module.add_arguments(subparser)
+            # Intermixed, so that files may stand on either side of an option.
+            arguments = subparser.parse_intermixed_args(argv[1:])
+            arguments.run = module.run
+            return arguments
+    return parser.parse_args(argv)
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run a command. The exit status is 0 for success and 2 for bad usage or input."""
+    # On matrices this small, BLAS threads cost more than they give. This must precede NumPy's import.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    from cmts_ros.gnss.errors import InputError
+
+    arguments = _parse(list(sys.argv[1:] if argv is None else argv))
+    handler = logging.StreamHandler()
+    handler.setFormatter(logging.Formatter("cmts: warning: %(message)s"))
+    logger = logging.getLogger("cmts_ros")
+    logger.addHandler(handler)
+    try:
+        arguments.run(arguments)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    except InputError as error:
+        print(f"cmts: {error}", file=sys.stderr)
+        return 2
+    except OSError as error:
+        place = f"{error.filename}: " if error.filename else ""
+        print(f"cmts: {place}{error.strerror or error}", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        return 130
+    finally:
+        logger.removeHandler(handler)
+    return 0

@@ -1,0 +1,5 @@
+import sys
+
+from cmts_ros.cli import main
+
+sys.exit(main())

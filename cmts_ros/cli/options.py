@@ -1,0 +1,67 @@
+"""Command-line flags, derived from the settings records."""
+
+import argparse
+from collections.abc import Callable
+from datetime import date
+from pathlib import Path
+from typing import Any, TypeVar
+
+from cmts_ros.gnss.settings import Settings, Spec
+
+_S = TypeVar("_S", bound=Settings)
+
+
+def flag_name(name: str, spec: Spec) -> str:
+    """`code_sigma_m` becomes `--code-sigma`; the unit is shown as the value's placeholder."""
+    return "--" + name.removesuffix(f"_{spec.unit}").replace("_", "-")
+
+
+def add_settings(parser: argparse.ArgumentParser, title: str, settings: type[Settings]) -> None:
+    group = parser.add_argument_group(title)
+    for name, spec in settings.specs().items():
+        default = "" if spec.default is None else " (default: %(default)s)"
+        group.add_argument(
+            flag_name(name, spec),
+            dest=name,
+            type=_checked(spec),
+            default=spec.default,
+            metavar="|".join(spec.choices) or spec.unit.upper() or None,
+            help=spec.description.replace("`", "") + default,
+        )
+
+
+def settings_from(arguments: argparse.Namespace, settings: type[_S]) -> _S:
+    return settings(**{name: getattr(arguments, name) for name in settings.specs()})
+
+
+def add_inputs(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "files",
+        nargs="+",
+        type=Path,
+        metavar="FILE",
+        help="UBX, RINEX, RTCM 3 or a bag, in any mix and order",
+    )
+    parser.add_argument(
+        "--date", type=_date, metavar="YYYY-MM-DD", help="the day of an RTCM recording that has no ephemeris"
+    )
+
+
+def _date(text: str) -> date:
+    try:
+        return date.fromisoformat(text)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a date such as 2024-01-31") from None
+
+
+def _checked(spec: Spec) -> Callable[[str], Any]:
+    def parse(text: str) -> Any:
+        try:
+            value = spec.kind(text)
+        except ValueError:
+            value = text
+        if complaint := spec.complaint(value):
+            raise argparse.ArgumentTypeError(complaint)
+        return value
+
+    return parse

@@ -1,0 +1,82 @@
+"""One instant of raw observations, as NumPy columns."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from cmts_ros.gnss.arrays import Floats, Ints
+from cmts_ros.gnss.signals import PerChannel
+from cmts_ros.gnss.time import GpsTime
+
+# Bits of `Epoch.tracking`. The first two are RINEX's loss-of-lock bits.
+SLIP = 1
+HALF_CYCLE_UNRESOLVED = 2
+HALF_CYCLE_SUBTRACTED = 4
+
+MEASURED_COLUMNS = (
+    "frequency_hz",
+    "pseudorange_m",
+    "carrier_cycles",
+    "doppler_hz",
+    "cn0_dbhz",
+    "pseudorange_sigma_m",
+    "carrier_sigma_cycles",
+    "doppler_sigma_hz",
+    "lock_time_s",
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Epoch(PerChannel):
+    """A row per channel, in rising order of `channel`. A missing value is NaN.
+
+    The time is the receiver's own. The carrier grows with the range, Doppler is positive when the satellite
+    approaches, and the sigmas are the receiver's own estimates. Make one with `Epoch.build`.
+    """
+
+    time: GpsTime
+    channel: Ints
+    frequency_hz: Floats
+    pseudorange_m: Floats
+    carrier_cycles: Floats
+    doppler_hz: Floats
+    cn0_dbhz: Floats
+    pseudorange_sigma_m: Floats
+    carrier_sigma_cycles: Floats
+    doppler_sigma_hz: Floats
+    lock_time_s: Floats
+    tracking: Ints
+    clock_reset: bool = False
+    simulated: bool = False
+
+    @classmethod
+    def build(
+        cls,
+        time: GpsTime,
+        channel: ArrayLike,
+        *,
+        tracking: ArrayLike | None = None,
+        clock_reset: bool = False,
+        simulated: bool = False,
+        **columns: ArrayLike,
+    ) -> Epoch:
+        """Sort the rows, keep the first of a repeated channel, and fill absent columns with NaN."""
+        if unknown := columns.keys() - MEASURED_COLUMNS:
+            raise TypeError(f"an epoch has no column {min(unknown)!r}")
+        given = np.asarray(channel, dtype=np.int64)
+        table = np.full((len(MEASURED_COLUMNS), len(given)), np.nan)
+        for row, name in enumerate(MEASURED_COLUMNS):
+            if name in columns:
+                table[row] = columns[name]
+        table[np.isinf(table)] = np.nan
+        bits = np.zeros(len(given), dtype=np.uint8)
+        if tracking is not None:
+            bits[:] = tracking
+        unique, order = np.unique(given, return_index=True)
+        measured = dict(zip(MEASURED_COLUMNS, table.take(order, axis=1), strict=True))
+        return cls(
+            time, unique, **measured, tracking=bits[order], clock_reset=clock_reset, simulated=simulated
+        )

@@ -1,0 +1,6 @@
+"""Fixes from observations, navigation data and the detector's flags."""
+
+from cmts_ros.positioning.settings import PositioningSettings
+from cmts_ros.positioning.solution import Note, Signals, Solution, Status, Use
+
+__all__ = ["Note", "PositioningSettings", "Signals", "Solution", "Status", "Use"]

@@ -1,0 +1,39 @@
+"""What a user can set on the solver."""
+
+from dataclasses import dataclass
+
+from cmts_ros.gnss.errors import InputError
+from cmts_ros.gnss.settings import Settings, setting
+
+MODES = ("plain", "parity", "cmts", "robust", "filter")
+_SYSTEMS = "GRECJ"
+
+
+@dataclass(frozen=True, kw_only=True)
+class PositioningSettings(Settings):
+    mode: str = setting(
+        "filter",
+        "`plain`, `parity` and `cmts` are the paper's least squares; `robust` weighs one epoch; "
+        "`filter` estimates across epochs",
+        choices=MODES,
+    )
+    systems: str = setting(_SYSTEMS, "systems to use: G GPS, R GLONASS, E Galileo, C BeiDou, J QZSS")
+    elevation_mask_deg: float = setting(15.0, "lower satellites are left out", unit="deg", limits=(0.0, 60.0))
+    max_sigma_m: float = setting(
+        15.0,
+        "a fix whose horizontal standard deviation is larger is `poor`",
+        unit="m",
+        limits=(0.1, 10_000.0),
+    )
+    max_coast_s: float = setting(
+        10.0, "how long the filter predicts with no usable signal", unit="s", limits=(0.0, 600.0)
+    )
+    parity_sigma_m: float = setting(
+        7.5, "standard deviation of a pseudorange in the parity test", unit="m", limits=(0.01, 1000.0)
+    )
+    parity_pfa: float = setting(0.5, "false-alarm probability of the parity test", limits=(1e-12, 0.99))
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if not self.systems or set(self.systems) - set(_SYSTEMS):
+            raise InputError(f"systems must be letters out of {_SYSTEMS}, not {self.systems!r}")

@@ -1,0 +1,122 @@
+"""The solver's answer for one epoch. The numbers of the enumerations are stored in bags: only add."""
+
+import math
+from dataclasses import dataclass, field
+from enum import IntEnum, IntFlag
+
+import numpy as np
+
+from cmts_ros.gnss.arrays import Floats, Ints
+from cmts_ros.gnss.signals import PerChannel
+from cmts_ros.gnss.time import GpsTime
+
+
+class Status(IntEnum):
+    """The first three have no position; only `FIX` and `DEGRADED` are fit to fuse."""
+
+    NO_EPHEMERIS = 0
+    TOO_FEW_SATELLITES = 1
+    NO_SOLUTION = 2  # the measurements agree on no place near the Earth
+    POOR = 3  # too uncertain, or with too few satellites to check
+    COASTING = 4  # the filter's prediction, with no usable signal
+    DEGRADED = 5  # flagged signals had to be kept, or a fault was seen and not isolated
+    FIX = 6
+
+
+class Note(IntFlag):
+    """What else is worth knowing about a solution."""
+
+    NO_FLAGS = 1  # solved without the detector
+    SUSPECTS_KEPT = 2  # leaving out all flagged signals would have left too few, or poor geometry
+    NO_IONOSPHERE = 4  # no coefficients have been received, so typical ones stand in
+    RESTARTED = 8  # the filter started afresh
+    STANDING = 16  # the filter holds the antenna still
+    CLOCK_STEP = 32
+    FAULT_NOT_ISOLATED = 64
+
+
+class Use(IntEnum):
+    """Whether a pseudorange went into the fix, or why not."""
+
+    USED = 0
+    SUSPECT_KEPT = 1  # flagged, and used all the same
+    MULTIPATH = 2  # flagged by the detector
+    OUTLIER = 3  # at odds with the other signals
+    LOW_ELEVATION = 4
+    UNHEALTHY = 5
+    NO_EPHEMERIS = 6
+    NO_CODE = 7
+    NOT_SELECTED = 8  # a system that is switched off, or a second signal in a mode that takes one
+    NO_FIX = 9
+
+
+@dataclass(frozen=True, eq=False)
+class Signals(PerChannel):
+    """A row for each row of the epoch, with all that a tightly coupled filter needs. Unknowns are NaN.
+
+    The satellite's state is that at transmission, in the Earth-fixed frame of the reception time, so that
+    `pseudorange_m ≈ |satellite − antenna| + clock_m`.
+    """
+
+    channel: Ints
+    use: Ints
+    satellite_position_m: Floats  # n × 3
+    satellite_velocity_mps: Floats  # n × 3
+    azimuth_deg: Floats
+    elevation_deg: Floats
+    pseudorange_m: Floats  # freed of the satellite's clock, group delay, ionosphere and troposphere
+    range_rate_mps: Floats  # from Doppler, freed of the satellite's clock drift
+    clock_m: Floats  # the receiver's clock as this system and band see it
+    residual_m: Floats
+    rate_residual_mps: Floats
+    sigma_m: Floats  # the pseudorange's standard deviation before the residual is seen
+    rate_sigma_mps: Floats
+    weight_per_m2: Floats  # the weight that it got in the end; zero if left out
+
+
+def _unknown(*shape: int) -> Floats:
+    return np.full(shape, np.nan)
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """Position, velocity and integrity at the epoch's time. What could not be found is NaN."""
+
+    time: GpsTime
+    status: Status
+    mode: str
+    signals: Signals
+    notes: Note = field(default=Note(0))
+    detail: str = ""  # the status in words, when there is something to explain
+    lat_deg: float = math.nan
+    lon_deg: float = math.nan
+    height_m: float = math.nan  # above the WGS 84 ellipsoid
+    position_ecef_m: Floats = field(default_factory=lambda: _unknown(3))
+    covariance_enu_m2: Floats = field(default_factory=lambda: _unknown(3, 3))
+    velocity_enu_mps: Floats = field(default_factory=lambda: _unknown(3))
+    velocity_covariance_enu_m2ps2: Floats = field(default_factory=lambda: _unknown(3, 3))
+    hpl_m: float = math.nan  # horizontal protection level
+    hdop: float = math.nan
+    vdop: float = math.nan
+    clock_m: float = math.nan
+    clock_drift_mps: float = math.nan
+    simulated: bool = False
+
+    @property
+    def has_position(self) -> bool:
+        return self.status >= Status.POOR
+
+    @property
+    def is_good(self) -> bool:
+        """Whether the fix is fit to fuse and to anchor a map."""
+        return self.status >= Status.DEGRADED
+
+    @property
+    def n_used(self) -> int:
+        """The number of signals in the fix."""
+        return int(np.count_nonzero(self.signals.use <= Use.SUSPECT_KEPT))
+
+    @property
+    def n_excluded(self) -> int:
+        """The number of signals left out as faulty."""
+        return int(np.count_nonzero((self.signals.use == Use.MULTIPATH) | (self.signals.use == Use.OUTLIER)))
