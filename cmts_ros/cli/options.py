@@ -1,7 +1,7 @@
 """Command-line flags, derived from the settings records."""
 
 import argparse
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from datetime import date
 from pathlib import Path
 from typing import Any, TypeVar
@@ -16,22 +16,31 @@ def flag_name(name: str, spec: Spec) -> str:
     return "--" + name.removesuffix(f"_{spec.unit}").replace("_", "-")
 
 
-def add_settings(parser: argparse.ArgumentParser, title: str, settings: type[Settings]) -> None:
+def add_settings(
+    parser: argparse.ArgumentParser,
+    title: str,
+    settings: type[Settings],
+    *,
+    omit: tuple[str, ...] = (),
+    defaults: Mapping[str, Any] | None = None,
+) -> None:
     group = parser.add_argument_group(title)
     for name, spec in settings.specs().items():
+        if name in omit:
+            continue
         default = "" if spec.default is None else " (default: %(default)s)"
         group.add_argument(
             flag_name(name, spec),
             dest=name,
             type=_checked(spec),
-            default=spec.default,
+            default=(defaults or {}).get(name, spec.default),
             metavar="|".join(spec.choices) or spec.unit.upper() or None,
             help=spec.description.replace("`", "") + default,
         )
 
 
 def settings_from(arguments: argparse.Namespace, settings: type[_S]) -> _S:
-    return settings(**{name: getattr(arguments, name) for name in settings.specs()})
+    return settings(**{name: getattr(arguments, name) for name in settings.specs() if name in arguments})
 
 
 def add_inputs(parser: argparse.ArgumentParser) -> None:

@@ -42,9 +42,9 @@ class Navigation:
         return int.from_bytes(blake2b(repr(content).encode(), digest_size=8).digest(), "big") >> 1
 
 
-def is_current(ephemeris: Ephemeris, time_s: float) -> bool:
+def is_current(ephemeris: Ephemeris, time_s: float, slack_s: float = 0.0) -> bool:
     """Whether the record may be used at that time, in seconds since GPS week 0."""
-    return abs(time_s - ephemeris.toe_s) <= _REACH_S.get(ephemeris.satellite[0], 0.0)
+    return abs(time_s - ephemeris.toe_s) <= _REACH_S.get(ephemeris.satellite[0], 0.0) + slack_s
 
 
 class NavigationStore:

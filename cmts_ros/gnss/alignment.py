@@ -1,0 +1,22 @@
+"""Carrying per-channel state from one epoch's rows to the next one's."""
+
+import numpy as np
+
+from cmts_ros.gnss.arrays import Bools, Floats, Ints
+
+
+class Alignment:
+    """Where each of the `new` channels was among the `old` ones. Both are in rising order."""
+
+    def __init__(self, old: Ints, new: Ints) -> None:
+        self.unchanged = old.tobytes() == new.tobytes()
+        self._index = np.minimum(old.searchsorted(new), len(old) - 1)
+        self.known: Bools = old[self._index] == new if len(old) else np.zeros(len(new), dtype=bool)
+
+    def carry(self, state: Floats, fill: float = np.nan) -> Floats:
+        """The state, whose last axis is the channel, in the new order, with `fill` for the new channels."""
+        if self.unchanged:
+            return state
+        if not state.shape[-1]:
+            return np.full((*state.shape[:-1], len(self.known)), fill)
+        return np.where(self.known, state.take(self._index, axis=-1), fill)
