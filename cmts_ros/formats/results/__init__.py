@@ -1,0 +1,57 @@
+"""Result files. They are written epoch by epoch, and appear only when the run has succeeded."""
+
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TextIO
+
+from cmts_ros.formats.output import replacing
+from cmts_ros.formats.results.maps import GpxWriter, KmlWriter
+from cmts_ros.formats.results.pos import PosWriter
+from cmts_ros.formats.results.tables import FixesCsvWriter, FlagsCsvWriter
+from cmts_ros.formats.results.writer import FixWriter
+from cmts_ros.gnss.errors import InputError
+
+__all__ = ["STANDARD_OUTPUT", "open_fixes", "open_flags", "open_text"]
+
+STANDARD_OUTPUT = Path("-")
+
+_CSV_EXTENSIONS = (".csv", ".txt", "")
+_FIX_WRITERS: dict[str, Callable[[TextIO], FixWriter]] = {
+    **dict.fromkeys(_CSV_EXTENSIONS, FixesCsvWriter),
+    ".gpx": GpxWriter,
+    ".kml": KmlWriter,
+    ".pos": PosWriter,
+}
+
+
+@contextmanager
+def open_fixes(path: Path) -> Iterator[FixWriter]:
+    """A writer of solutions, in the format that the extension names."""
+    make_writer = _FIX_WRITERS.get(path.suffix.lower())
+    if make_writer is None:
+        raise InputError(f"{path}: fixes cannot be written as {path.suffix}; use .csv, .gpx, .kml or .pos")
+    with open_text(path) as file:
+        writer = make_writer(file)
+        yield writer
+        writer.finish()
+
+
+@contextmanager
+def open_flags(path: Path) -> Iterator[FlagsCsvWriter]:
+    """A writer of the detector's flags, as CSV."""
+    if path.suffix.lower() not in _CSV_EXTENSIONS:
+        raise InputError(f"{path}: flags cannot be written as {path.suffix}; use .csv")
+    with open_text(path) as file:
+        yield FlagsCsvWriter(file)
+
+
+@contextmanager
+def open_text(path: Path) -> Iterator[TextIO]:
+    """A UTF-8 file that takes the place of `path` when the block succeeds, or standard output for `-`."""
+    if path == STANDARD_OUTPUT:
+        yield sys.stdout
+        return
+    with replacing(path) as scratch, scratch.open("w", encoding="utf-8", newline="") as file:
+        yield file

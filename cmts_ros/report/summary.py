@@ -1,0 +1,81 @@
+"""A run in a few plain lines."""
+
+from collections import Counter
+from collections.abc import Iterable
+
+import numpy as np
+
+from cmts_ros.detection.flags import Flags, State
+from cmts_ros.gnss.signals import satellite_name
+from cmts_ros.gnss.time import GpsTime
+from cmts_ros.positioning.solution import Solution, Status
+
+_MOST_SATELLITES_NAMED = 5
+
+
+class Summary:
+    """Counts epochs, flags and fixes in constant memory."""
+
+    def __init__(self) -> None:
+        self.epochs = 0
+        self.simulated = False
+        self.first: GpsTime | None = None
+        self.last: GpsTime | None = None
+        self.states = np.zeros(len(State), dtype=np.int64)
+        self.statuses: Counter[Status] = Counter()
+        self._flagged_by_channel: Counter[int] = Counter()
+        self._mode = ""
+        self._why_no_fix = ""
+
+    def add(
+        self, time: GpsTime, flags: Flags | None, solution: Solution | None = None, *, simulated: bool = False
+    ) -> None:
+        """Count one epoch, with whichever results it has."""
+        self.epochs += 1
+        self.simulated |= simulated
+        self.first, self.last = self.first or time, time
+        if flags is not None:
+            self.states += np.bincount(flags.state, minlength=len(State))
+            self._flagged_by_channel.update(flags.channel[flags.state == State.MULTIPATH.value].tolist())
+        if solution is not None:
+            self.simulated |= solution.simulated
+            self.statuses[solution.status] += 1
+            self._mode, self._why_no_fix = solution.mode, solution.detail
+
+    @property
+    def fixes(self) -> int:
+        return sum(count for status, count in self.statuses.items() if status >= Status.POOR)
+
+    def most_flagged(self) -> list[tuple[str, int]]:
+        """The satellites with the most flagged observations, and how many each has."""
+        counts: Counter[str] = Counter()
+        for channel, count in sorted(self._flagged_by_channel.items()):
+            counts[satellite_name(channel)] += count
+        return counts.most_common(_MOST_SATELLITES_NAMED)
+
+    def rows(self) -> list[tuple[str, str]]:
+        """The summary as labels and texts."""
+        if self.first is None or self.last is None:
+            return [("Recording", "no epochs")]
+        span = f"{self.epochs} epochs over {self.last - self.first:.0f} s"
+        start = f"{self.first.plus(0.5).calendar():%Y-%m-%d %H:%M:%S} GPS time"
+        rows = [("Recording", f"{'SIMULATED, ' if self.simulated else ''}{span}, from {start}")]
+        if total := int(self.states.sum()):
+            shares = (f"{self.states[state] / total:.1%} {state.name.lower()}" for state in reversed(State))
+            rows.append(("Signals", f"{total} observations: {', '.join(shares)}"))
+        if worst := self.most_flagged():
+            rows.append(("Most flagged", ", ".join(f"{name} ({count})" for name, count in worst)))
+        if self.statuses:
+            rows.append(("Fixes", self._fixes_in_words()))
+        return rows
+
+    def _fixes_in_words(self) -> str:
+        by_status = sorted(self.statuses.items(), reverse=True)
+        counts = ", ".join(f"{count} {status.name.lower()}" for status, count in by_status)
+        why = f"; {self._why_no_fix}" if self._why_no_fix and not self.fixes else ""
+        return f"{self.fixes} of {self.statuses.total()} epochs in {self._mode} mode ({counts}){why}"
+
+
+def aligned(rows: Iterable[tuple[str, str]]) -> str:
+    """Labels and texts as two columns, for a terminal."""
+    return "\n".join(f"{label:<17} {text}" for label, text in rows)

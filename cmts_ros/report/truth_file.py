@@ -1,0 +1,144 @@
+"""Truth tables as people and spreadsheets save them."""
+
+import codecs
+import csv
+import math
+import re
+from array import array
+from collections.abc import Iterator
+from io import TextIOWrapper
+from itertools import islice
+from pathlib import Path
+from typing import TextIO
+
+import numpy as np
+
+from cmts_ros.gnss.arrays import Floats
+from cmts_ros.gnss.errors import InputError
+from cmts_ros.gnss.frames import ecef_from_geodetic, enu_rotation
+from cmts_ros.gnss.time import WEEK_S
+from cmts_ros.report.truth import Truth
+
+# For each column: its range, and its other names, in lower case with only letters and digits kept.
+_COLUMNS = {
+    "gps_week": ((0, 9999), "gpsweek week"),
+    "gps_tow_s": ((0, WEEK_S), "gpstows gpstow tows tow gpssow sow"),
+    "lat_deg": ((-90, 90), "latdeg lat latitudedeg latitude"),
+    "lon_deg": ((-180, 360), "londeg lon lng longitudedeg longitude"),
+    "h_ell_m": ((-1e4, 1e5), "hellm hell heightm height ellipsoidheightm"),
+    "vel_e_mps": ((-1e4, 1e4), "velemps"),
+    "vel_n_mps": ((-1e4, 1e4), "velnmps"),
+    "vel_u_mps": ((-1e4, 1e4), "velumps"),
+}
+_COLUMN_BY_NAME = {name: column for column, (_, names) in _COLUMNS.items() for name in names.split()}
+_EXPECTED = "gps_week,gps_tow_s,lat_deg,lon_deg,h_ell_m, or only the last three for a fixed antenna"
+
+_SEPARATORS = ",;\t| "
+_MISSING = {"", "nan", "na", "n/a", "#n/a", "null", "none", "-"}
+_NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?")
+
+# Both limits are far above any real table, and stop the reading of a wrong file early.
+_LONGEST_LINE = 10_000
+_MOST_TITLE_LINES = 200
+
+_Lines = Iterator[tuple[int, str]]
+
+
+def read_truth(path: Path | str) -> Truth:
+    """Read a table of reference positions. Its separator, decimal mark and column order are found out."""
+    path = Path(path)
+    with _open(path) as file:
+        lines = _lines(path, file)
+        separator, places = _header(path, lines)
+        values = array("d")
+        for number, line in lines:
+            try:
+                values.extend(_row(line, separator, places))
+            except ValueError as error:
+                raise InputError(f"{path}: line {number}: {error}") from None
+    return _truth(path, np.array(values).reshape(-1, len(_COLUMNS)), timed="gps_tow_s" in places)
+
+
+def _open(path: Path) -> TextIO:
+    # Names and numbers are ASCII, so other bytes are in titles or remarks, and their code page is no matter.
+    raw = path.open("rb")
+    wide = raw.peek(2)[:2] in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
+    return TextIOWrapper(raw, encoding="utf-16" if wide else "utf-8-sig", errors="replace")
+
+
+def _lines(path: Path, file: TextIO) -> _Lines:
+    for number, line in enumerate(iter(lambda: file.readline(_LONGEST_LINE + 1), ""), start=1):
+        if len(line) > _LONGEST_LINE or "\0" in line:
+            raise InputError(f"{path}: line {number}: not a table in text; save the truth as CSV")
+        yield number, line.strip("\r\n\x1a\ufeff")
+
+
+def _cells(line: str, separator: str) -> list[str]:
+    if separator == " ":
+        return line.split()
+    cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
+    return [cell.strip() for cell in cells]
+
+
+def _header(path: Path, lines: _Lines) -> tuple[str, dict[str, int]]:
+    """Pass over any title, and return the separator and the place of each known column."""
+    for number, line in islice(lines, _MOST_TITLE_LINES):
+        for separator in _SEPARATORS:
+            cells = _cells(line.lstrip("#%"), separator)
+            columns = [_COLUMN_BY_NAME.get(re.sub("[^a-z0-9]", "", cell.lower()), "") for cell in cells]
+            if "lat_deg" in columns and "lon_deg" in columns:
+                if twice := [column for column in _COLUMNS if columns.count(column) > 1]:
+                    raise InputError(f"{path}: line {number}: two columns are {twice[0]}; remove one")
+                if ("gps_week" in columns) != ("gps_tow_s" in columns):
+                    raise InputError(f"{path}: line {number}: the time needs both gps_week and gps_tow_s")
+                return separator, {column: place for place, column in enumerate(columns) if column}
+    raise InputError(f"{path}: no header row with lat_deg and lon_deg; a truth file has {_EXPECTED}")
+
+
+def _row(line: str, separator: str, places: dict[str, int]) -> list[float]:
+    """The values in the order of `_COLUMNS`, or none for a remark or a row with no position."""
+    cells = _cells(line, separator)
+    if not any(cells) or line.lstrip().startswith(("#", "%")):
+        return []
+    row = {column: _number(column, cells[at] if at < len(cells) else "") for column, at in places.items()}
+    if math.isnan(row["lat_deg"]) and math.isnan(row["lon_deg"]):
+        return []
+    for column in ("gps_week", "gps_tow_s", "lat_deg", "lon_deg"):
+        if math.isnan(row.get(column, 0.0)):
+            raise ValueError(f"{column} is missing; fill it in or remove the row")
+    return [row.get(column, math.nan) for column in _COLUMNS]
+
+
+def _number(column: str, cell: str) -> float:
+    if cell.lower() in _MISSING:
+        return math.nan
+    text = cell.replace("\u2212", "-")
+    if not _NUMBER.fullmatch(text):
+        raise ValueError(f"{column} is {cell[:40]!r}; write a plain number, with no unit or grouped digits")
+    value = float(text.replace(",", "."))
+    low, high = _COLUMNS[column][0]
+    if not low <= value <= high:
+        raise ValueError(f"{column} is {cell[:40]}, outside {low:g} to {high:g}; check the header's order")
+    return value
+
+
+def _truth(path: Path, table: Floats, timed: bool) -> Truth:
+    if not len(table):
+        raise InputError(f"{path}: no row with a position below the header")
+    if not timed and len(table) > 1:
+        raise InputError(f"{path}: {len(table)} rows and no time; a truth file has {_EXPECTED}")
+    time_s, order = np.unique(table[:, 0] * WEEK_S + table[:, 1], return_index=True)
+    table = table[order]
+    places = list(zip(np.radians(table[:, 2]), np.radians(table[:, 3]), strict=True))
+    position_m = np.array(
+        [
+            ecef_from_geodetic(*at, height_m)
+            for at, height_m in zip(places, np.nan_to_num(table[:, 4]), strict=True)
+        ]
+    )
+    velocity_mps = None
+    if np.isfinite(table[:, 5:]).any():
+        velocity_mps = np.array(
+            [enu @ enu_rotation(*at) for at, enu in zip(places, table[:, 5:], strict=True)]
+        )
+    return Truth(time_s if timed else None, position_m, velocity_mps, bool(np.isfinite(table[:, 4]).all()))
