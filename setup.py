@@ -6,6 +6,9 @@ from xml.etree import ElementTree
 from setuptools import find_packages, setup
 
 ROOT = Path(__file__).parent
+REQUIREMENTS = (ROOT / "tools" / "requirements.txt").read_text(encoding="utf-8")
+# Bags are read and written without ROS, from the message definitions themselves.
+DEFINITIONS = "cmts_ros.formats.messages.msg"
 
 setup(
     name="cmts_ros",
@@ -14,19 +17,10 @@ setup(
     long_description=(ROOT / "README.md").read_text(encoding="utf-8"),
     long_description_content_type="text/markdown",
     license="Apache-2.0",
-    packages=find_packages(include=["cmts_ros", "cmts_ros.*"]),
-    package_data={"cmts_ros": ["py.typed"]},
+    packages=[*find_packages(include=["cmts_ros", "cmts_ros.*"]), DEFINITIONS],
+    package_dir={DEFINITIONS: "msg"},
+    package_data={"cmts_ros": ["py.typed"], DEFINITIONS: ["*.msg"]},
     python_requires=">=3.10",
-    install_requires=[
-        "numpy>=1.21",
-        "scipy>=1.8",
-        "pyserial>=3.5",
-        "pyubx2>=1.2.50",
-        "pyrtcm>=1.1.5",
-        "rosbags>=0.10.4",
-        "hatanaka>=2.8",
-        "plotly>=5.18",
-        "tqdm>=4.60",
-    ],
+    install_requires=[line for line in REQUIREMENTS.splitlines() if line and not line.startswith("#")],
     entry_points={"console_scripts": ["cmts = cmts_ros.cli:main"]},
 )
