@@ -1,0 +1,160 @@
+"""Turns the satellite records of many epochs into columns at once, which is what makes reading fast."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from cmts_ros.formats.limits import MAX_SIGNALS_PER_EPOCH
+from cmts_ros.formats.rinex.observation_header import Layout, ObservationHeader
+from cmts_ros.formats.skipped import Skipped
+from cmts_ros.gnss.arrays import Bools, Floats, Ints
+from cmts_ros.gnss.epoch import HALF_CYCLE_UNRESOLVED, SLIP, Epoch
+from cmts_ros.gnss.errors import InputError
+from cmts_ros.gnss.signals import channel_id, frequency_hz
+from cmts_ros.gnss.time import GpsTime
+
+# A record is a satellite's name and then its fields: a number as F14.3, the loss-of-lock digit, and a
+# strength digit. That last one is not read: it is coarse, and some converters put other things there.
+NAME_WIDTH = 3
+FIELD_WIDTH = 16
+NUMBER_WIDTH = 14
+_POINT_COLUMN = 10
+
+_BLANK, _MINUS, _POINT, _ZERO = b" -.0"
+
+
+@dataclass(frozen=True)
+class RawEpoch:
+    line: int
+    time: GpsTime
+    power_failed: bool
+    records: list[bytes]
+
+
+def parse_epochs(
+    name: str,
+    batch: Sequence[RawEpoch],
+    header: ObservationHeader,
+    glonass_channels: Mapping[int, int],
+    skipped: Skipped,
+) -> Iterator[Epoch]:
+    """The epochs of a batch that was written under one header."""
+    width = NAME_WIDTH + FIELD_WIDTH * header.field_count
+    records = [record for raw in batch for record in raw.records]
+    text = np.array(records, dtype=f"S{width}").view(np.uint8).reshape(len(records), width)
+    np.maximum(text, _BLANK, out=text)  # NumPy pads with NUL
+    epoch_of_record = np.repeat(np.arange(len(batch)), [len(raw.records) for raw in batch])
+
+    damaged = np.ones(len(records), dtype=bool)
+    parts = [np.empty((8, 0))]
+    for letter in sorted(set(text[:, 0].tolist())):
+        if layout := header.layout(chr(letter)):
+            rows = np.flatnonzero(text[:, 0] == letter)
+            part, damaged[rows] = _system_columns(chr(letter), text[rows], layout, glonass_channels)
+            part[0] = epoch_of_record[rows[part[0].astype(int)]]
+            parts.append(part)
+    if damaged.any():
+        first = batch[epoch_of_record[damaged.argmax()]]
+        skipped.add("unreadable satellite record", int(damaged.sum()), line=first.line)
+
+    table = np.concatenate(parts, axis=1)
+    table = table.take(np.argsort(table[0], kind="stable"), axis=1)
+    if np.isnan(table[3][table[1] // 2**24 == ord("R")]).any():
+        skipped.remark("GLONASS carriers are unusable without channel numbers; add a GLONASS navigation file")
+    bounds = np.searchsorted(table[0], np.arange(len(batch) + 1)).tolist()
+    for raw, start, stop in zip(batch, bounds, bounds[1:], strict=False):
+        if stop - start > MAX_SIGNALS_PER_EPOCH:
+            raise InputError(
+                f"{name}: line {raw.line}: an epoch has {stop - start} signals, and the limit is "
+                f"{MAX_SIGNALS_PER_EPOCH}; convert the recording again with fewer"
+            )
+        _, channel, tracking, carrier_hz, code, carrier, doppler, strength = table[:, start:stop]
+        yield Epoch.build(
+            raw.time,
+            channel,
+            tracking=tracking.astype(np.uint8) | SLIP if raw.power_failed else tracking,
+            simulated=header.simulated,
+            frequency_hz=carrier_hz,
+            pseudorange_m=code,
+            carrier_cycles=carrier,
+            doppler_hz=doppler,
+            cn0_dbhz=strength,
+        )
+
+
+def _system_columns(
+    system: str, text: Ints, layout: Layout, glonass_channels: Mapping[int, int]
+) -> tuple[Floats, Bools]:
+    """Rows of record, channel, tracking bits, frequency and the four observables; and the damaged records."""
+    count = len(layout.divisors)
+    fields = text[:, NAME_WIDTH : NAME_WIDTH + FIELD_WIDTH * count].reshape(len(text), count, FIELD_WIDTH)
+    numbers, unreadable = _numbers(fields.reshape(-1, FIELD_WIDTH))
+    tens, units = np.where(text[:, 1] == _BLANK, 0, text[:, 1] - _ZERO), text[:, 2] - _ZERO
+    satellite = tens.astype(np.int64) * 10 + units
+    damaged = unreadable.reshape(-1, count).any(axis=1) | (tens > 9) | (units > 9) | (satellite == 0)
+
+    # One more field, always empty, is what the index ABSENT picks.
+    values = np.full((len(text), count + 1), np.nan)
+    values[:, :count] = numbers.reshape(-1, count) / layout.divisors
+    lock_digits = np.zeros(values.shape, dtype=np.uint8)
+    lock_digits[:, :count] = fields[:, :, NUMBER_WIDTH] - _ZERO
+    where = np.array(layout.fields, dtype=int).reshape(-1, 4)
+    observed = values[:, where]
+    tracking = np.where(lock_digits <= 7, lock_digits & (SLIP | HALF_CYCLE_UNRESOLVED), 0)[:, where[:, 1]]
+    for first, second in layout.shared_carriers:
+        moved = np.isnan(observed[:, first, 0]) & ~np.isnan(observed[:, second, 0])
+        observed[moved, second, 1:], tracking[moved, second] = (
+            observed[moved, first, 1:],
+            tracking[moved, first],
+        )
+        observed[moved, first] = np.nan
+
+    row, signal = np.nonzero(~np.isnan(observed[:, :, :3]).all(axis=2) & ~damaged[:, None])
+    first_ids = np.array([channel_id(f"{system}00", name) for name in layout.signals], dtype=np.int64)
+    slots = range(100) if system == "R" else [0]
+    carriers_hz = np.array(
+        [
+            [frequency_hz(system, name[0], glonass_channels.get(slot)) for name in layout.signals]
+            for slot in slots
+        ]
+    )
+    channel = first_ids[signal] + (satellite[row] << 16)
+    carrier_hz = carriers_hz[satellite[row] % len(slots), signal]
+    return np.vstack([row, channel, tracking[row, signal], carrier_hz, observed[row, signal].T]), damaged
+
+
+def _numbers(fields: Ints) -> tuple[Floats, Bools]:
+    """Each field's number, NaN if it is blank or zero as RINEX has it; and the fields that hold no number."""
+    columns = np.ascontiguousarray(fields.T[:NUMBER_WIDTH])
+    digits = columns - _ZERO
+    is_digit, is_blank, is_minus = digits <= 9, columns == _BLANK, columns == _MINUS
+    digits *= is_digit
+    thousandths = np.zeros(len(fields))
+    for column in range(NUMBER_WIDTH):
+        if column != _POINT_COLUMN:
+            thousandths *= 10
+            thousandths += digits[column]
+    # Whole numbers divided once round exactly as the decimal text would.
+    values = thousandths / np.where(is_minus.any(axis=0), -1000.0, 1000.0)
+
+    whole = slice(0, _POINT_COLUMN)
+    regular = (columns[_POINT_COLUMN] == _POINT) & is_digit[_POINT_COLUMN + 1 :].all(axis=0)
+    regular &= (is_digit[whole] | is_blank[whole] | is_minus[whole]).all(axis=0)
+    regular &= (is_digit[1:_POINT_COLUMN] | is_blank[: _POINT_COLUMN - 1]).all(axis=0)
+    unreadable = ~regular & ~is_blank.all(axis=0)
+    for index in np.flatnonzero(unreadable).tolist():
+        values[index] = _irregular_number(fields[index, :NUMBER_WIDTH].tobytes())
+        unreadable[index] = np.isnan(values[index])
+    values[values == 0] = np.nan
+    return values, unreadable
+
+
+def _irregular_number(text: bytes) -> float:
+    """Some writers give other than three decimals. A number that stops short of its field's end was cut."""
+    if text.translate(None, b" +-.0123456789") or b"." not in text or text.endswith(b" "):
+        return np.nan
+    try:
+        return float(text)
+    except ValueError:
+        return np.nan

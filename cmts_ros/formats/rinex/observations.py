@@ -1,0 +1,215 @@
+"""Reads observation files of RINEX 2, 3 and 4.
+
+The text is cut into blocks at the lines that look like the start of an epoch, and a block counts only if it
+has the lines that it announces. So damage costs the epoch it is in, and reading goes on at the next.
+"""
+
+import re
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
+
+from cmts_ros.formats.limits import MAX_HEADER_LINES
+from cmts_ros.formats.rinex.columns import FIELD_WIDTH, NAME_WIDTH, NUMBER_WIDTH, RawEpoch, parse_epochs
+from cmts_ros.formats.rinex.header import Version, full_year, header_lines
+from cmts_ros.formats.rinex.observation_header import ObservationHeader
+from cmts_ros.formats.skipped import Skipped
+from cmts_ros.formats.text import Lines
+from cmts_ros.formats.utc import believable_leap_s
+from cmts_ros.gnss.ephemeris import LeapSeconds
+from cmts_ros.gnss.epoch import Epoch
+from cmts_ros.gnss.errors import InputError
+from cmts_ros.gnss.time import GpsTime
+
+# Date and time (which an event may leave blank), flag, and the count of satellites or of event lines.
+_EPOCH_LINE = re.compile(
+    rb"(?:> *(\d{4} [ \d]{10,12} +\d*\.\d+)?(?= {2})"
+    rb"|((?: [ \d]\d){5}[ \d]{2}\d\.[ \d]{7})| {26}(?=  [2-5][ \d]{3} *$))"
+    rb" {2,}(\d)([ \d]{2}\d)(?!\d)"
+)
+_RECORD_LINE = re.compile(rb"(?:[A-Z][ \d]\d)?[ \d.-]*$")
+_POWER_FAILURE, _EVENTS, _SLIP_REPORT = 1, range(2, 6), 6
+
+# RINEX 2 wraps its lines after this many.
+_SATELLITES_PER_LINE, _FIELDS_PER_LINE = 12, 5
+_SATELLITE_LIST = slice(32, 68)
+
+# Characters of satellite records that are parsed together.
+_BATCH_BYTES = 2**19
+
+
+@dataclass
+class _Block:
+    line: int
+    start: re.Match[bytes] | None
+    body: list[bytes]
+    open_ended: bool = False
+
+
+def read_observations(
+    lines: Lines, glonass_channels: Mapping[int, int], skipped: Skipped
+) -> Iterator[Epoch | LeapSeconds]:
+    """The epochs of a file. `glonass_channels`, by slot, serves where the header has none."""
+    header = ObservationHeader(glonass_channels=dict(glonass_channels))
+    _apply(lines.name, header, header_lines(lines))
+    leap_s = None
+    for batch in _batches(lines, header, skipped):
+        claimed_s = header.leap_s and believable_leap_s(header.leap_s, batch[0].time)
+        if claimed_s and claimed_s != leap_s:
+            leap_s = claimed_s
+            yield LeapSeconds(leap_s)
+        yield from parse_epochs(lines.name, batch, header, header.glonass_channels, skipped)
+
+
+def _apply(name: str, header: ObservationHeader, numbered: Iterable[tuple[int, bytes]]) -> None:
+    number = 0
+    try:
+        for number, line in numbered:  # noqa: B007
+            header.take(line)
+        header.check()
+    except InputError:
+        raise
+    except ValueError as error:
+        cause = "a number is unreadable" if "literal" in str(error) else error
+        raise InputError(
+            f"{name}: line {number}: in the RINEX header {cause}; mend or convert it again"
+        ) from None
+
+
+def _batches(lines: Lines, header: ObservationHeader, skipped: Skipped) -> Iterator[list[RawEpoch]]:
+    """Runs of epochs. The header is changed only after the epochs before the change have been handed out."""
+    batch: list[RawEpoch] = []
+    # The first epoch goes alone, so that a look at the start of a file is quick.
+    room_bytes = 0
+    for block in _blocks(lines, skipped):
+        raw, header_change = _split(block, header, skipped)
+        if raw is not None:
+            batch.append(raw)
+            room_bytes -= (len(raw.records) + 1) * header.field_count * FIELD_WIDTH
+        if batch and (header_change or room_bytes < 0):
+            yield batch
+            batch, room_bytes = [], _BATCH_BYTES
+        if header_change:
+            _apply(lines.name, header, ((block.line, line) for line in header_change))
+    if batch:
+        yield batch
+
+
+def _blocks(lines: Lines, skipped: Skipped) -> Iterator[_Block]:
+    block = _Block(0, None, [])
+    for number, line in lines:
+        if start := _EPOCH_LINE.match(line):
+            yield block
+            block = _Block(number, start, [])
+        elif len(block.body) < MAX_HEADER_LINES:
+            block.body.append(line)
+            block.line = block.line or number
+        elif line.strip():
+            skipped.add("stray line", line=number)
+    block.open_ended = lines.open_ended
+    yield block
+
+
+def _split(block: _Block, header: ObservationHeader, skipped: Skipped) -> tuple[RawEpoch | None, list[bytes]]:
+    """A block's epoch if it is a whole one, and its header lines: an event's, or those of an appended file."""
+    body = block.body
+    flag, count = (int(block.start[3]), _count(block.start[4])) if block.start else (0, 0)
+    if flag in _EVENTS:
+        filled = [line for line in body if line.strip()]
+        if block.open_ended and len(filled) <= count:
+            return None, []  # nothing follows that it could apply to
+        return None, filled[:count] + _appended_header(filled[count:], block.line, skipped)
+    if block.start is None:
+        return None, _appended_header(body, block.line, skipped)
+
+    split = _records_2 if header.version.number < 3 else _records_3
+    records, rest = split(block, count, header)
+    time = _time(block.start[1] or block.start[2] or b"")
+    if records is None or time is None or flag > _SLIP_REPORT:
+        skipped.add("incomplete epoch", line=block.line)
+        return None, _appended_header(body, block.line, Skipped())
+    raw = RawEpoch(block.line, header.gps_time(time), flag == _POWER_FAILURE, records)
+    # A slip report has the form of an epoch, but holds slips that were repaired and no observations.
+    return None if flag == _SLIP_REPORT else raw, _appended_header(rest, block.line, skipped)
+
+
+def _count(text: bytes) -> int:
+    return int(text.replace(b" ", b"0"))
+
+
+def _appended_header(rest: list[bytes], line: int, skipped: Skipped) -> list[bytes]:
+    start = next((index for index, text in enumerate(rest) if Version.parse(text)), len(rest))
+    skipped.add("stray line", sum(bool(text.strip()) for text in rest[:start]), line=line)
+    return rest[start:] if any(b"END OF HEADER" in text for text in rest[start:]) else []
+
+
+def _time(text: bytes) -> GpsTime | None:
+    try:
+        *whole, seconds = text.split()
+        year, month, day, hour, minute = map(int, whole)
+        time = GpsTime.from_calendar(full_year(year), month, day, hour, minute, float(seconds))
+    except ValueError:
+        return None
+    return time if hour <= 24 and minute <= 60 and float(seconds) <= 61 and 0 <= time.week < 2**13 else None
+
+
+def _records_3(
+    block: _Block, count: int, header: ObservationHeader
+) -> tuple[list[bytes] | None, list[bytes]]:
+    """A record per satellite, or None if they are not all there; and the lines after them."""
+    body = (
+        block.body if len(block.body) == count and all(block.body) else list(filter(bytes.strip, block.body))
+    )
+    records, rest = body[:count], body[count:]
+    if len(records) < count or (rest and _RECORD_LINE.match(rest[0])):
+        return None, rest
+    if block.open_ended and records and not rest and block.body[-1] is records[-1]:
+        types = header.types.get(records[-1][:1].decode("latin-1"), ())
+        if _is_cut(records[-1][NAME_WIDTH:], len(types)):
+            return None, rest
+    return records, rest
+
+
+def _records_2(
+    block: _Block, count: int, header: ObservationHeader
+) -> tuple[list[bytes] | None, list[bytes]]:
+    """As `_records_3`, with each satellite's name and wrapped lines joined into one record."""
+    assert block.start is not None
+    list_lines = max(count - 1, 0) // _SATELLITES_PER_LINE
+    lines_each = -(-header.field_count // _FIELDS_PER_LINE)
+    needed = list_lines + count * lines_each
+    body = _without_added_blanks(block.body, needed)
+    rest = [line for line in body[needed:] if line.strip()]
+    if len(body) < needed or (rest and _RECORD_LINE.match(rest[0])):
+        return None, rest
+    last_fields = (header.field_count - 1) % _FIELDS_PER_LINE + 1
+    if block.open_ended and count and len(body) == needed and _is_cut(body[-1], last_fields):
+        return None, rest
+
+    names = b"".join(line[_SATELLITE_LIST].ljust(36) for line in [block.start.string, *body[:list_lines]])
+    line_width = _FIELDS_PER_LINE * FIELD_WIDTH
+    fields = b"".join(line[:line_width].ljust(line_width) for line in body[list_lines:needed])
+    size = line_width * lines_each
+    own_system = header.version.system.encode("latin-1") if header.version.system in ("R", "E", "S") else b"G"
+    return [
+        (names[3 * i : 3 * i + 1].strip() or own_system)
+        + names[3 * i + 1 : 3 * i + 3]
+        + fields[i * size :][:size]
+        for i in range(count)
+    ], rest
+
+
+def _without_added_blanks(body: list[bytes], needed: int) -> list[bytes]:
+    """In RINEX 2 a blank line can be a satellite's empty fields, so it goes only if the count says so."""
+    if not any(map(bytes.strip, body[needed:])):
+        return body
+    if len(body) >= 2 * needed and not any(map(bytes.strip, body[: 2 * needed : 2])):
+        return body[1::2]
+    filled = list(filter(bytes.strip, body))
+    return filled if len(filled) == needed and _RECORD_LINE.match(filled[-1]) else body
+
+
+def _is_cut(fields: bytes, field_count: int) -> bool:
+    """Whether a last line with no line end stops where no writer would have stopped."""
+    if len(fields) >= (field_count - 1) * FIELD_WIDTH + NUMBER_WIDTH:
+        return False
+    return not fields[-1:].strip() or 0 < len(fields) % FIELD_WIDTH < NUMBER_WIDTH
