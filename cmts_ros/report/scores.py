@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from cmts_ros.gnss.arrays import Bools, Floats
+from cmts_ros.gnss.constants import SPEED_OF_LIGHT_MPS
 from cmts_ros.gnss.frames import enu_rotation
 from cmts_ros.positioning.solution import Solution
 from cmts_ros.report.truth import Truth
@@ -104,8 +105,16 @@ class Scorer:
     def add(self, solution: Solution) -> None:
         (ee, en, _), (_, nn, _), _ = solution.covariance_enu_m2.tolist()
         position_m = solution.position_ecef_m.tolist() if solution.has_position else [math.nan] * 3
+        # An epoch's time is the receiver's own, and the truth's is GPS time.
+        clock_s = solution.clock_m / SPEED_OF_LIGHT_MPS if math.isfinite(solution.clock_m) else 0.0
         self._values.extend(
-            [solution.time.seconds, solution.is_good, solution.hpl_m, solution.lat_deg, solution.lon_deg]
+            [
+                solution.time.seconds - clock_s,
+                solution.is_good,
+                solution.hpl_m,
+                solution.lat_deg,
+                solution.lon_deg,
+            ]
         )
         self._values.extend([*position_m, *solution.velocity_enu_mps.tolist(), ee, en, nn])
 

@@ -1,0 +1,76 @@
+"""A scene as files: the log, and tables of what really happened."""
+
+from collections.abc import Iterable
+from contextlib import ExitStack
+from pathlib import Path
+
+from cmts_ros.formats.output import replacing
+from cmts_ros.formats.results import open_text
+from cmts_ros.formats.results.tables import time_cells
+from cmts_ros.simulation.step import Reception, Step
+
+_LOG_NAME = "simulated.ubx"
+
+
+def write_files(folder: Path, steps: Iterable[Step], *, with_imu: bool) -> list[Path]:
+    """Write all the files or none, and return their paths."""
+    tables = [
+        ("truth.csv", "lat_deg,lon_deg,h_ell_m,vel_e_mps,vel_n_mps,vel_u_mps,yaw_rad", _truth_rows),
+        (
+            "labels.csv",
+            "satellite,signal,reception,extra_path_m,code_error_m,carrier_error_m,slipped",
+            _label_rows,
+        ),
+    ]
+    if with_imu:
+        axes = "gyro_x_radps,gyro_y_radps,gyro_z_radps,accel_x_mps2,accel_y_mps2,accel_z_mps2"
+        tables.append(("imu.csv", f"yaw_rad,{axes}", _imu_rows))
+    paths = [folder / _LOG_NAME, *(folder / name for name, _, _ in tables)]
+    with ExitStack() as stack:
+        log = stack.enter_context(stack.enter_context(replacing(paths[0])).open("wb"))
+        files = [stack.enter_context(open_text(path)) for path in paths[1:]]
+        for file, (_, columns, _) in zip(files, tables, strict=True):
+            file.write(f"gps_week,gps_tow_s,{columns},simulated\n")
+        for step in steps:
+            log.write(step.ubx)
+            for file, (_, _, rows) in zip(files, tables, strict=True):
+                file.writelines(f"{row},1\n" for row in rows(step))
+        log.flush()  # a full disk must show before the first file is put in place
+        for file in files:
+            file.flush()
+    return paths
+
+
+def _truth_rows(step: Step) -> list[str]:
+    state = step.state
+    place = f"{state.lat_deg:.9f},{state.lon_deg:.9f},{state.height_m:.4f}"
+    return [f"{time_cells(state.time)},{place},{_cells([*state.velocity_enu_mps, state.yaw_rad])}"]
+
+
+def _label_rows(step: Step) -> list[str]:
+    labels, time = step.labels, time_cells(step.state.time)
+    columns = (
+        labels.reception,
+        labels.extra_path_m,
+        labels.code_error_m,
+        labels.carrier_error_m,
+        labels.slipped,
+    )
+    return [
+        f"{time},{satellite},{signal},{Reception(reception).name.lower()},{_cells(errors_m)},{slipped:d}"
+        for satellite, signal, reception, *errors_m, slipped in zip(
+            labels.satellite, labels.signal, *(column.tolist() for column in columns), strict=True
+        )
+    ]
+
+
+def _imu_rows(step: Step) -> list[str]:
+    return [
+        f"{time_cells(sample.time)},"
+        + _cells([sample.yaw_rad, *sample.angular_velocity_radps, *sample.acceleration_mps2])
+        for sample in step.imu
+    ]
+
+
+def _cells(values: Iterable[float]) -> str:
+    return ",".join([f"{value:.4f}" for value in values]).replace("nan", "")

@@ -1,0 +1,181 @@
+"""Runs a scene: from orbits, motion and walls to bytes, truth and labels."""
+
+import math
+from collections.abc import Iterator
+from itertools import count, islice
+
+import numpy as np
+
+from cmts_ros.formats.ubx import UbxDecoder
+from cmts_ros.gnss.arrays import Floats, Ints
+from cmts_ros.gnss.constants import L1_HZ, SPEED_OF_LIGHT_MPS
+from cmts_ros.gnss.frames import geodetic_from_ecef
+from cmts_ros.gnss.records import Record
+from cmts_ros.gnss.signals import channel_id, frequency_hz
+from cmts_ros.gnss.time import GpsTime
+from cmts_ros.report.truth import Truth
+from cmts_ros.simulation import lnav, ubx
+from cmts_ros.simulation.constellation import broadcast_at, constellation
+from cmts_ros.simulation.correlator import distortion
+from cmts_ros.simulation.imu import Imu
+from cmts_ros.simulation.motion import Route
+from cmts_ros.simulation.rays import Walls
+from cmts_ros.simulation.receiver import Arrivals, Receiver
+from cmts_ros.simulation.scene import Scene
+from cmts_ros.simulation.sky import sky
+from cmts_ros.simulation.step import Labels, Reception, Step, TrueState
+
+# Geometry is computed for this many epochs at once. Batches are always whole, so that a shorter log is the
+# start of a longer one.
+_BATCH = 200
+
+# An antenna's gain: C/N0 rises with the sine of the elevation, from the mask to the zenith.
+_MASK_SINE = math.sin(math.radians(5.0))
+_HORIZON_CN0_DBHZ, _ZENITH_CN0_DBHZ = 37.0, 49.0
+
+# For each signal, how much weaker than L1 it is in dB, and how much longer in the receiver in metres.
+_SIGNALS = {"1C": (0.0, 0.0), "2L": (3.0, 1.2)}
+
+# A temperature-compensated crystal: its first offset and drift, and the random walk of the drift.
+_CLOCK_M, _CLOCK_DRIFT_MPS, _CLOCK_WALK_MPS_PER_SQRTS = 30_000.0, 25.0, 0.03
+
+_SUBFRAMES = 5
+
+
+def simulate(scene: Scene) -> Iterator[Step]:
+    """Each epoch of the scene in turn, in bounded memory."""
+    return islice(_Simulation(scene).steps(), scene.epochs)
+
+
+def records(scene: Scene) -> Iterator[Record]:
+    """The scene as the UBX decoder reads it."""
+    decoder = UbxDecoder()
+    for step in simulate(scene):
+        yield from decoder.feed(step.ubx)
+
+
+def truth(scene: Scene) -> Truth:
+    """The scene's true track, at every epoch."""
+    time_s = np.arange(scene.epochs) / scene.rate_hz
+    origin_m, rotation = scene.frame()
+    motion = Route(scene.route).at(time_s)
+    position_m = origin_m + motion.position_m @ rotation
+    return Truth(scene.start.seconds + time_s, position_m, motion.velocity_mps @ rotation)
+
+
+class _Simulation:
+    def __init__(self, scene: Scene) -> None:
+        self._scene = scene
+        self._route, self._walls, self._orbits = Route(scene.route), Walls(scene.walls), constellation(scene)
+        signals = sorted(scene.tracking.signals)
+        # Each of these has an entry per channel.
+        self._satellite = np.repeat(np.arange(len(self._orbits)), len(signals))
+        self._channel = np.array(
+            [channel_id(orbit.satellite, name) for orbit in self._orbits for name in signals]
+        )
+        self._frequency_hz = np.array([frequency_hz("G", name[0]) for name in signals] * len(self._orbits))
+        self._loss_db, self._cable_m = np.array([_SIGNALS[name] for name in signals] * len(self._orbits)).T
+
+        self._random, for_receiver, for_imu = map(
+            np.random.default_rng, np.random.SeedSequence(scene.seed).spawn(3)
+        )
+        self._receiver = Receiver(
+            scene.tracking, self._channel, self._frequency_hz, 1 / scene.rate_hz, for_receiver
+        )
+        self._imu = Imu(self._route, scene.start, scene.imu_rate_hz, for_imu)
+        self._bias_m = self._random.normal(0.0, scene.range_bias_sigma_m, len(self._orbits))
+        self._clock_m, self._drift_mps = _CLOCK_M, _CLOCK_DRIFT_MPS
+        self._subframes_sent: int | None = None  # since the start of GPS week 0
+
+    def steps(self) -> Iterator[Step]:
+        for first in count(0, _BATCH):
+            time_s = np.arange(first, first + _BATCH) / self._scene.rate_hz
+            arrivals, errors = self._arrivals(time_s)
+            for row, state in enumerate(self._states(time_s)):
+                epoch, seen, slipped = self._receiver.measure(state.time, arrivals, row)
+                extra_path_m, code_m, carrier_m = errors[:, row, seen]
+                yield Step(
+                    ubx=b"".join([ubx.NOTICE, *self._subframes(state.time, seen), ubx.rawx(epoch)]),
+                    state=state,
+                    labels=Labels(
+                        epoch.channel, arrivals.reception[row, seen], extra_path_m, code_m, carrier_m, slipped
+                    ),
+                    imu=self._imu.samples_until(float(time_s[row])),
+                )
+
+    def _states(self, time_s: Floats) -> Iterator[TrueState]:
+        origin_m, rotation = self._scene.frame()
+        motion = self._route.at(time_s)
+        for row, position_m in enumerate(origin_m + motion.position_m @ rotation):
+            lat_rad, lon_rad, height_m = geodetic_from_ecef(position_m)
+            yield TrueState(
+                time=self._scene.start.plus(float(time_s[row])),
+                lat_deg=math.degrees(lat_rad),
+                lon_deg=math.degrees(lon_rad),
+                height_m=height_m,
+                position_ecef_m=position_m,
+                position_enu_m=motion.position_m[row],
+                velocity_enu_mps=motion.velocity_mps[row],
+                yaw_rad=float(motion.yaw_rad[row]),
+            )
+
+    def _clock(self) -> tuple[Floats, Floats]:
+        """The receiver clock's offset and drift for the next batch."""
+        interval_s = 1 / self._scene.rate_hz
+        steps_mps = self._random.normal(0.0, _CLOCK_WALK_MPS_PER_SQRTS * math.sqrt(interval_s), _BATCH)
+        drift_mps = self._drift_mps + np.cumsum(steps_mps)
+        clock_m = self._clock_m + np.cumsum(drift_mps - steps_mps / 2) * interval_s
+        self._clock_m, self._drift_mps = clock_m[-1], drift_mps[-1]
+        return clock_m, drift_mps
+
+    def _arrivals(self, time_s: Floats) -> tuple[Arrivals, Floats]:
+        """What arrives when the receiver's clock shows these times, and the three errors for the labels."""
+        clock_m, drift_mps = self._clock()
+        true_s = time_s - clock_m / SPEED_OF_LIGHT_MPS
+        motion = self._route.at(true_s)
+        view = sky(self._scene, self._orbits, true_s, motion)
+        rays = self._walls.trace(view, motion)
+        own = np.s_[:, self._satellite]  # from a column per satellite to a column per channel
+        direct, amplitude, extra_path_m = rays.direct[own], rays.reflectivity[own], rays.extra_path_m[own]
+        error = distortion(
+            direct,
+            amplitude,
+            extra_path_m,
+            rays.extra_path_rate_mps[own],
+            SPEED_OF_LIGHT_MPS / self._frequency_hz,
+            self._scene.tracking.correlator_spacing_chips,
+        )
+        range_m = (view.range_m + self._bias_m)[own] + clock_m[:, None] + self._cable_m
+        dispersion = (L1_HZ / self._frequency_hz) ** 2
+        group_delay_m = SPEED_OF_LIGHT_MPS * np.array([orbit.group_delays_s[0] for orbit in self._orbits])
+        reflected = np.where(direct, Reception.MULTIPATH, Reception.REFLECTION_ONLY)
+        arrivals = Arrivals(
+            reception=np.where(amplitude > 0, reflected, Reception.DIRECT),
+            cn0_dbhz=_cn0_dbhz(view.direction[..., 2][own], error.power) - self._loss_db,
+            code_m=range_m + dispersion * (view.ionosphere_m + group_delay_m)[own] + error.code_m,
+            carrier_m=range_m - dispersion * view.ionosphere_m[own] + error.carrier_m,
+            range_rate_mps=view.range_rate_mps[own] + drift_mps[:, None] + error.range_rate_mps,
+        )
+        return arrivals, np.array(
+            [np.where(amplitude > 0, extra_path_m, np.nan), error.code_m, error.carrier_m]
+        )
+
+    def _subframes(self, time: GpsTime, seen: Ints) -> Iterator[bytes]:
+        """The subframes that have ended since the last epoch; at first, those of the whole last frame."""
+        due = int(time.seconds // lnav.SUBFRAME_S)
+        first = due - _SUBFRAMES if self._subframes_sent is None else self._subframes_sent
+        self._subframes_sent = due
+        for index in range(first, due):
+            number, start_s = index % _SUBFRAMES + 1, index * lnav.SUBFRAME_S
+            if number == _SUBFRAMES:  # only almanacs
+                continue
+            for satellite in np.unique(self._satellite[seen]).tolist():
+                ephemeris = broadcast_at(self._orbits[satellite], start_s)
+                words = lnav.subframe(number, ephemeris, GpsTime.from_seconds(start_s + lnav.SUBFRAME_S))
+                yield ubx.sfrbx(satellite + 1, words)
+
+
+def _cn0_dbhz(sine_of_elevation: Floats, power: Floats) -> Floats:
+    with np.errstate(divide="ignore"):
+        gain_db = 10 * np.log10(power * (sine_of_elevation > _MASK_SINE))
+    return _HORIZON_CN0_DBHZ + (_ZENITH_CN0_DBHZ - _HORIZON_CN0_DBHZ) * sine_of_elevation + gain_db

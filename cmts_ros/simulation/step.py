@@ -1,0 +1,57 @@
+"""One epoch of a simulation: what the receiver sent, and what really happened."""
+
+from dataclasses import dataclass
+from enum import IntEnum
+
+from cmts_ros.gnss.arrays import Bools, Floats, Ints
+from cmts_ros.gnss.signals import PerChannel
+from cmts_ros.gnss.time import GpsTime
+
+
+class Reception(IntEnum):
+    DIRECT = 0
+    MULTIPATH = 1  # the direct signal and a reflection
+    REFLECTION_ONLY = 2
+
+
+@dataclass(frozen=True, eq=False)
+class TrueState:
+    time: GpsTime
+    lat_deg: float
+    lon_deg: float
+    height_m: float
+    position_ecef_m: Floats
+    position_enu_m: Floats  # from the scene's origin
+    velocity_enu_mps: Floats
+    yaw_rad: float  # counter-clockwise from east, as in REP 103
+
+
+@dataclass(frozen=True, eq=False)
+class Labels(PerChannel):
+    """A row for each row of the epoch, in the same order. The errors are the reflection's, without noise."""
+
+    channel: Ints
+    reception: Ints
+    extra_path_m: Floats  # NaN with no reflection
+    code_error_m: Floats
+    carrier_error_m: Floats
+    slipped: Bools  # the carrier's ambiguity has changed since the previous epoch
+
+
+@dataclass(frozen=True)
+class ImuSample:
+    """From a level IMU at the antenna, with x forward, y left and z up. Acceleration includes gravity."""
+
+    time: GpsTime
+    yaw_rad: float  # as the IMU reports it
+    true_yaw_rad: float
+    angular_velocity_radps: tuple[float, ...]
+    acceleration_mps2: tuple[float, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Step:
+    ubx: bytes
+    state: TrueState
+    labels: Labels
+    imu: tuple[ImuSample, ...]  # since the previous epoch, up to and including this one
