@@ -1,0 +1,154 @@
+"""RXM-RAWX, and the RXM-RAW of receivers before the M8, as epochs."""
+
+import struct
+from functools import lru_cache
+
+import numpy as np
+
+from cmts_ros.formats.locks import LockHistory
+from cmts_ros.gnss.arrays import Floats
+from cmts_ros.gnss.constants import L1_HZ
+from cmts_ros.gnss.epoch import HALF_CYCLE_SUBTRACTED, HALF_CYCLE_UNRESOLVED, SLIP, Epoch
+from cmts_ros.gnss.signals import channel_id, frequency_hz
+from cmts_ros.gnss.time import WEEK_S, GpsTime
+
+# By gnssId: the system, and RINEX's name for each sigId. BeiDou has one sigId for D1 and one for D2.
+SIGNALS = {
+    0: ("G", {0: "1C", 3: "2L", 4: "2S", 6: "5I", 7: "5Q"}),
+    1: ("S", {0: "1C"}),
+    2: ("E", {0: "1C", 1: "1B", 3: "5I", 4: "5Q", 5: "7I", 6: "7Q", 8: "6B", 9: "6C", 10: "6A"}),
+    3: ("C", {0: "2I", 1: "2I", 2: "7I", 3: "7I", 4: "6I", 10: "6I", 5: "1P", 6: "1D", 7: "5P", 8: "5D"}),
+    5: ("J", {0: "1C", 1: "1Z", 4: "2S", 5: "2L", 8: "5I", 9: "5Q", 12: "1E"}),
+    6: ("R", {0: "1C", 2: "2C"}),
+    7: ("I", {0: "5A"}),
+}
+GLONASS_CHANNEL_OFFSET = 7
+_FIRST_SBAS_PRN, _SBAS_PRN_OFFSET = 120, 100
+
+_RAWX_HEADER = struct.Struct("<dHbBBB2x")
+_RAWX_ROW = np.dtype(
+    [
+        ("pseudorange", "<f8"), ("carrier", "<f8"), ("doppler", "<f4"),
+        ("identity", "<u4"),  # gnssId, svId, sigId and freqId
+        ("lock_ms", "<u2"), ("cn0", "u1"), ("pseudorange_sigma", "u1"), ("carrier_sigma", "u1"),
+        ("doppler_sigma", "u1"), ("status", "u1"), ("reserved", "u1"),
+    ]
+)  # fmt: skip
+_LEAP_KNOWN, _CLOCK_RESET = 1, 2
+_CODE_VALID, _CARRIER_VALID, _HALF_CYCLE_VALID, _HALF_CYCLE_SUBTRACTED = 1, 2, 4, 8
+_SIGMA_BITS = _NO_CARRIER_SIGMA = 0x0F
+_SIGNAL_ID_BITS = 0xFF0000
+
+_RAW_HEADER = struct.Struct("<ihBx")
+_RAW_ROW = np.dtype(
+    [
+        ("carrier", "<f8"), ("pseudorange", "<f8"), ("doppler", "<f4"),
+        ("prn", "u1"), ("quality", "i1"), ("cn0", "i1"), ("lock_bits", "u1"),
+    ]
+)  # fmt: skip
+
+# Nothing in orbit gives numbers near this, in metres, cycles or hertz. It is also all that RINEX can hold.
+_ABSURD = 1e10
+
+
+def satellite_of(gnss_id: int, sv_id: int) -> str | None:
+    """None for an unknown system or number, such as GLONASS's 255 before the slot is known."""
+    system = SIGNALS[gnss_id][0] if gnss_id in SIGNALS else ""
+    number = sv_id - _SBAS_PRN_OFFSET if system == "S" else sv_id
+    return f"{system}{number:02d}" if system and 0 < number < 100 else None
+
+
+def legacy_satellite_of(prn: int) -> str | None:
+    return satellite_of(int(prn >= _FIRST_SBAS_PRN), prn) if prn <= 32 or prn >= _FIRST_SBAS_PRN else None
+
+
+def decode_rawx(payload: bytes, locks: LockHistory, *, simulated: bool) -> tuple[Epoch | None, int | None]:
+    """The epoch, or None while the receiver does not know the week; and the leap seconds if it knows them.
+
+    Raises ValueError or struct.error for a payload that is not an RXM-RAWX.
+    """
+    tow_s, week, leap_s, count, receiver_status, version = _RAWX_HEADER.unpack_from(payload)
+    rows = _rows(payload, _RAWX_HEADER.size, _RAWX_ROW, count)
+    if (time := _time(week, tow_s)) is None:
+        return None, None
+    identities = rows["identity"].tolist()
+    known = [_channel(identity if version else identity & ~_SIGNAL_ID_BITS) for identity in identities]
+    channel, carrier_hz = np.array(known).reshape(-1, 2).T
+    if not channel.all():
+        rows, channel, carrier_hz = (column[channel > 0] for column in (rows, channel, carrier_hz))
+    channel = channel.astype(np.int64)
+
+    status, carrier_index = rows["status"], rows["carrier_sigma"] & _SIGMA_BITS
+    has_carrier = (status & _CARRIER_VALID > 0) & (carrier_index != _NO_CARRIER_SIGMA)
+    carrier_cycles = np.where(has_carrier, _sane(rows["carrier"]), np.nan)
+    subtracted = status & _HALF_CYCLE_SUBTRACTED > 0
+    lock_time_s = rows["lock_ms"] / 1000
+    slipped = locks.slips(time, channel, lock_time_s, ~np.isnan(carrier_cycles), subtracted)
+    unresolved = has_carrier & (status & _HALF_CYCLE_VALID == 0)
+    epoch = Epoch.build(
+        time,
+        channel,
+        tracking=SLIP * slipped + HALF_CYCLE_UNRESOLVED * unresolved + HALF_CYCLE_SUBTRACTED * subtracted,
+        clock_reset=bool(receiver_status & _CLOCK_RESET),
+        simulated=simulated,
+        frequency_hz=carrier_hz,
+        pseudorange_m=np.where(status & _CODE_VALID, _sane(rows["pseudorange"]), np.nan),
+        carrier_cycles=carrier_cycles,
+        doppler_hz=_sane(rows["doppler"]),
+        cn0_dbhz=rows["cn0"],
+        pseudorange_sigma_m=0.01 * np.exp2(rows["pseudorange_sigma"] & _SIGMA_BITS, dtype=float),
+        carrier_sigma_cycles=np.where(has_carrier, 0.004 * carrier_index.astype(float), np.nan),
+        doppler_sigma_hz=0.002 * np.exp2(rows["doppler_sigma"] & _SIGMA_BITS, dtype=float),
+        lock_time_s=lock_time_s,
+    )
+    return epoch, leap_s if receiver_status & _LEAP_KNOWN else None
+
+
+def decode_raw(payload: bytes, *, simulated: bool) -> Epoch | None:
+    """As `decode_rawx`. These receivers track L1 C/A of GPS and SBAS, and give RINEX's loss-of-lock bits."""
+    tow_ms, week, count = _RAW_HEADER.unpack_from(payload)
+    rows = _rows(payload, _RAW_HEADER.size, _RAW_ROW, count)
+    if (time := _time(week, tow_ms / 1000)) is None:
+        return None
+    satellites = [legacy_satellite_of(prn) for prn in rows["prn"].tolist()]
+    rows = rows[np.array([name is not None for name in satellites], dtype=bool)]
+    return Epoch.build(
+        time,
+        [channel_id(name, "1C") for name in satellites if name],
+        tracking=rows["lock_bits"] & (SLIP | HALF_CYCLE_UNRESOLVED),
+        simulated=simulated,
+        frequency_hz=L1_HZ,
+        pseudorange_m=_sane(rows["pseudorange"]),
+        carrier_cycles=np.where(rows["carrier"] == 0, np.nan, _sane(rows["carrier"])),
+        doppler_hz=_sane(rows["doppler"]),
+        cn0_dbhz=rows["cn0"],
+    )
+
+
+def _rows(payload: bytes, start: int, row: np.dtype, count: int) -> np.ndarray:
+    if len(payload) != start + count * row.itemsize:
+        raise ValueError("the length does not fit the number of signals")
+    return np.frombuffer(payload, dtype=row, offset=start)
+
+
+def _time(week: int, tow_s: float) -> GpsTime | None:
+    # Receiver time may run a little past the end of its week.
+    if not (-WEEK_S < tow_s < 2 * WEEK_S and 0 <= week < 2**13):
+        raise ValueError("no such time")
+    return GpsTime(week, 0.0).plus(tow_s) if week else None
+
+
+def _sane(values: Floats) -> Floats:
+    with np.errstate(invalid="ignore"):
+        return np.where(np.abs(values) < _ABSURD, values, np.nan)
+
+
+@lru_cache(maxsize=4096)
+def _channel(identity: int) -> tuple[int, float]:
+    """The channel and its frequency, or channel 0 for a signal that has no name."""
+    gnss_id, sv_id, signal_id, frequency_id = identity.to_bytes(4, "little")
+    satellite = satellite_of(gnss_id, sv_id)
+    if satellite is None or (signal := SIGNALS[gnss_id][1].get(signal_id)) is None:
+        return 0, 0.0
+    glonass_channel = frequency_id - GLONASS_CHANNEL_OFFSET if frequency_id <= 13 else None
+    return channel_id(satellite, signal), frequency_hz(satellite[0], signal[0], glonass_channel)
