@@ -27,6 +27,7 @@ class Reason(IntEnum):
     NO_CODE = 7
     UNKNOWN_FREQUENCY = 8  # a GLONASS signal whose channel number is not known
     WINDOW_FILLING = 9  # the paper profile waits for B differences
+    CODE_RESET = 10  # the receiver restarted its carrier smoothing, which had fallen behind a drifting clock
 
 
 class Source(IntEnum):

@@ -15,12 +15,17 @@ from cmts_ros.gnss.epoch import SLIP, Epoch
 
 class PaperTest:
     def __init__(self, settings: DetectorSettings) -> None:
-        self.settings = settings
+        self._settings = settings
         self._cadence = Cadence()
         self._channel = np.zeros(0, dtype=np.int64)
         # The last B + 1 values of ρ − Φ, oldest first, and NaN from before a restart.
         self._window_m = np.zeros((settings.window + 1, 0))
         self._arc_s = np.zeros(0)
+
+    def retune(self, settings: DetectorSettings) -> None:
+        self._settings = settings
+        padding_m = np.full((settings.window, len(self._channel)), np.nan)
+        self._window_m = np.vstack([padding_m, self._window_m])[-settings.window - 1 :]
 
     def update(self, epoch: Epoch) -> Flags:
         interval_s = self._cadence.advance(epoch.time)
@@ -47,7 +52,7 @@ class PaperTest:
         return self._judge(epoch, untested, np.where(unbroken, Source.CARRIER, Source.NONE))
 
     def _judge(self, epoch: Epoch, untested: Ints, source: Ints) -> Flags:
-        settings, window_m = self.settings, self._window_m
+        settings, window_m = self._settings, self._window_m
         code_sigma_m = settings.code_sigma_m or PAPER_CODE_SIGMA_M
         sigmas_m = code_sigma_m, settings.carrier_sigma_m
         limits = design(settings.window, settings.false_alarm_probability, settings.pmd, *sigmas_m)

@@ -1,0 +1,122 @@
+"""The paper's statistic with the noise, slips and clocks of real receivers."""
+
+import numpy as np
+
+from cmts_ros.detection.cadence import Cadence
+from cmts_ros.detection.design import limits_by_dof
+from cmts_ros.detection.differences import Differencer, Differences
+from cmts_ros.detection.flags import Flags, Reason, Source, State
+from cmts_ros.detection.noise import NoiseModel
+from cmts_ros.detection.offset import Offsets
+from cmts_ros.detection.settings import DetectorSettings
+from cmts_ros.detection.window import SHORTEST_DIFFERENCE_S, Window
+from cmts_ros.gnss.alignment import Alignment
+from cmts_ros.gnss.arrays import Bools, Floats
+from cmts_ros.gnss.epoch import Epoch
+from cmts_ros.gnss.strength import weakness
+
+# Doppler can still vouch for a carrier across one lost epoch at 1 Hz.
+_BRIDGED_S = 2.5
+
+
+class AdaptiveTest:
+    def __init__(self, settings: DetectorSettings) -> None:
+        self._settings = settings
+        self._cadence = Cadence()
+        self._channel = np.zeros(0, dtype=np.int64)
+        self._differencer = Differencer()
+        self._noise = NoiseModel()
+        self._window = Window(settings.window)
+        self._offsets = Offsets()
+        self._has_carrier = False
+        self._arcs_s = np.zeros((2, 0))  # of the code, and of the carrier
+
+    def retune(self, settings: DetectorSettings) -> None:
+        self._settings = settings
+        self._window.resize(settings.window)
+
+    def update(self, epoch: Epoch) -> Flags:
+        measured_s = self._cadence.advance(epoch.time, _BRIDGED_S)
+        interval_s = measured_s or SHORTEST_DIFFERENCE_S
+        rows = Alignment(self._channel, epoch.channel)
+        self._channel = epoch.channel
+        self._noise.follow(rows, epoch.channel)
+        weak = weakness(epoch)
+
+        new = self._differencer.update(epoch, rows, measured_s, weak)
+        tested = np.isfinite(new.step_m)
+        self._arcs_s = (rows.carry(self._arcs_s, 0.0) + interval_s) * [tested, new.by_carrier]
+        white_m2, walk_m2 = self._variances_m2(weak, interval_s)
+        self._window.add(rows, interval_s, new.step_m, new.extra_m2, ~new.ionosphere_free, white_m2, walk_m2)
+        self._offsets.add(rows, interval_s, new.step_m, new.extra_m2, ~new.ionosphere_free)
+        flags = self._judge(epoch, new, tested, interval_s, white_m2, walk_m2)
+        if self._window.newest_is_whole:
+            self._learn(weak, flags.state == int(State.MULTIPATH))
+        return flags
+
+    def _variances_m2(self, weak: Floats, interval_s: float) -> tuple[Floats, Floats]:
+        settings = self._settings
+        if settings.code_sigma_m is None:
+            white_m2, walk_m2 = self._noise.variances_m2(weak)
+            # Across a lost epoch the code has had longer to wander.
+            walk_m2 *= max(1.0, interval_s / max(1.0, self._cadence.usual_s))
+        else:
+            white_m2, walk_m2 = np.full(len(weak), settings.code_sigma_m**2), np.zeros(len(weak))
+        return white_m2 + settings.carrier_sigma_m**2, walk_m2
+
+    def _learn(self, weak: Floats, flagged: Bools) -> None:
+        step_m, span_s, _ = self._window.newest()
+        whole = span_s >= SHORTEST_DIFFERENCE_S
+        voting = whole & (self._arcs_s[1] >= SHORTEST_DIFFERENCE_S)
+        if not self._has_carrier:
+            self._has_carrier = bool(voting.any())
+        self._noise.learn(step_m, weak, voting if self._has_carrier else whole, flagged)
+
+    def _judge(
+        self,
+        epoch: Epoch,
+        new: Differences,
+        tested: Bools,
+        interval_s: float,
+        white_m2: Floats,
+        walk_m2: Floats,
+    ) -> Flags:
+        settings = self._settings
+        thresholds, noncentralities = limits_by_dof(
+            settings.window, settings.false_alarm_probability, settings.pmd
+        )
+        outcome = self._window.test()
+        threshold, noncentrality = thresholds[outcome.dof], noncentralities[outcome.dof]
+        alarm = outcome.statistic > threshold
+
+        # A sample's variance about the mean of a window, in which a walk of n steps has a sixth of its own.
+        code_m2 = white_m2 + walk_m2 * (settings.window / 6)
+        if_tested = np.where(tested, 1.0, np.nan)
+        offset_m = self._offsets.offset_m * if_tested
+        held = self._offsets.hold(alarm, interval_s, 2 * code_m2, thresholds[1], settings.hold_s)
+        statistic = outcome.statistic * if_tested
+
+        reason = np.where(tested, np.uint8(Reason.NONE), new.obstacle)
+        reason[held] = Reason.OFFSET
+        reason[alarm] = Reason.STATISTIC
+        state = tested.astype(np.uint8)
+        state[alarm | held] = State.MULTIPATH
+        source = tested * np.uint8(Source.DOPPLER)
+        source[new.by_carrier] = Source.CARRIER
+        return Flags(
+            time=epoch.time,
+            channel=epoch.channel,
+            state=state,
+            reason=reason,
+            source=source,
+            dof=outcome.dof,
+            statistic=statistic,
+            threshold=threshold,
+            noise_m=np.sqrt(code_m2) * if_tested,
+            mdj_m=np.sqrt(noncentrality / outcome.jump_gain_per_m2),
+            mdr_mps=np.sqrt(noncentrality / outcome.ramp_gain_s2pm2),
+            code_error_m=np.sqrt(code_m2 * np.maximum(statistic / outcome.dof, 1.0) + offset_m**2),
+            code_offset_m=offset_m,
+            arc_s=self._arcs_s[0],
+            carrier_arc_s=self._arcs_s[1],
+        )

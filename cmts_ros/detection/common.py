@@ -1,0 +1,68 @@
+"""What all channels do at once is the receiver's clock, and never multipath."""
+
+import math
+
+import numpy as np
+
+from cmts_ros.gnss.arrays import Bools, Floats, Ints
+from cmts_ros.gnss.constants import MILLISECOND_M
+from cmts_ros.gnss.robust import SIGMA_PER_MEDIAN, median
+from cmts_ros.gnss.signals import satellite_ids
+
+# With fewer, the others cannot outvote one faulty satellite, and each channel stands alone.
+FEWEST_SATELLITES = 3
+# Enough for three satellites on three bands.
+_FEWEST_VOTERS = 9
+
+# Code and carrier of a sound receiver share a clock, and part a hundred times more slowly than this.
+_DRIFTING_MPS = 0.25
+_DRIFT_MEMORY_S = 30.0
+
+
+def without_milliseconds(step_m: Floats) -> Floats:
+    """A clock step of whole milliseconds is 300 km or more, so a single channel suffices to know it."""
+    return step_m - MILLISECOND_M * np.rint(step_m / MILLISECOND_M)
+
+
+def consensus(values_m: Floats, best_first: Ints, channel: Ints) -> tuple[float, float] | None:
+    """The centre and spread of the better half of the known values; None if too few satellites have one."""
+    known = best_first[np.isfinite(values_m[best_first])]
+    voters = known[: max(_FEWEST_VOTERS, len(known) // 2)]
+    if len(set(satellite_ids(channel[voters]).tolist())) < FEWEST_SATELLITES:
+        return None
+    votes_m = values_m[voters]
+    centre_m = median(votes_m)
+    return centre_m, SIGMA_PER_MEDIAN * median(np.abs(votes_m - centre_m))
+
+
+class Drift:
+    """A lasting drift of code against carrier, and what it does to a code that the receiver smooths.
+
+    Smoothing makes a code follow its carrier, so it falls behind the drift, each channel at its own pace,
+    until the receiver restarts the smoothing and the code catches up in one step.
+    """
+
+    def __init__(self) -> None:
+        self._rate_mps = 0.0
+        self._seen_s = 0.0
+
+    def update(self, step_m: Floats, lag_m: Floats, interval_s: float) -> tuple[Floats, Bools, float]:
+        """Each code's new lag behind the drift, which codes caught up, and the spread that smoothing adds."""
+        known_m = step_m[np.isfinite(step_m)]
+        if len(known_m) >= FEWEST_SATELLITES:
+            self._seen_s += interval_s
+            gain = min(interval_s / min(self._seen_s, _DRIFT_MEMORY_S), 1.0)
+            # Clipped, so that one step of the clock does not pass for a drift.
+            change_mps = min(max(median(known_m) / interval_s - self._rate_mps, -2.0), 2.0)
+            self._rate_mps += gain * change_mps
+        if abs(self._rate_mps) < _DRIFTING_MPS or len(known_m) < FEWEST_SATELLITES:
+            return np.zeros(len(step_m)), np.zeros(len(step_m), dtype=bool), 0.0
+
+        drift_m = self._rate_mps * interval_s
+        ahead_m = (step_m - drift_m) * math.copysign(1.0, drift_m)
+        # The lag from before we first saw a channel is unknown, hence the room for more than was counted.
+        caught_up = (ahead_m > 2 * abs(drift_m)) & (ahead_m < 3 * lag_m)
+        ordered_m = np.sort(known_m)
+        sixth = len(ordered_m) // 6
+        spread_m = min(abs(drift_m), float(ordered_m[-1 - sixth] - ordered_m[sixth]))
+        return np.where(caught_up, lag_m / 4, np.fmax(lag_m - ahead_m, 0.0)), caught_up, spread_m

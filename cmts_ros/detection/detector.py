@@ -1,0 +1,39 @@
+"""The detector as the node and the command line use it."""
+
+from cmts_ros.detection.adaptive import AdaptiveTest
+from cmts_ros.detection.flags import Flags
+from cmts_ros.detection.paper import PaperTest
+from cmts_ros.detection.settings import DetectorSettings
+from cmts_ros.gnss.epoch import Epoch
+from cmts_ros.gnss.time import GpsTime
+
+
+class Detector:
+    """Flags multipath on each channel of a stream of epochs. It starts afresh when time runs backwards."""
+
+    def __init__(self, settings: DetectorSettings | None = None) -> None:
+        self._settings = settings or DetectorSettings()
+        self._test = self._new_test()
+        self._last: GpsTime | None = None
+
+    @property
+    def settings(self) -> DetectorSettings:
+        """May be replaced between epochs. Windows and the learnt noise are kept unless the profile changes."""
+        return self._settings
+
+    @settings.setter
+    def settings(self, settings: DetectorSettings) -> None:
+        previous, self._settings = self._settings, settings
+        if settings.profile == previous.profile:
+            self._test.retune(settings)
+        else:
+            self._test = self._new_test()
+
+    def update(self, epoch: Epoch) -> Flags:
+        if self._last is not None and epoch.time - self._last < 0:
+            self._test = self._new_test()
+        self._last = epoch.time
+        return self._test.update(epoch)
+
+    def _new_test(self) -> PaperTest | AdaptiveTest:
+        return (PaperTest if self._settings.profile == "paper" else AdaptiveTest)(self._settings)
