@@ -18,11 +18,7 @@ from cmts_ros.gnss.records import Record
 _log = logging.getLogger("cmts_ros")
 
 
-def read_bag(path: Path) -> Iterator[Record]:
-    """One receiver's records. `path` is a bag's folder or file, followed by `/NAMESPACE` if it has several.
-
-    Of a damaged bag this yields all that is whole, and then warns once.
-    """
+def records_of(path: Path) -> Iterator[Record]:
     bag, choice = _locate(path)
     with Storage(bag, receivers.TYPES) as storage:
         held = storage.topics()

@@ -79,9 +79,13 @@ class Storage(ExitStack):
         with file.open("rb") as stream, TemporaryDirectory(prefix="cmts-") as scratch:
             if paths.magic(file).startswith(paths.ZSTD_MAGIC):
                 file = Path(scratch, "content")
-                with open_compressed(stream, "zstd") as source, file.open("wb") as target:
-                    with suppress(Exception):  # the scan finds that the end is missing
-                        shutil.copyfileobj(source, target)
+                # If this stops early, the scan finds that the end is missing.
+                with (
+                    open_compressed(stream, "zstd") as source,
+                    file.open("wb") as target,
+                    suppress(Exception),
+                ):
+                    shutil.copyfileobj(source, target)
             if paths.magic(file).startswith(paths.MCAP_MAGIC):
                 yield from scan_mcap(file, self._types, self._note_damage)
             elif paths.magic(file) == paths.SQLITE_MAGIC:

@@ -18,7 +18,7 @@ from cmts_ros.gnss.navigation import Navigation
 from cmts_ros.gnss.records import NavigationTracker, ReceiverFix, Record
 
 _NAMESPACE = "/gnss"
-_FRAME_ID = "gnss_antenna"
+_FRAME_ID = "gnss"
 
 # The newest metadata that Humble can parse: version 9 changed how QoS is written.
 _METADATA_VERSION = 8
@@ -34,14 +34,6 @@ _SINGLE_FILE_SUFFIXES = (".db3", ".mcap")
 
 # A topic's name, when it was recorded in nanoseconds since 1970, and a message of rosbags' classes.
 Entry = tuple[str, int, Any]
-
-
-def write_bag(folder: Path, records: Iterable[Record]) -> None:
-    """Write a sqlite3 bag, or a single file if the name ends in `.mcap` or `.db3`.
-
-    It appears whole or not at all, and never in place of something that exists.
-    """
-    write_entries(folder, driver_entries(records))
 
 
 def driver_entries(records: Iterable[Record]) -> Iterator[Entry]:
