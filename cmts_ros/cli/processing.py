@@ -13,11 +13,11 @@ from cmts_ros.cli.progress import progress_bar
 from cmts_ros.detection import Detector, DetectorSettings, Flags
 from cmts_ros.formats import read_records
 from cmts_ros.formats.output import check_outputs
-from cmts_ros.formats.results import STANDARD_OUTPUT, open_fixes, open_flags
+from cmts_ros.formats.results import STANDARD_OUTPUT, open_fixes, open_flags, open_text
 from cmts_ros.gnss import Epoch, Navigation
 from cmts_ros.gnss.records import Record, with_navigation
 from cmts_ros.positioning import Positioner, PositioningSettings, Solution
-from cmts_ros.report import Scorer, Summary, aligned, read_truth
+from cmts_ros.report import Report, Scorer, Summary, aligned, read_truth
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -50,12 +50,16 @@ def process(job: Job) -> None:
     check_outputs(job.outputs, [*job.files, job.truth])
     truth = read_truth(job.truth) if job.truth else None
     scorer = Scorer(truth) if truth else None
+    report = (
+        Report(", ".join(path.name for path in job.files), truth, job.positioning) if job.report else None
+    )
     summary, coverage = Summary(), Coverage()
     with ExitStack() as stack:
         fixes_file = stack.enter_context(open_fixes(job.fixes)) if job.fixes else None
         flags_file = stack.enter_context(open_flags(job.flags)) if job.flags else None
+        report_file = stack.enter_context(open_text(job.report)) if job.report else None
         records = read_records(job.files, date=job.date, progress=stack.enter_context(progress_bar()))
-        for epoch, _navigation, flags, solution in _results(job, coverage.watch(records)):
+        for epoch, navigation, flags, solution in _results(job, coverage.watch(records)):
             summary.add(epoch.time, flags, solution, simulated=epoch.simulated)
             if flags_file and flags is not None:
                 flags_file.write(flags, simulated=epoch.simulated)
@@ -63,12 +67,16 @@ def process(job: Job) -> None:
                 fixes_file.write(solution)
             if scorer and solution:
                 scorer.add(solution)
+            if report:
+                report.add(epoch, navigation, flags, solution)
         coverage.check(job.files, summary)
         rows = summary.rows()
         if job.truth and truth and scorer:
             score = scorer.score()
             check_truth_overlaps(job.truth, truth, score.epochs, summary)
             rows += score.rows()
+        if report_file and report:
+            report_file.write(report.html())
     _print_summary(job, rows)
 
 

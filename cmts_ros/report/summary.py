@@ -24,7 +24,7 @@ class Summary:
         self.states = np.zeros(len(State), dtype=np.int64)
         self.statuses: Counter[Status] = Counter()
         self._flagged_by_channel: Counter[int] = Counter()
-        self._mode = ""
+        self.mode = ""
         self._why_no_fix = ""
 
     def add(
@@ -40,7 +40,7 @@ class Summary:
         if solution is not None:
             self.simulated |= solution.simulated
             self.statuses[solution.status] += 1
-            self._mode, self._why_no_fix = solution.mode, solution.detail
+            self.mode, self._why_no_fix = solution.mode, solution.detail
 
     @property
     def fixes(self) -> int:
@@ -73,7 +73,7 @@ class Summary:
         by_status = sorted(self.statuses.items(), reverse=True)
         counts = ", ".join(f"{count} {status.name.lower()}" for status, count in by_status)
         why = f"; {self._why_no_fix}" if self._why_no_fix and not self.fixes else ""
-        return f"{self.fixes} of {self.statuses.total()} epochs in {self._mode} mode ({counts}){why}"
+        return f"{self.fixes} of {self.statuses.total()} epochs in {self.mode} mode ({counts}){why}"
 
 
 def aligned(rows: Iterable[tuple[str, str]]) -> str:

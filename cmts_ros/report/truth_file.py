@@ -7,7 +7,7 @@ import re
 from array import array
 from collections.abc import Iterator
 from io import TextIOWrapper
-from itertools import islice
+from itertools import zip_longest
 from pathlib import Path
 from typing import TextIO
 
@@ -41,22 +41,27 @@ _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?")
 _LONGEST_LINE = 10_000
 _MOST_TITLE_LINES = 200
 
-_Lines = Iterator[tuple[int, str]]
-
 
 def read_truth(path: Path | str) -> Truth:
     """Read a table of reference positions. Its separator, decimal mark and column order are found out."""
     path = Path(path)
+    separator = ""
+    columns: list[str] = []
+    values = array("d")
     with _open(path) as file:
-        lines = _lines(path, file)
-        separator, places = _header(path, lines)
-        values = array("d")
-        for number, line in lines:
-            try:
-                values.extend(_row(line, separator, places))
-            except ValueError as error:
-                raise InputError(f"{path}: line {number}: {error}") from None
-    return _truth(path, np.array(values).reshape(-1, len(_COLUMNS)), timed="gps_tow_s" in places)
+        for number, line in _lines(path, file):
+            # A title may speak of latitude and longitude too, so the last such line above the rows counts.
+            if not values and (header := _header(line)):
+                separator, columns = header
+            elif columns:
+                try:
+                    values.extend(_row(line, separator, columns))
+                except ValueError as error:
+                    raise InputError(f"{path}: line {number}: {error}") from None
+            elif number > _MOST_TITLE_LINES:
+                break
+    _check_columns(path, columns)
+    return _truth(path, np.array(values).reshape(-1, len(_COLUMNS)), timed="gps_tow_s" in columns)
 
 
 def _open(path: Path) -> TextIO:
@@ -66,7 +71,7 @@ def _open(path: Path) -> TextIO:
     return TextIOWrapper(raw, encoding="utf-16" if wide else "utf-8-sig", errors="replace")
 
 
-def _lines(path: Path, file: TextIO) -> _Lines:
+def _lines(path: Path, file: TextIO) -> Iterator[tuple[int, str]]:
     for number, line in enumerate(iter(lambda: file.readline(_LONGEST_LINE + 1), ""), start=1):
         if len(line) > _LONGEST_LINE or "\0" in line:
             raise InputError(f"{path}: line {number}: not a table in text; save the truth as CSV")
@@ -80,27 +85,35 @@ def _cells(line: str, separator: str) -> list[str]:
     return [cell.strip() for cell in cells]
 
 
-def _header(path: Path, lines: _Lines) -> tuple[str, dict[str, int]]:
-    """Pass over any title, and return the separator and the place of each known column."""
-    for number, line in islice(lines, _MOST_TITLE_LINES):
-        for separator in _SEPARATORS:
-            cells = _cells(line.lstrip("#%"), separator)
-            columns = [_COLUMN_BY_NAME.get(re.sub("[^a-z0-9]", "", cell.lower()), "") for cell in cells]
-            if "lat_deg" in columns and "lon_deg" in columns:
-                if twice := [column for column in _COLUMNS if columns.count(column) > 1]:
-                    raise InputError(f"{path}: line {number}: two columns are {twice[0]}; remove one")
-                if ("gps_week" in columns) != ("gps_tow_s" in columns):
-                    raise InputError(f"{path}: line {number}: the time needs both gps_week and gps_tow_s")
-                return separator, {column: place for place, column in enumerate(columns) if column}
-    raise InputError(f"{path}: no header row with lat_deg and lon_deg; a truth file has {_EXPECTED}")
+def _header(line: str) -> tuple[str, list[str]] | None:
+    """If the line is a header: its separator, and each column's name, or "" for one that is not known."""
+    for separator in _SEPARATORS:
+        cells = _cells(line.lstrip("#%"), separator)
+        columns = [_COLUMN_BY_NAME.get(re.sub("[^a-z0-9]", "", cell.lower()), "") for cell in cells]
+        if "lat_deg" in columns and "lon_deg" in columns:
+            return separator, columns
+    return None
 
 
-def _row(line: str, separator: str, places: dict[str, int]) -> list[float]:
+def _check_columns(path: Path, columns: list[str]) -> None:
+    if not columns:
+        raise InputError(f"{path}: no header row with lat_deg and lon_deg; a truth file has {_EXPECTED}")
+    if twice := [column for column in _COLUMNS if columns.count(column) > 1]:
+        raise InputError(f"{path}: two columns are {twice[0]}; remove one")
+    if ("gps_week" in columns) != ("gps_tow_s" in columns):
+        raise InputError(f"{path}: the time needs both gps_week and gps_tow_s; add the other")
+
+
+def _row(line: str, separator: str, columns: list[str]) -> list[float]:
     """The values in the order of `_COLUMNS`, or none for a remark or a row with no position."""
     cells = _cells(line, separator)
     if not any(cells) or line.lstrip().startswith(("#", "%")):
         return []
-    row = {column: _number(column, cells[at] if at < len(cells) else "") for column, at in places.items()}
+    if any(cells[len(columns) :]):
+        raise ValueError(f"{len(cells)} cells under {len(columns)} titles; decimal commas need semicolons")
+    row = {
+        column: _number(column, cell) for column, cell in zip_longest(columns, cells, fillvalue="") if column
+    }
     if math.isnan(row["lat_deg"]) and math.isnan(row["lon_deg"]):
         return []
     for column in ("gps_week", "gps_tow_s", "lat_deg", "lon_deg"):
@@ -127,7 +140,14 @@ def _truth(path: Path, table: Floats, timed: bool) -> Truth:
         raise InputError(f"{path}: no row with a position below the header")
     if not timed and len(table) > 1:
         raise InputError(f"{path}: {len(table)} rows and no time; a truth file has {_EXPECTED}")
-    time_s, order = np.unique(table[:, 0] * WEEK_S + table[:, 1], return_index=True)
+    time_s, order, group = np.unique(
+        table[:, 0] * WEEK_S + table[:, 1], return_index=True, return_inverse=True
+    )
+    # A spreadsheet that rounds the times would otherwise pass for a truth of a lower rate.
+    clashes = (table[order[group], 2:4] != table[:, 2:4]).any(axis=1)
+    if clashes.any():
+        week, tow_s = table[clashes][0, :2]
+        raise InputError(f"{path}: two positions for week {week:.0f}, {tow_s:.3f} s; were the times rounded?")
     table = table[order]
     places = list(zip(np.radians(table[:, 2]), np.radians(table[:, 3]), strict=True))
     position_m = np.array(
