@@ -31,7 +31,6 @@ class Member:
     name: str
     stored_bytes: int
     opener: Callable[[], AbstractContextManager[Iterable[bytes]]]
-    in_archive: bool = False
     # How far the latest reading has come, on the scale of `stored_bytes`.
     done_bytes: int = 0
 
@@ -147,9 +146,7 @@ def _zip_members(name: str, path: Path) -> list[Member]:
     if not entries:
         raise InputError(f"{name}: the zip archive is empty; check that it was copied whole")
     return [
-        Member(
-            f"{name}/{ascii(entry.filename)[1:-1]}", entry.file_size, partial(opener, entry), in_archive=True
-        )
+        Member(f"{name}/{ascii(entry.filename)[1:-1]}", entry.file_size, partial(opener, entry))
         for entry in entries
     ]
 

@@ -112,10 +112,7 @@ def kepler(satellite: str, kind: str, values: Mapping[str, Any], near_s: float) 
     toe_s = start_s + values["toe"]
     if "sent" in values:
         toe_s = nearest_congruent(toe_s, WEEK_S, transmit_s)
-    elif (
-        abs(toe_s - near_s) < 1.25 * WEEK_S
-        and abs(nearest_congruent(toe_s, WEEK_S, near_s) - near_s) < DAY_S / 4
-    ):
+    elif max(min(values["toe"], WEEK_S - values["toe"]), abs(abs(toe_s - near_s) - WEEK_S)) < DAY_S / 4:
         toe_s = nearest_congruent(toe_s, WEEK_S, near_s)
     return KeplerEphemeris(
         satellite=satellite,

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
+from datetime import datetime, timezone
 
 from cmts_ros.formats.limits import MAX_HEADER_LINES
 from cmts_ros.formats.text import Lines
@@ -63,3 +64,10 @@ def header_lines(lines: Lines) -> Iterator[tuple[int, bytes]]:
 def full_year(year: int) -> int:
     """RINEX 2 has two digits, which stand for 1980 to 2079."""
     return year if year >= 100 else year + (1900 if year >= 80 else 2000)
+
+
+def opening_lines(file_type: str) -> str:
+    """The start of a header that we write. Version 3.04 is the newest that common tools all read."""
+    made = f"{datetime.now(timezone.utc):%Y%m%d %H%M%S} UTC"
+    version = header_line(f"{3.04:9.2f}{'':11}{file_type:<20}M: Mixed", VERSION_LABEL)
+    return version + header_line(f"{'cmts_ros':<40}{made}", "PGM / RUN BY / DATE")

@@ -60,5 +60,6 @@ IONOSPHERE_NAMES = {
     "I": ("IRNA", "IRNB"),
 }
 
-# Bit of Galileo's data sources.
+# Galileo's data sources: the bit that means F/NAV, and all bits as each message usually has them.
 FROM_FNAV = 0b10
+USUAL_INAV_SOURCES, USUAL_FNAV_SOURCES = 517, 258

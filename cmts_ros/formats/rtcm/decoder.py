@@ -1,0 +1,150 @@
+"""RTCM 3 messages to records."""
+
+import logging
+from collections.abc import Mapping
+
+import numpy as np
+
+from cmts_ros.formats.broadcast.news import News
+from cmts_ros.formats.limits import MAX_SIGNALS_PER_EPOCH
+from cmts_ros.formats.locks import LockHistory
+from cmts_ros.formats.rtcm import ephemerides, msm
+from cmts_ros.formats.rtcm.dating import Dating
+from cmts_ros.formats.rtcm.frames import message_number, parse
+from cmts_ros.gnss.ephemeris import is_plausible
+from cmts_ros.gnss.epoch import HALF_CYCLE_UNRESOLVED, SLIP, Epoch
+from cmts_ros.gnss.errors import InputError
+from cmts_ros.gnss.records import Record
+from cmts_ros.gnss.time import BEIDOU_LAG_S, GpsTime
+
+_log = logging.getLogger("cmts_ros")
+
+# The standard allows this many satellites times signals in a message.
+_MAX_CELLS = 64
+_MSM_HEADER_BYTES = 22
+
+
+class RtcmDecoder:
+    """Joins the messages of one instant, a system each, into an epoch."""
+
+    def __init__(self, dating: Dating, glonass_channels: Mapping[int, int] | None = None) -> None:
+        self.malformed = 0
+        # Epochs dropped because no ephemeris had told the week yet.
+        self.undated_epochs = 0
+        self.incomplete_epochs = 0
+        self.dating = dating
+        self._glonass_channels = dict(glonass_channels or {})
+        self._locks = LockHistory(understatement=2.0)  # MSM4 and 5 round down to a power of two
+        self._news = News()
+        self._time: GpsTime | None = None
+        self._cells: dict[int, msm.Cell] = {}
+        # Some receivers call every system's message the last. Then only a new time ends an epoch.
+        self._trusts_last_flag = True
+        self._is_open = False
+        self._beidou_in_gps_time = False
+        self._has_warned = False
+
+    def decode(self, payload: bytes) -> list[Record]:
+        """The records that a message completes."""
+        number = message_number(payload)
+        try:
+            if msm.msm_kind(number):
+                return self._observations(msm.msm_kind(number), payload)
+            return self._ephemeris(payload) if number in ephemerides.EPHEMERIS_MESSAGES else []
+        except InputError:
+            raise
+        except ValueError:
+            self.malformed += 1
+            return []
+
+    def preview(self, payload: bytes) -> None:
+        """Learn the week or a GLONASS channel from an ephemeris message that lies further on in a file."""
+        try:
+            self._learn(payload)
+        except InputError:
+            raise
+        except ValueError:
+            pass  # it is counted when its turn comes
+
+    def finish(self) -> list[Record]:
+        """At the end of a file, an epoch that promised more messages was cut."""
+        if self._is_open and self._trusts_last_flag:
+            self.incomplete_epochs += 1
+            self._is_open = False
+        return self._close()
+
+    def _learn(self, payload: bytes) -> tuple[str, dict]:
+        satellite, values = ephemerides.named_values(parse(payload))
+        if satellite[0] == "R":
+            self._glonass_channels[values["slot"]] = values["channel"]
+        elif is_plausible(ephemerides.ephemeris(satellite, values, 0.0)):
+            self.dating.vote(satellite[0], values["week"], values["toe"])
+        return satellite, values
+
+    def _ephemeris(self, payload: bytes) -> list[Record]:
+        satellite, values = self._learn(payload)
+        if (near_s := self.dating.near_s) is None:
+            return []
+        return [*self._news.among([ephemerides.ephemeris(satellite, values, near_s)])]
+
+    def _observations(self, kind: int, payload: bytes) -> list[Record]:
+        if len(payload) < _MSM_HEADER_BYTES:
+            raise ValueError("shorter than its header")
+        if self.dating.near_s is None:
+            self.undated_epochs += msm.is_last_of_epoch(payload)
+            return []
+        time = self._time_of(payload, self.dating.near_s)
+        # MSM1 to 3 lack the whole milliseconds of a range, but one of them may end an epoch.
+        cells = self._cells_of(payload) if kind >= 4 else []
+        records = []
+        if time != self._time:
+            records += self._close()
+            self._time, self._is_open, self._cells = time, True, {}
+            self.dating.near_s = time.seconds
+        elif not self._is_open and any(cell.channel not in self._cells for cell in cells):
+            self._trusts_last_flag = False
+        for cell in cells:
+            self._cells.setdefault(cell.channel, cell)
+        if self._trusts_last_flag and msm.is_last_of_epoch(payload):
+            records += self._close()
+        return records
+
+    def _time_of(self, payload: bytes, near_s: float) -> GpsTime:
+        time = msm.epoch_time(payload, near_s)
+        if msm.system_of(payload) != "C":
+            return time
+        # Firmware from before BeiDou's messages were standard stamps them in GPS time. It shows in a message
+        # that would lie exactly 14 s after the epoch that it completes.
+        if self._is_open and self._time and abs(time - self._time - BEIDOU_LAG_S) < 1e-4:
+            self._beidou_in_gps_time = True
+        return msm.epoch_time(payload, near_s, beidou_lag_s=0) if self._beidou_in_gps_time else time
+
+    def _cells_of(self, payload: bytes) -> list[msm.Cell]:
+        masks = int.from_bytes(payload[9:_MSM_HEADER_BYTES], "big") >> 7
+        if (masks >> 32 & 2**64 - 1).bit_count() * (masks & 2**32 - 1).bit_count() > _MAX_CELLS:
+            raise ValueError("more cells than a message can have")
+        return msm.cells(parse(payload), self._glonass_channels)
+
+    def _close(self) -> list[Record]:
+        was_open, self._is_open = self._is_open, False
+        if not (was_open and self._cells and self._time):
+            return []
+        if len(self._cells) > MAX_SIGNALS_PER_EPOCH:
+            self.malformed += 1
+            return []
+        if self.dating.is_guess and not self._has_warned:
+            self._has_warned = True
+            _log.warning(
+                "RTCM's GPS week number repeats every 19.6 years: took the day to be %s; give --date if it is not",
+                self._time.calendar().date(),
+            )
+        columns = dict(zip(msm.Cell._fields, np.array(list(self._cells.values())).T, strict=True))
+        channel, half_cycle = columns.pop("channel").astype(np.int64), columns.pop("half_cycle") > 0
+        has_carrier = ~np.isnan(columns["carrier_cycles"])
+        slipped = self._locks.slips(
+            self._time, channel, columns["lock_time_s"], has_carrier, np.zeros_like(half_cycle)
+        )
+        tracking = SLIP * slipped + HALF_CYCLE_UNRESOLVED * (half_cycle & has_carrier)
+        return [
+            Epoch.build(self._time, channel, tracking=tracking, clock_reset=False, simulated=False, **columns)
+        ]

@@ -1,0 +1,63 @@
+"""A receiver's bytes to records, whether it speaks UBX or RTCM 3."""
+
+import datetime
+
+from cmts_ros.formats.rtcm import RtcmDecoder
+from cmts_ros.formats.rtcm.dating import Dating
+from cmts_ros.formats.rtcm.frames import RTCM, payload_of
+from cmts_ros.formats.scanner import Scanner
+from cmts_ros.formats.skipped import Skipped
+from cmts_ros.formats.ubx.decoder import RXM_RAW, RXM_RAWX, UbxDecoder
+from cmts_ros.formats.ubx.frames import UBX, Frame
+from cmts_ros.gnss.records import Record
+
+
+class StreamDecoder:
+    """Decodes a live link or a log. `date` gives the week of an RTCM stream that has no ephemeris.
+
+    Once raw UBX observations have come, RTCM is passed over: beside them it is a repeat, or a base station's.
+    """
+
+    def __init__(self, date: datetime.date | None = None) -> None:
+        self._scanner = Scanner(UBX, RTCM)
+        self._ubx = UbxDecoder()
+        self.rtcm: RtcmDecoder | None = RtcmDecoder(Dating(date))
+        self._bad_rtcm_frames = 0
+
+    @property
+    def bad_frames(self) -> int:
+        """Frames with a wrong checksum, or with a payload that does not fit their type."""
+        return self._scanner.bad_frames + self._ubx.bad_frames + self._bad_rtcm_frames
+
+    @property
+    def undated_epochs(self) -> int:
+        """Epochs dropped because the week was not known: after a cold start, or in RTCM before an ephemeris."""
+        return self._ubx.undated_epochs + (self.rtcm.undated_epochs if self.rtcm else 0)
+
+    def feed(self, data: bytes) -> list[Record]:
+        """The records that these bytes complete."""
+        return self._decode(self._scanner.feed(data))
+
+    def finish(self, skipped: Skipped) -> list[Record]:
+        """At the end of a log: the last records, and the count of all that was passed over."""
+        records = self._decode(self._scanner.feed(b"", last=True))
+        if self.rtcm:
+            records += self.rtcm.finish()
+            skipped.add("incomplete epoch", self.rtcm.incomplete_epochs)
+        skipped.add("damaged frame", self.bad_frames)
+        skipped.add("byte{s} outside whole frames", self._scanner.stray_bytes)
+        skipped.add("epoch{s} from before the receiver knew the date", self.undated_epochs)
+        return records
+
+    def _decode(self, frames: list[bytes]) -> list[Record]:
+        records = []
+        for whole in frames:
+            if whole.startswith(UBX.sync):
+                frame = Frame.of(whole)
+                if frame[:2] in (RXM_RAWX, RXM_RAW):
+                    self.rtcm = None
+                records += self._ubx.decode(*frame)
+            elif self.rtcm:
+                records += self.rtcm.decode(payload_of(whole))
+                self._bad_rtcm_frames = self.rtcm.malformed
+        return records
