@@ -5,11 +5,11 @@ import sqlite3
 from contextlib import closing
 
 import pytest
+from support.bags import content, database, entries, execute, needs_mcap_writer, simulated
 
 from cmts_ros.formats.bags import read_bag, write_bag
 from cmts_ros.formats.bags.writer import write_entries
 from cmts_ros.gnss.errors import InputError
-from support.bags import content, database, entries, execute, needs_mcap_writer, simulated
 
 FILES = ["run.db3", pytest.param("run.mcap", marks=needs_mcap_writer)]
 # Raise it for a longer run.

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import pytest
 from rosbags import rosbag2
+from support.bags import content, database, entries, needs_mcap_writer, simulated, store
 
 from cmts_ros.formats.bags import is_bag, read_bag, write_bag
 from cmts_ros.formats.bags.typestore import own_typestore
@@ -12,7 +13,6 @@ from cmts_ros.gnss.ephemeris import Ephemeris
 from cmts_ros.gnss.epoch import Epoch
 from cmts_ros.gnss.errors import InputError
 from cmts_ros.gnss.records import ReceiverFix, with_navigation
-from support.bags import content, database, entries, needs_mcap_writer, simulated
 
 
 def with_late_ephemerides():
@@ -147,13 +147,9 @@ def test_telling_a_bag_does_not_import_rosbags():
 @pytest.mark.parametrize("mode", ["FILE", "MESSAGE"])
 def test_compressed_bag_is_read_with_and_without_its_metadata(tmp_path, mode):
     enums = rosbag2 if hasattr(rosbag2, "CompressionMode") else rosbag2.Writer
-    writer, typestore, connections = rosbag2.Writer(tmp_path / "run", version=8), own_typestore(), {}
+    writer = rosbag2.Writer(tmp_path / "run", version=8)
     writer.set_compression(enums.CompressionMode[mode], enums.CompressionFormat.ZSTD)
-    with writer:
-        for topic, time_ns, message in entries(simulated()):
-            if topic not in connections:
-                connections[topic] = writer.add_connection(topic, message.__msgtype__, typestore=typestore)
-            writer.write(connections[topic], time_ns, typestore.serialize_cdr(message, message.__msgtype__))
+    store(writer, own_typestore(), entries(simulated()))
     assert content(read_bag(tmp_path / "run")) == content(simulated())
     (tmp_path / "run" / "metadata.yaml").unlink()
     assert content(read_bag(tmp_path / "run")) == content(simulated())

@@ -3,12 +3,12 @@ from itertools import pairwise
 import pytest
 from rosbags.interfaces import QosDurability, QosReliability
 from rosbags.rosbag2 import Reader
+from support.bags import content, simulated
 
 from cmts_ros.cli import main
 from cmts_ros.formats.bags import read_bag, write_bag
 from cmts_ros.gnss.epoch import Epoch
 from cmts_ros.gnss.errors import InputError
-from support.bags import content, simulated
 
 
 def recorded_ns(bag, topic):

@@ -55,3 +55,13 @@ def database(bag):
 def execute(bag, script):
     with closing(sqlite3.connect(database(bag))) as connection:
         connection.executescript(script)
+
+
+def store(writer, typestore, messages):
+    """Write (topic, time, message) with a writer of rosbags that the test has set up."""
+    connections = {}
+    with writer:
+        for topic, time_ns, message in messages:
+            if topic not in connections:
+                connections[topic] = writer.add_connection(topic, message.__msgtype__, typestore=typestore)
+            writer.write(connections[topic], time_ns, typestore.serialize_cdr(message, message.__msgtype__))

@@ -1,4 +1,4 @@
-"""ROS 2 bags, read and written without ROS. Every input passes `is_bag`, so the rest is imported when used."""
+"""ROS 2 bags, read and written without ROS. Every input passes `is_bag`; the rest is imported when used."""
 
 from collections.abc import Iterable, Iterator
 from pathlib import Path

@@ -50,7 +50,7 @@ class _Scan:
             self._schemas[struct.unpack_from("<H", body)[0]] = name, text if encoding == "ros2msg" else ""
         elif kind == _CHANNEL:
             channel, schema = struct.unpack_from("<HH", body)
-            self._topics[channel] = Topic(*_strings(body[4:], 1), *self._schemas.get(schema, ("", "")))
+            self._topics[channel] = Topic(_strings(body[4:], 1)[0], *self._schemas.get(schema, ("", "")))
         elif kind == _MESSAGE:
             channel, time_ns = _MESSAGE_HEAD.unpack_from(body)
             if self._topics[channel].type in self._types:

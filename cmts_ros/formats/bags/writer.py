@@ -69,6 +69,7 @@ class _Timeline:
         self._sent_ns = -_NAVIGATION_REPEAT_NS
         self._epoch: Epoch | None = None
         self._epoch_ns = 0
+        self._count = 0
         self._shift_ns = 0
         self._early_fix: ReceiverFix | None = None
 
@@ -102,7 +103,8 @@ class _Timeline:
         if navigation.revision != self._sent.revision or time_ns - self._sent_ns >= _NAVIGATION_REPEAT_NS:
             self._sent, self._sent_ns = navigation, time_ns
             yield f"{_NAMESPACE}/navigation", time_ns, self._encoder.navigation(header, navigation)
-        message = self._encoder.observations(header, epoch, navigation.revision)
+        self._count += 1
+        message = self._encoder.observations(header, epoch, navigation.revision, self._count)
         yield f"{_NAMESPACE}/observations", time_ns, message
 
     def _header(self, stamp_ns: int) -> Any:
