@@ -10,6 +10,7 @@ int8 NO_GLONASS_CHANNEL=-128            # not a GLONASS L1 or L2 signal, or the 
 std_msgs/Header header           # frame_id is the antenna's frame
 int32 gps_week                   # weeks since 1980-01-06, without rollover
 float64 gps_tow_s                # s, time of week by the receiver's clock
+uint32 sequence                  # counts epochs from 1, so that a subscriber can count its losses; 0 if not counted
 uint64 navigation_revision       # the Navigation.revision that goes with this epoch; 0 for the latest
 bool clock_reset                 # the receiver reports that it has stepped its clock
 bool simulated                   # from the simulator, not from a receiver

@@ -14,6 +14,7 @@ uint8 REASON_NO_CARRIER=6         # no carrier, and nothing can stand in
 uint8 REASON_NO_CODE=7
 uint8 REASON_UNKNOWN_FREQUENCY=8  # a GLONASS signal whose channel number is not known
 uint8 REASON_WINDOW_FILLING=9     # the paper profile waits for a full window
+uint8 REASON_CODE_RESET=10        # the receiver restarted its carrier smoothing
 
 uint8 SOURCE_NONE=0
 uint8 SOURCE_CARRIER=1            # also says that the carrier was found unbroken

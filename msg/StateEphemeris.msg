@@ -13,6 +13,7 @@ int32 age_days                 # days since the upload
 
 float64 clock_bias_s           # s; GLONASS: minus tau
 float64 clock_drift_sps        # s/s; GLONASS: gamma
+float64[] group_delays_s       # s; GLONASS: L2 minus L1. Empty when not known
 float64[3] position_m          # m
 float64[3] velocity_mps        # m/s
 float64[3] acceleration_mps2   # m/s^2; GLONASS: that of Sun and Moon

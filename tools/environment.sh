@@ -92,7 +92,7 @@ build_package() {
   ln -sfn -t "$home/src" -- "$root"/{package.xml,CMakeLists.txt,cmts_ros,config,launch,msg,tools}
   logged "$home/build.log" "$venv/bin/python" -m colcon --log-base /dev/null build --paths "$home/src" \
     --build-base "$home/build" --install-base "$home/install" --merge-install --symlink-install \
-    --cmake-args -DCMAKE_BUILD_TYPE=Release "-DPython3_EXECUTABLE=$venv/bin/python" --no-warn-unused-cli
+    --cmake-args -DCMAKE_BUILD_TYPE=None "-DPython3_EXECUTABLE=$venv/bin/python" --no-warn-unused-cli
 }
 
 # Python files are run from the source tree, and launch and config files are linked: only their names count.

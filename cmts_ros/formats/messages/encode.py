@@ -43,11 +43,12 @@ class Encoder:
         stamp = self._type("builtin_interfaces/msg/Time")(sec=min(sec, _INT32_MAX), nanosec=nanosec)
         return self._type("std_msgs/msg/Header")(stamp=stamp, frame_id=frame_id)
 
-    def observations(self, header: Any, epoch: Epoch, navigation_revision: int) -> Any:
+    def observations(self, header: Any, epoch: Epoch, navigation_revision: int, sequence: int = 0) -> Any:
         numbers = map(glonass_channel, epoch.channel.tolist(), epoch.frequency_hz.tolist())
         slots = [n if n is not None and abs(n) < 128 else schema.NO_GLONASS_CHANNEL for n in numbers]
         return self._type("cmts_ros/msg/Observations")(
             **_opening(header, epoch.time, epoch.simulated),
+            sequence=sequence % 2**32,
             navigation_revision=navigation_revision,
             clock_reset=bool(epoch.clock_reset),
             satellite=epoch.satellite,
@@ -73,7 +74,7 @@ class Encoder:
             leap_seconds=_int32(navigation.leap_s or 0),
         )
 
-    def multipath(self, header: Any, flags: Flags, simulated: bool) -> Any:
+    def multipath(self, header: Any, flags: Flags, simulated: bool, profile: str = "") -> Any:
         names = ("satellite", "signal", *schema.FLAG_INTEGERS, *schema.FLAG_FLOATS)
         rows = zip(
             flags.satellite,
@@ -85,6 +86,7 @@ class Encoder:
         flag = self._type("cmts_ros/msg/SignalFlag")
         return self._type("cmts_ros/msg/Multipath")(
             **_opening(header, flags.time, simulated),
+            profile=profile,
             flags=[flag(**dict(zip(names, row, strict=True))) for row in rows],
         )
 
@@ -151,6 +153,7 @@ class Encoder:
     def _ephemeris(self, record: Ephemeris) -> Any:
         kinds: dict[Any, Any] = {str: str, int: _int32, float: float, tuple[float, ...]: self._column}
         values = {f.name: kinds.get(f.type, _flat)(getattr(record, f.name)) for f in fields(record)}
+        values.setdefault("group_delays_s", self._column(()))
         return self._type(f"cmts_ros/msg/{type(record).__name__}")(**values)
 
     def _column(self, values: ArrayLike, dtype: DTypeLike = np.float64) -> Any:

@@ -1,0 +1,24 @@
+"""The three nodes: thin shells round the objects that the command line drives. Only they import rclpy."""
+
+import os
+import signal
+from importlib import import_module
+
+# On matrices this small, BLAS threads cost more than they give. This must precede NumPy's import.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+
+def main(name: str) -> int:
+    """Run the node of that name. The exit status is 2 for bad parameters or input, and otherwise 0."""
+    # Set before the slow imports, so that no moment is left at which Ctrl-C would print a traceback.
+    received: list[int] = []
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, lambda number, _: received.append(number))
+
+    from cmts_ros.nodes.base import run
+
+    status = run(import_module(f"{__name__}.{name}").NODE, lambda: bool(received))
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, signal.SIG_IGN)  # a second Ctrl-C must not turn a clean end into a death
+    # A driver's status 0 tells the launch file that its work is done, which is not so if it was killed.
+    return 128 + signal.SIGTERM if received[:1] == [signal.SIGTERM] else status

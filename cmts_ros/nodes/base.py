@@ -1,0 +1,186 @@
+"""What the nodes share: their life from start to exit, their log, and their diagnostics."""
+
+import logging
+import sys
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from enum import IntEnum
+from typing import Any
+
+import rclpy
+from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
+from rclpy.clock import Clock, ClockType
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.node import Node
+from rclpy.signals import SignalHandlerOptions
+
+from cmts_ros.formats.messages import epoch_from
+from cmts_ros.gnss import Epoch, InputError
+from cmts_ros.msg import Observations
+from cmts_ros.nodes.meters import Losses, Meter
+from cmts_ros.nodes.topics import EPOCHS, stamp_ns
+
+TICK_S = 0.25
+_TICKS_PER_REPORT = 4
+# The same kind of warning is not repeated sooner; the diagnostics keep count meanwhile.
+_QUIET_S = 30.0
+
+
+class Level(IntEnum):
+    OK = 0
+    WARN = 1
+    ERROR = 2
+
+
+@dataclass
+class Health:
+    """One node's entry in /diagnostics."""
+
+    level: Level
+    message: str
+    values: dict[str, Any] = field(default_factory=dict)
+
+
+class ChainNode(Node):
+    """A node that ticks four times a second and reports its health once a second."""
+
+    def __init__(self, name: str) -> None:
+        super().__init__(name)
+        self.exit_status: int | None = None  # set to end the process
+        self.meter = Meter()  # per epoch sent: its stamp's age and the time spent on it, in seconds
+        self._ticks = 0
+        self._warned_s: dict[str, float] = {}
+        self._diagnostics = self.create_publisher(DiagnosticArray, "/diagnostics", 10)
+        # On the steady clock, because simulated time stands still while a bag is paused.
+        self.create_timer(TICK_S, self._on_timer, clock=Clock(clock_type=ClockType.STEADY_TIME))
+
+    def start(self) -> None:
+        """Called once, when the node is ready to spin."""
+
+    def tick(self) -> None:
+        """For what a node does by the clock."""
+
+    def health(self) -> Health:
+        raise NotImplementedError
+
+    def close(self) -> None:
+        """Called once, before the node is destroyed."""
+
+    def warn(self, kind: str, text: str) -> None:
+        """Log a warning, unless one of its kind has just been logged."""
+        now_s = time.monotonic()
+        if kind not in self._warned_s or now_s - self._warned_s[kind] >= _QUIET_S:
+            self._warned_s[kind] = now_s
+            self.get_logger().warning(text)
+
+    def count_epoch(self, header: Any, started_s: float) -> None:
+        """Note an epoch as sent, on which work began at that `time.perf_counter()`."""
+        age_s = (self.get_clock().now().nanoseconds - stamp_ns(header)) / 1e9
+        self.meter.add(age_s, time.perf_counter() - started_s)
+
+    def _on_timer(self) -> None:
+        self.tick()
+        self._ticks += 1
+        if self._ticks % _TICKS_PER_REPORT == 1:
+            self._report()
+
+    def _report(self) -> None:
+        health = self.health()
+        values = {"epochs": self.meter.count, "rate_hz": self.meter.rate_hz()}
+        if len(rows := self.meter.recent()):
+            latency_ms, processing_ms = 1e3 * rows[:, 1], 1e3 * rows[:, 2]
+            values |= {"latency_ms": latency_ms.mean(), "latency_max_ms": latency_ms.max()}
+            values["processing_ms"] = processing_ms.mean()
+        status = DiagnosticStatus(
+            level=bytes([health.level]),
+            name=self.get_fully_qualified_name().lstrip("/").replace("/", ": "),
+            hardware_id=self.get_namespace(),
+            message=health.message,
+            values=[
+                KeyValue(key=key, value=f"{value:.2f}" if isinstance(value, float) else str(value))
+                for key, value in (values | health.values).items()
+            ],
+        )
+        report = DiagnosticArray(status=[status])
+        report.header.stamp = self.get_clock().now().to_msg()
+        self._diagnostics.publish(report)
+
+
+class EpochConsumer(ChainNode):
+    """A node that works on `observations`, and counts those that it lost or could not read."""
+
+    def __init__(self, name: str) -> None:
+        super().__init__(name)
+        self.losses = Losses()
+        self._malformed = 0
+
+    def start(self) -> None:
+        # Last of all, since a replay starts as soon as it sees its subscribers.
+        self._input = self.create_subscription(Observations, "observations", self._on_observations, EPOCHS)
+
+    def on_epoch(self, message: Any, epoch: Epoch) -> None:
+        raise NotImplementedError
+
+    def decoded(self, topic: str, decode: Callable[[Any], Any], message: Any) -> Any:
+        """The message's record, or None and a warning if it is malformed."""
+        try:
+            return decode(message)
+        except InputError as error:
+            self._malformed += 1
+            self.warn(topic, f"passing over a malformed message on {topic}: {error}")
+            return None
+
+    def with_input_health(self, health: Health) -> Health:
+        """Trouble with the input comes before anything that the node says of its output."""
+        values = {"dropped_epochs": self.losses.count, "malformed_messages": self._malformed} | health.values
+        if self.meter.is_silent():
+            return Health(Level.WARN, f"no epochs on {self._input.topic_name}", values)
+        if self.losses.are_recent() and health.level < Level.ERROR:
+            return Health(Level.WARN, f"dropping epochs; {health.message}", values)
+        return Health(health.level, health.message, values)
+
+    def _on_observations(self, message: Any) -> None:
+        if lost := self.losses.see(message.sequence):
+            self.warn("lost", f"{lost} epochs were dropped: this node or its link is not keeping up")
+        if (epoch := self.decoded("observations", epoch_from, message)) is not None:
+            self.on_epoch(message, epoch)
+
+
+class _RosLog(logging.Handler):
+    """Passes the library's warnings on to the node's log."""
+
+    def __init__(self, node: Node) -> None:
+        super().__init__(logging.WARNING)
+        self._logger = node.get_logger()
+
+    def emit(self, record: logging.LogRecord) -> None:
+        self._logger.warning(record.getMessage())
+
+
+def run(make_node: Callable[[], ChainNode], interrupted: Callable[[], bool]) -> int:
+    """Spin a node until it sets its exit status or is interrupted, which it notices within a tick."""
+    try:
+        rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
+    except Exception as error:  # rclpy has no common base for what it raises here
+        print(f"bad ROS arguments: {' '.join(str(error).split())}", file=sys.stderr)
+        return 2
+    try:
+        node = make_node()
+    except InputError as error:
+        rclpy.logging.get_logger("cmts_ros").error(str(error))
+        rclpy.shutdown()
+        return 2
+    logging.getLogger("cmts_ros").addHandler(_RosLog(node))
+    executor = SingleThreadedExecutor()
+    executor.add_node(node)
+    try:
+        node.start()
+        while node.exit_status is None and not interrupted():
+            executor.spin_once()
+    finally:
+        node.close()
+        executor.shutdown()
+        node.destroy_node()
+        rclpy.shutdown()
+    return node.exit_status or 0

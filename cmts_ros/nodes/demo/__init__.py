@@ -1,0 +1,1 @@
+"""`./run demo`: the three nodes as processes, with their topics collected into files."""

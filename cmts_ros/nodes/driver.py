@@ -1,0 +1,193 @@
+"""The driver node: a receiver or a recording in; `observations`, `navigation` and `receiver/fix` out."""
+
+import threading
+import time
+from typing import Any
+
+from sensor_msgs.msg import NavSatFix
+
+from cmts_ros import msg
+from cmts_ros.gnss import Epoch, GpsTime, InputError, Navigation
+from cmts_ros.gnss.records import NavigationTracker, ReceiverFix, Record
+from cmts_ros.nodes import foreign
+from cmts_ros.nodes.base import ChainNode, Health, Level
+from cmts_ros.nodes.parameters import declare
+from cmts_ros.nodes.replay import Audience, Pacer
+from cmts_ros.nodes.settings import DriverSettings
+from cmts_ros.nodes.sources import replayed_records
+from cmts_ros.nodes.topics import ENCODER, EPOCHS, LATCHED
+from cmts_ros.receiver import LinkState, Receiver, ReceiverSettings, is_live
+
+# By the epochs' time and by the wall's, so that any cut of a bag holds a snapshot whatever the speed.
+_REPEAT_NAVIGATION_S = 10.0
+# The receiver's fix is in GPS time and its epoch in receiver time, which differ by a few milliseconds.
+_SAME_INSTANT_S = 0.011
+_READ_S = 0.1
+_JOIN_S = 3.0
+
+
+class DriverNode(ChainNode):
+    """A thread of its own reads the source and publishes, since reading may block for seconds."""
+
+    def __init__(self) -> None:
+        super().__init__("driver")
+        self._settings = declare(self, DriverSettings)
+        self._receiver = self._open_receiver(declare(self, ReceiverSettings))
+        self._observations = self.create_publisher(msg.Observations, "observations", EPOCHS)
+        self._navigation = _NavigationTopic(self.create_publisher(msg.Navigation, "navigation", LATCHED))
+        self._receiver_fix = self.create_publisher(NavSatFix, "receiver/fix", EPOCHS)
+        self._tracker = NavigationTracker()
+        self._stamped: tuple[GpsTime, int] | None = None
+        self._epoch: Epoch | None = None
+        self._stop = threading.Event()
+        self._audience = None if self._receiver else Audience(self, self._observations, self._stop)
+        self._reader = threading.Thread(target=self._read, daemon=True)
+
+    def start(self) -> None:
+        self._reader.start()
+
+    def close(self) -> None:
+        self._stop.set()
+        self._reader.join(_JOIN_S)
+        if self._receiver:
+            self._receiver.close()
+
+    def tick(self) -> None:
+        self._navigation.repeat_if_due(self._stamp_now)
+
+    def health(self) -> Health:
+        values: dict[str, Any] = {"source": self._settings.source}
+        values["subscribers"] = self._observations.get_subscription_count()
+        values["ephemerides"] = len(self._navigation.current.ephemerides)
+        if (epoch := self._epoch) is not None:
+            values |= {"signals": len(epoch), "simulated": epoch.simulated}
+        if self._receiver is None:
+            if epoch is None:
+                return Health(Level.WARN, "waiting for subscribers", values)
+            return Health(Level.OK, "replaying" + " a SIMULATED recording" * epoch.simulated, values)
+        status = self._receiver.status
+        values |= {name: value for name, value in vars(status).items() if name != "problems"}
+        values["state"] = status.state.value
+        streaming = status.state is LinkState.STREAMING
+        levels = (Level.OK, Level.WARN) if streaming else (Level.WARN, Level.ERROR)
+        return Health(levels[bool(status.problems)], "; ".join(status.problems) or status.state.value, values)
+
+    def _open_receiver(self, settings: ReceiverSettings) -> Receiver | None:
+        source = self._settings.source
+        if foreign.is_foreign(source):
+            return foreign.topic_receiver(self, source, settings)
+        if is_live(source):
+            return Receiver(source, settings, self.get_logger(), name=self.get_fully_qualified_name())
+        return None
+
+    def _read(self) -> None:
+        status = 1  # stays if something unforeseen is raised: a driver without its reader is of no use
+        try:
+            if self._receiver:
+                self._listen(self._receiver)
+            elif self._audience:
+                self._replay(self._audience)
+            status = 0
+        except (InputError, OSError) as error:
+            self.get_logger().error(str(error))
+            status = 2
+        finally:
+            self.exit_status = status
+
+    def _listen(self, receiver: Receiver) -> None:
+        while not self._stop.is_set():
+            for record in receiver.read(_READ_S):
+                self._publish(record)
+                if isinstance(record, Epoch) and self.meter.count % 1000 == 0:
+                    self._tracker.store.forget_before(record.time)
+
+    def _replay(self, audience: Audience) -> None:
+        pacer = Pacer(self._settings.speed, self._stop)
+        for record in replayed_records(self._settings.source, self._settings.day()):
+            if isinstance(record, Epoch):
+                # Only now, so that a source that cannot be read is refused without anybody listening.
+                if not self.meter.count:
+                    audience.gather(self._settings.wait_for_subscribers)
+                pacer.wait_for(record.time)
+                audience.admit(record.time)
+            elif isinstance(record, ReceiverFix) and pacer.is_next(record.time):
+                pacer.wait_for(record.time)
+            if self._stop.is_set():
+                return
+            self._publish(record)
+        if not self.meter.count:
+            raise InputError(f"{self._settings.source}: no observations; add the file that has them")
+        audience.drain()
+        self.get_logger().info(f"the replay has ended, after {self.meter.count} epochs")
+
+    def _publish(self, record: Record) -> None:
+        if isinstance(record, Epoch):
+            self._publish_epoch(record)
+        elif isinstance(record, ReceiverFix):
+            self._receiver_fix.publish(ENCODER.receiver_fix(self._header(record.time), record))
+        else:
+            self._tracker.add(record)
+
+    def _publish_epoch(self, epoch: Epoch) -> None:
+        started_s = time.perf_counter()
+        navigation = self._tracker.at(epoch.time)
+        header = self._header(epoch.time, navigation)
+        self._navigation.offer(header, navigation, epoch.time)
+        self._observations.publish(
+            ENCODER.observations(header, epoch, navigation.revision, self.meter.count + 1)
+        )
+        self.count_epoch(header, started_s)
+        if self._epoch is None and epoch.simulated:
+            self.get_logger().info("these observations are SIMULATED")
+        self._epoch = epoch
+
+    def _header(self, instant: GpsTime, navigation: Navigation | None = None) -> Any:
+        """An epoch and the receiver's fix for it get the same stamp, whichever of them comes first."""
+        if self._settings.stamp == "gnss":
+            stamp_ns = instant.unix_ns((navigation or self._navigation.current).leap_s)
+        elif self._stamped and abs(instant - self._stamped[0]) < _SAME_INSTANT_S:
+            stamp_ns, self._stamped = self._stamped[1], None
+        else:
+            stamp_ns = self.get_clock().now().nanoseconds
+            self._stamped = instant, stamp_ns
+        return ENCODER.header(stamp_ns, self._settings.frame_id)
+
+    def _stamp_now(self, header: Any) -> Any:
+        """The header of a repeat that no epoch has prompted."""
+        if self._settings.stamp == "gnss":
+            return header
+        return ENCODER.header(self.get_clock().now().nanoseconds, self._settings.frame_id)
+
+
+class _NavigationTopic:
+    """Sends the snapshot when it changes, and repeats it. Both of the driver's threads call this."""
+
+    def __init__(self, publisher: Any) -> None:
+        self.current = Navigation()
+        self._publisher = publisher
+        self._lock = threading.Lock()
+        self._message: Any = None
+        self._sent_for = GpsTime(0, 0.0)
+        self._sent_s = 0.0
+
+    def offer(self, header: Any, navigation: Navigation, instant: GpsTime) -> None:
+        with self._lock:
+            if self._message is None or navigation.revision != self._message.revision:
+                self.current, self._message = navigation, ENCODER.navigation(header, navigation)
+            elif 0 <= instant - self._sent_for < _REPEAT_NAVIGATION_S:
+                return
+            self._sent_for = instant
+            self._send(header)
+
+    def repeat_if_due(self, restamp: Any) -> None:
+        with self._lock:
+            # A second of grace leaves it to the epochs for as long as they come.
+            if self._message is not None and time.monotonic() - self._sent_s > _REPEAT_NAVIGATION_S + 1:
+                self._send(restamp(self._message.header))
+
+    def _send(self, header: Any) -> None:
+        self._message.header, self._sent_s = header, time.monotonic()
+        self._publisher.publish(self._message)
+
+
+NODE = DriverNode

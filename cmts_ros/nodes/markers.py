@@ -1,0 +1,111 @@
+"""The sky view and the track for RViz, drawn round the antenna with north along y. They need no TF."""
+
+import math
+from collections import deque
+from typing import Any
+
+import numpy as np
+from geometry_msgs.msg import Point
+from std_msgs.msg import ColorRGBA
+from visualization_msgs.msg import Marker, MarkerArray
+
+from cmts_ros.detection import Flags, State
+from cmts_ros.gnss.arrays import Floats
+from cmts_ros.gnss.frames import enu_rotation
+from cmts_ros.positioning import Note, Solution
+
+# Okabe and Ito's, which colour-blind readers can tell apart.
+_BLUE, _VERMILION, _GREY, _YELLOW = (0.34, 0.71, 0.91), (0.84, 0.37, 0.0), (0.6, 0.6, 0.6), (0.94, 0.89, 0.26)
+_WHITE = (1.0, 1.0, 1.0)
+_STATE_COLOURS = {State.UNTESTED: _GREY, State.CLEAN: _BLUE, State.MULTIPATH: _VERMILION}
+
+_HORIZON_M = 60.0  # the radius at which the sky view's horizon is drawn
+_TRACK_POINTS = 1000
+_TRACK_STEP_M = 1.0
+_SIGMAS_95 = math.sqrt(-2 * math.log(0.05))  # the half-axes of the ellipse that holds 95%
+_ANGLES_RAD = np.linspace(0, math.tau, 49)
+_CIRCLE = np.column_stack([np.cos(_ANGLES_RAD), np.sin(_ANGLES_RAD)])
+
+
+class Track:
+    """The last kilometre or so of good fixes."""
+
+    def __init__(self) -> None:
+        self._points_m: deque[Floats] = deque(maxlen=_TRACK_POINTS)
+
+    def add(self, solution: Solution) -> None:
+        if Note.RESTARTED in solution.notes:
+            self._points_m.clear()
+        position_m = solution.position_ecef_m
+        moved = not self._points_m or math.dist(position_m, self._points_m[-1]) >= _TRACK_STEP_M
+        if solution.is_good and moved:
+            self._points_m.append(position_m)
+
+    def markers(self, header: Any, solution: Solution) -> MarkerArray:
+        status = ("SIMULATED " if solution.simulated else "") + solution.status.name.lower().replace("_", " ")
+        drawing = _Drawing(header)
+        drawing.text("status", (0.0, -_HORIZON_M - 12), status, _WHITE)
+        if solution.has_position and np.isfinite(covariance_m2 := solution.covariance_enu_m2[:2, :2]).all():
+            rotation = enu_rotation(math.radians(solution.lat_deg), math.radians(solution.lon_deg))
+            points_m = np.array([*self._points_m, solution.position_ecef_m]) - solution.position_ecef_m
+            drawing.line("track", points_m @ rotation[:2].T, _WHITE)
+            variances_m2, axes = np.linalg.eigh(covariance_m2)
+            ellipse_m = _SIGMAS_95 * _CIRCLE * np.sqrt(np.maximum(variances_m2, 0.0)) @ axes.T
+            drawing.line("ellipse", ellipse_m, _BLUE if solution.is_good else _VERMILION)
+            if math.isfinite(solution.hpl_m):
+                drawing.line("protection_level", solution.hpl_m * _CIRCLE, _YELLOW)
+        return drawing.array
+
+
+def sky_markers(header: Any, solution: Solution, flags: Flags | None) -> MarkerArray:
+    """The zenith is at the antenna. A satellite takes the colour of its worst signal."""
+    drawing = _Drawing(header)
+    for elevation_deg in (0, 30, 60):
+        drawing.line("grid", _HORIZON_M * (1 - elevation_deg / 90) * _CIRCLE, _GREY)
+    for letter, (east, north) in zip("NESW", ((0, 1), (1, 0), (0, -1), (-1, 0)), strict=True):
+        drawing.text("grid", (1.07 * _HORIZON_M * east, 1.07 * _HORIZON_M * north), letter, _GREY)
+
+    signals = solution.signals
+    states = flags.state if flags is not None else np.zeros(len(signals), dtype=int)
+    worst: dict[str, tuple[int, float, float]] = {}
+    for satellite, *row in zip(
+        signals.satellite, states, signals.azimuth_deg, signals.elevation_deg, strict=True
+    ):
+        if row[2] >= 0 and row[0] >= worst.get(satellite, (0,))[0]:
+            worst[satellite] = (int(row[0]), math.radians(row[1]), float(row[2]))
+    for satellite, (state, azimuth_rad, elevation) in worst.items():
+        radius_m = _HORIZON_M * (1 - elevation / 90)
+        east_m, north_m = radius_m * math.sin(azimuth_rad), radius_m * math.cos(azimuth_rad)
+        colour = _STATE_COLOURS.get(State(min(state, max(State))), _GREY)
+        drawing.add("satellites", Marker.SPHERE, (east_m, north_m), colour, size_m=4.0).text = satellite
+        drawing.text("names", (east_m, north_m + 4.0), satellite, colour)
+    return drawing.array
+
+
+class _Drawing:
+    """Markers that replace all those drawn before."""
+
+    def __init__(self, header: Any) -> None:
+        self._header = header
+        self.array = MarkerArray(markers=[Marker(header=header, action=Marker.DELETEALL)])
+
+    def add(
+        self, group: str, kind: int, place_m: tuple[float, float], colour: tuple[float, ...], size_m: float
+    ) -> Marker:
+        marker = Marker(header=self._header, ns=group, id=len(self.array.markers), type=kind)
+        marker.color = ColorRGBA(r=colour[0], g=colour[1], b=colour[2], a=1.0)
+        marker.pose.position.x, marker.pose.position.y = place_m
+        marker.scale.z = size_m
+        if kind != Marker.TEXT_VIEW_FACING:  # RViz warns of a text that has a width
+            marker.scale.x = marker.scale.y = size_m
+        self.array.markers.append(marker)
+        return marker
+
+    def text(self, group: str, place_m: tuple[float, float], text: str, colour: tuple[float, ...]) -> None:
+        self.add(group, Marker.TEXT_VIEW_FACING, place_m, colour, size_m=3.0).text = text
+
+    def line(self, group: str, points_m: Floats, colour: tuple[float, ...]) -> None:
+        if len(points_m) > 1:
+            marker = self.add(group, Marker.LINE_STRIP, (0.0, 0.0), colour, size_m=0.3)
+            marker.scale.y = marker.scale.z = 0.0
+            marker.points = [Point(x=east_m, y=north_m) for east_m, north_m in points_m.tolist()]

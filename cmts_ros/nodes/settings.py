@@ -1,0 +1,92 @@
+"""What a user can set on each node. Launch files read this too, so nothing here imports ROS."""
+
+import datetime
+from dataclasses import dataclass
+from typing import Any
+
+from cmts_ros.detection import DetectorSettings
+from cmts_ros.gnss.errors import InputError
+from cmts_ros.gnss.settings import Settings, Spec, setting
+from cmts_ros.positioning import PositioningSettings
+from cmts_ros.receiver import ReceiverSettings
+
+_TURN_DEG = (-360.0, 360.0)
+
+
+@dataclass(frozen=True, kw_only=True)
+class DriverSettings(Settings):
+    source: str = setting(
+        "auto",
+        "`auto` finds a receiver; or a serial port, `tcp://HOST:PORT`, `topics` of another u-blox driver, "
+        "files separated by commas, `sim` or `sim:SCENE`",
+    )
+    speed: float = setting(
+        1.0, "replay at this multiple of real time; 0 is as fast as the nodes go", limits=(0.0, 1e6)
+    )
+    wait_for_subscribers: int = setting(
+        1, "a replay starts when `observations` has this many subscribers", limits=(0, 100)
+    )
+    date: str = setting("", "the day, as YYYY-MM-DD, of an RTCM recording that has no ephemeris")
+    stamp: str = setting(
+        "ros",
+        "`ros` stamps an epoch with its arrival, `gnss` with its own time in UTC",
+        choices=("ros", "gnss"),
+    )
+    frame_id: str = setting("gnss", "the antenna's frame")
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        try:
+            self.day()
+        except ValueError:
+            raise InputError(f"date must be a day such as 2024-01-31, not {self.date!r}") from None
+
+    def day(self) -> datetime.date | None:
+        return datetime.date.fromisoformat(self.date) if self.date else None
+
+
+@dataclass(frozen=True, kw_only=True)
+class WiringSettings(Settings):
+    """How the positioning node meets the rest of the robot."""
+
+    use_flags: bool = setting(True, "if false, solve without the detector and do not wait for it")
+    pairing_timeout_s: float = setting(
+        1.0,
+        "how long an epoch waits for its flags and its navigation data before it is solved without",
+        unit="s",
+        limits=(0.25, 600.0),
+    )
+    velocity_frame_id: str = setting("gnss_enu", "the name of the east-north-up frame at the antenna")
+    imu_topic: str = setting("", "sensor_msgs/Imu whose orientation gives `velocity/body`; empty for none")
+    body_frame_id: str = setting("base_link", "the frame of `velocity/body`")
+    imu_roll_deg: float = setting(0.0, "roll of the IMU in the body frame", unit="deg", limits=_TURN_DEG)
+    imu_pitch_deg: float = setting(0.0, "pitch of the IMU in the body frame", unit="deg", limits=_TURN_DEG)
+    imu_yaw_deg: float = setting(0.0, "yaw of the IMU in the body frame", unit="deg", limits=_TURN_DEG)
+    imu_heading_offset_deg: float = setting(
+        0.0, "added to the IMU's yaw, so that 0 is true east", unit="deg", limits=_TURN_DEG
+    )
+
+
+# Each field of these records is a parameter of that node, and an argument of the launch file.
+NODE_SETTINGS: dict[str, tuple[type[Settings], ...]] = {
+    "driver": (DriverSettings, ReceiverSettings),
+    "detector": (DetectorSettings,),
+    "positioning": (PositioningSettings, WiringSettings),
+}
+
+
+def from_parameter(spec: Spec, value: Any) -> Any:
+    """A parameter's value as the record wants it: 4 is 4.0, and 0 stands for None, which ROS lacks."""
+    if spec.kind is float and type(value) in (int, float):
+        return None if value == 0 and spec.default is None else float(value)
+    return value
+
+
+def constraints(spec: Spec) -> str:
+    """The values that a parameter takes, in words."""
+    if spec.choices:
+        return ", ".join(spec.choices)
+    if not spec.limits:
+        return ""
+    unset = ", or 0 for unset" if spec.default is None else ""
+    return f"{spec.limits[0]:.10g} to {spec.limits[1]:.10g} {spec.unit}".rstrip() + unset

@@ -1,0 +1,33 @@
+"""How the topics are delivered, and the encoder that makes rclpy's messages."""
+
+from array import array
+from importlib import import_module
+from typing import Any
+
+from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
+
+from cmts_ros.formats.messages import Encoder
+
+# A node that falls further behind loses its oldest epochs. That is 3 s at 20 Hz: enough for a hiccup, and
+# more would only be stale.
+QUEUE_EPOCHS = 64
+# More than a replay can run ahead, even if every epoch brings a new one.
+KEPT_REVISIONS = 32
+
+# Reliable publishers serve best-effort subscribers too, so any consumer matches.
+EPOCHS = QoSProfile(depth=QUEUE_EPOCHS, reliability=ReliabilityPolicy.RELIABLE)
+LATCHED = QoSProfile(
+    depth=KEPT_REVISIONS, reliability=ReliabilityPolicy.RELIABLE, durability=DurabilityPolicy.TRANSIENT_LOCAL
+)
+
+
+def _message_type(name: str) -> Any:
+    package, _, kind = name.split("/")
+    return getattr(import_module(f"{package}.msg"), kind)
+
+
+ENCODER = Encoder(_message_type, lambda column: array(column.dtype.char, column.tobytes()))
+
+
+def stamp_ns(header: Any) -> int:
+    return int(header.stamp.sec * 10**9 + header.stamp.nanosec)
