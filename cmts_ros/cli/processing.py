@@ -2,20 +2,19 @@
 
 import argparse
 import sys
-from collections.abc import Iterable, Iterator
 from contextlib import ExitStack
 from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
 
-from cmts_ros.cli.coverage import Coverage, check_truth_overlaps
 from cmts_ros.cli.progress import progress_bar
+from cmts_ros.cli.refusals import check_solvable, check_truth_overlaps
 from cmts_ros.detection import Detector, DetectorSettings, Flags
 from cmts_ros.formats import read_records
 from cmts_ros.formats.output import check_outputs
 from cmts_ros.formats.results import STANDARD_OUTPUT, open_fixes, open_flags, open_text
 from cmts_ros.gnss import Epoch, Navigation
-from cmts_ros.gnss.records import Record, with_navigation
+from cmts_ros.gnss.records import with_navigation
 from cmts_ros.positioning import Positioner, PositioningSettings, Solution
 from cmts_ros.report import Report, Scorer, Summary, aligned, read_truth
 
@@ -48,36 +47,62 @@ def add_report(parser: argparse.ArgumentParser) -> None:
 def process(job: Job) -> None:
     """Write the job's outputs, all of them or none, and print a summary."""
     check_outputs(job.outputs, [*job.files, job.truth])
-    truth = read_truth(job.truth) if job.truth else None
-    scorer = Scorer(truth) if truth else None
-    report = (
-        Report(", ".join(path.name for path in job.files), truth, job.positioning) if job.report else None
-    )
-    summary, coverage = Summary(), Coverage()
+    detector = Detector(job.detector) if job.solver_gets_flags or job.flags or job.report else None
+    positioner = Positioner(job.positioning) if job.positioning else None
     with ExitStack() as stack:
-        fixes_file = stack.enter_context(open_fixes(job.fixes)) if job.fixes else None
-        flags_file = stack.enter_context(open_flags(job.flags)) if job.flags else None
-        report_file = stack.enter_context(open_text(job.report)) if job.report else None
-        records = read_records(job.files, date=job.date, progress=stack.enter_context(progress_bar()))
-        for epoch, navigation, flags, solution in _results(job, coverage.watch(records)):
-            summary.add(epoch.time, flags, solution, simulated=epoch.simulated)
-            if flags_file and flags is not None:
-                flags_file.write(flags, simulated=epoch.simulated)
-            if fixes_file and solution:
-                fixes_file.write(solution)
-            if scorer and solution:
-                scorer.add(solution)
-            if report:
-                report.add(epoch, navigation, flags, solution)
-        coverage.check(job.files, summary)
-        rows = summary.rows()
-        if job.truth and truth and scorer:
-            score = scorer.score()
-            check_truth_overlaps(job.truth, truth, score.epochs, summary)
-            rows += score.rows()
-        if report_file and report:
-            report_file.write(report.html())
+        results = _Results(job, stack)
+        progress = stack.enter_context(progress_bar())
+        records = read_records(job.files, date=job.date, progress=progress, need_orbits=bool(positioner))
+        for epoch, navigation in with_navigation(records):
+            flags = detector.update(epoch) if detector else None
+            given = flags if job.solver_gets_flags else None
+            solution = positioner.update(epoch, navigation, given) if positioner else None
+            results.add(epoch, navigation, flags, solution)
+        rows = results.finish()
     _print_summary(job, rows)
+
+
+class _Results:
+    """Everywhere that a job's results go. Its files are put in place when the stack ends without an error."""
+
+    def __init__(self, job: Job, stack: ExitStack) -> None:
+        self._job, self._summary = job, Summary()
+        truth = read_truth(job.truth) if job.truth else None
+        title = ", ".join(path.name for path in job.files)
+        self._scorer = Scorer(truth) if truth else None
+        self._report = Report(title, truth, job.positioning) if job.report else None
+        self._fixes = stack.enter_context(open_fixes(job.fixes)) if job.fixes else None
+        self._flags = stack.enter_context(open_flags(job.flags)) if job.flags else None
+        self._page = stack.enter_context(open_text(job.report)) if job.report else None
+
+    def add(
+        self, epoch: Epoch, navigation: Navigation, flags: Flags | None, solution: Solution | None
+    ) -> None:
+        self._summary.add(epoch.time, flags, solution, simulated=epoch.simulated)
+        if self._flags and flags is not None:
+            self._flags.write(flags, simulated=epoch.simulated)
+        if self._fixes and solution:
+            self._fixes.write(solution)
+        if self._scorer and solution:
+            self._scorer.add(solution)
+        if self._report:
+            self._report.add(epoch, navigation, flags, solution)
+
+    def finish(self) -> list[tuple[str, str]]:
+        """Complete the files, so that whatever can fail has failed, and return the summary."""
+        check_solvable(self._job.files[0], self._summary)
+        rows = self._summary.rows()
+        if self._job.truth and self._scorer:
+            score = self._scorer.score()
+            check_truth_overlaps(self._job.truth, self._scorer.truth, score.epochs, self._summary)
+            rows += score.rows()
+        if self._page and self._report:
+            self._page.write(self._report.html())
+            self._page.flush()
+        for writer in (self._fixes, self._flags):
+            if writer:
+                writer.finish()
+        return rows
 
 
 def _print_summary(job: Job, rows: list[tuple[str, str]]) -> None:
@@ -86,14 +111,3 @@ def _print_summary(job: Job, rows: list[tuple[str, str]]) -> None:
         rows.append(("Wrote", written or "nothing; name a file with -o"))
     piped = any(path in (STANDARD_OUTPUT, Path("/dev/stdout")) for path in job.outputs)
     print(aligned(rows), file=sys.stderr if piped else sys.stdout)
-
-
-def _results(
-    job: Job, records: Iterable[Record]
-) -> Iterator[tuple[Epoch, Navigation, Flags | None, Solution | None]]:
-    detector = Detector(job.detector) if job.solver_gets_flags or job.flags or job.report else None
-    positioner = Positioner(job.positioning) if job.positioning else None
-    for epoch, navigation in with_navigation(records):
-        flags = detector.update(epoch) if detector else None
-        given = flags if job.solver_gets_flags else None
-        yield epoch, navigation, flags, positioner.update(epoch, navigation, given) if positioner else None

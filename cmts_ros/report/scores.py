@@ -99,7 +99,7 @@ class Scorer:
     """Collects solutions, at 112 bytes each, and compares them with the truth when asked."""
 
     def __init__(self, truth: Truth) -> None:
-        self._truth = truth
+        self.truth = truth
         self._values = array("d")
 
     def add(self, solution: Solution) -> None:
@@ -122,14 +122,14 @@ class Scorer:
         table = np.array(self._values).reshape(-1, _KEPT_VALUES)
         time_s, is_good, hpl_m = table[:, :3].T
         place_deg, position_m, velocity_mps, covariance_m2 = np.split(table[:, 3:], [2, 5, 8], axis=1)
-        true_m, true_mps = self._truth.at(time_s)
+        true_m, true_mps = self.truth.at(time_s)
         has_truth = np.isfinite(true_m[:, 0])
         error_m, error_mps = np.full((2, len(table), 3), np.nan)
         for row in np.flatnonzero(has_truth & np.isfinite(position_m[:, 0])):
             rotation = enu_rotation(*np.radians(place_deg[row]))
             error_m[row] = rotation @ (position_m[row] - true_m[row])
             error_mps[row] = velocity_mps[row] - rotation @ true_mps[row]
-        if not self._truth.has_height:
+        if not self.truth.has_height:
             error_m[:, 2] = np.nan
         return Errors(time_s, has_truth, is_good > 0, error_m, error_mps, covariance_m2, hpl_m)
 

@@ -25,7 +25,7 @@ class Summary:
         self.statuses: Counter[Status] = Counter()
         self._flagged_by_channel: Counter[int] = Counter()
         self.mode = ""
-        self._why_no_fix = ""
+        self.why_no_fix = ""
 
     def add(
         self, time: GpsTime, flags: Flags | None, solution: Solution | None = None, *, simulated: bool = False
@@ -40,7 +40,7 @@ class Summary:
         if solution is not None:
             self.simulated |= solution.simulated
             self.statuses[solution.status] += 1
-            self.mode, self._why_no_fix = solution.mode, solution.detail
+            self.mode, self.why_no_fix = solution.mode, solution.detail
 
     @property
     def fixes(self) -> int:
@@ -72,7 +72,7 @@ class Summary:
     def _fixes_in_words(self) -> str:
         by_status = sorted(self.statuses.items(), reverse=True)
         counts = ", ".join(f"{count} {status.name.lower()}" for status, count in by_status)
-        why = f"; {self._why_no_fix}" if self._why_no_fix and not self.fixes else ""
+        why = f"; {self.why_no_fix}" if self.why_no_fix and not self.fixes else ""
         return f"{self.fixes} of {self.statuses.total()} epochs in {self.mode} mode ({counts}){why}"
 
 

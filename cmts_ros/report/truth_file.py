@@ -105,10 +105,10 @@ def _check_columns(path: Path, columns: list[str]) -> None:
 
 
 def _row(line: str, separator: str, columns: list[str]) -> list[float]:
-    """The values in the order of `_COLUMNS`, or none for a remark or a row with no position."""
-    cells = _cells(line, separator)
-    if not any(cells) or line.lstrip().startswith(("#", "%")):
+    """The values in the order of `_COLUMNS`, or none for a remark, a row of units or one with no position."""
+    if not re.search("[0-9]", line) or line.lstrip().startswith(("#", "%")):
         return []
+    cells = _cells(line, separator)
     if any(cells[len(columns) :]):
         raise ValueError(f"{len(cells)} cells under {len(columns)} titles; decimal commas need semicolons")
     row = {

@@ -4,8 +4,7 @@ from collections.abc import Iterable
 from contextlib import ExitStack
 from pathlib import Path
 
-from cmts_ros.formats.output import replacing
-from cmts_ros.formats.results import open_text
+from cmts_ros.formats.results import open_binary, open_text
 from cmts_ros.formats.results.tables import time_cells
 from cmts_ros.simulation.step import Reception, Step
 
@@ -27,7 +26,7 @@ def write_files(folder: Path, steps: Iterable[Step], *, with_imu: bool) -> list[
         tables.append(("imu.csv", f"yaw_rad,{axes}", _imu_rows))
     paths = [folder / _LOG_NAME, *(folder / name for name, _, _ in tables)]
     with ExitStack() as stack:
-        log = stack.enter_context(stack.enter_context(replacing(paths[0])).open("wb"))
+        log = stack.enter_context(open_binary(paths[0]))
         files = [stack.enter_context(open_text(path)) for path in paths[1:]]
         for file, (_, columns, _) in zip(files, tables, strict=True):
             file.write(f"gps_week,gps_tow_s,{columns},simulated\n")

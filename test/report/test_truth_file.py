@@ -73,7 +73,7 @@ def test_one_row_with_no_time_is_a_fixed_antenna_and_may_lack_a_height(read):
 
 
 def test_rows_with_no_position_and_repeated_rows_are_passed_over(read):
-    assert len(read(CLEAN + "2303,102,,,\n,,,,\n" + ",".join(ROWS[0])).time_s) == len(ROWS)
+    assert len(read(CLEAN + "-,s,deg,deg,m\n2303,102,,,\n,,,,\n" + ",".join(ROWS[0])).time_s) == len(ROWS)
 
 
 @pytest.mark.parametrize(

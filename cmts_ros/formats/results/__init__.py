@@ -3,8 +3,9 @@
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from io import BufferedWriter, FileIO, TextIOWrapper
 from pathlib import Path
-from typing import TextIO
+from typing import Any, BinaryIO, TextIO
 
 from cmts_ros.formats.output import replacing
 from cmts_ros.formats.results.maps import GpxWriter, KmlWriter
@@ -13,7 +14,7 @@ from cmts_ros.formats.results.tables import FixesCsvWriter, FlagsCsvWriter
 from cmts_ros.formats.results.writer import FixWriter
 from cmts_ros.gnss.errors import InputError
 
-__all__ = ["STANDARD_OUTPUT", "open_fixes", "open_flags", "open_text"]
+__all__ = ["STANDARD_OUTPUT", "open_binary", "open_fixes", "open_flags", "open_text"]
 
 STANDARD_OUTPUT = Path("-")
 
@@ -53,5 +54,21 @@ def open_text(path: Path) -> Iterator[TextIO]:
     if path == STANDARD_OUTPUT:
         yield sys.stdout
         return
-    with replacing(path) as scratch, scratch.open("w", encoding="utf-8", newline="") as file:
+    with open_binary(path) as binary, TextIOWrapper(binary, encoding="utf-8", newline="") as file:
+        yield file
+
+
+@contextmanager
+def open_binary(path: Path) -> Iterator[BinaryIO]:
+    """A file that takes the place of `path` when the block succeeds."""
+
+    class NamingFile(FileIO):
+        def write(self, data: Any) -> int:
+            try:
+                return super().write(data)
+            except OSError as error:
+                error.filename = path  # a full disk is reported with no name
+                raise
+
+    with replacing(path) as scratch, BufferedWriter(NamingFile(scratch, "w")) as file:
         yield file

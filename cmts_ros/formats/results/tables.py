@@ -67,6 +67,9 @@ class FlagsCsvWriter:
         )
         self._file.write(_blank_missing("".join(map(row.__mod__, cells))))
 
+    def finish(self) -> None:
+        self._file.flush()
+
 
 def time_cells(time: GpsTime) -> str:
     """The week and the time of week, to milliseconds at least and to RINEX's 0.1 µs at most."""

@@ -13,15 +13,19 @@ class FixWriter(ABC):
 
     def __init__(self, file: TextIO) -> None:
         self._file = file
-        self._started = False
+        self._started = self._finished = False
 
     def write(self, solution: Solution) -> None:
         self._start(solution.simulated)
         self._file.write(self._entry(solution))
 
     def finish(self) -> None:
-        self._start(simulated=False)
-        self._file.write(self._tail())
+        """Complete the file. A run with several calls this on each before any is put in place."""
+        if not self._finished:
+            self._finished = True
+            self._start(simulated=False)
+            self._file.write(self._tail())
+            self._file.flush()
 
     def _start(self, simulated: bool) -> None:
         if not self._started:

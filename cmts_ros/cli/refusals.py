@@ -1,0 +1,32 @@
+"""Runs that reached their end with nothing to show, refused with the cause and the cure."""
+
+from pathlib import Path
+
+from cmts_ros.gnss import GpsTime, InputError
+from cmts_ros.positioning import Status
+from cmts_ros.report import Summary, Truth
+
+
+def check_solvable(path: Path, summary: Summary) -> None:
+    """The reader has refused a recording with no ephemeris at all; this is for one that had too few."""
+    if summary.last is not None and summary.statuses[Status.NO_EPHEMERIS] == summary.epochs:
+        raise InputError(
+            f"{path}: no epoch has enough ephemerides ({summary.why_no_fix}); "
+            f"add a RINEX navigation file for {summary.last.calendar():%Y-%m-%d}"
+        )
+
+
+def check_truth_overlaps(path: Path, truth: Truth, scored_epochs: int, summary: Summary) -> None:
+    if scored_epochs or truth.time_s is None or summary.first is None or summary.last is None:
+        return
+    raise InputError(
+        f"{path}: no row is at the time of an epoch: the truth is for {_span(*truth.time_s[[0, -1]])}, the "
+        f"observations for {_span(summary.first.seconds, summary.last.seconds)}; "
+        "give this recording's truth, in GPS time, with rows at most 2 s apart"
+    )
+
+
+def _span(start_s: float, end_s: float) -> str:
+    start, end = (GpsTime.from_seconds(seconds).calendar() for seconds in (start_s, end_s))
+    day = "" if end.date() == start.date() else f"{end:%Y-%m-%d} "
+    return f"{start:%Y-%m-%d %H:%M} to {day}{end:%H:%M}"
