@@ -1,29 +1,150 @@
-"""A live receiver as a stream of records."""
+"""A live receiver as a stream of records that outlasts every break of its link."""
 
+import math
+import os
 import time
-from typing import Protocol
+from datetime import date
+from pathlib import Path
 
+from cmts_ros.formats.stream import StreamDecoder
+from cmts_ros.gnss.epoch import Epoch
+from cmts_ros.gnss.errors import InputError
 from cmts_ros.gnss.records import Record
+from cmts_ros.receiver import tcp
+from cmts_ros.receiver.cache import Broadcast, EphemerisCache, cache_folder
+from cmts_ros.receiver.link import Connector, LinkError
+from cmts_ros.receiver.listener import Listener
+from cmts_ros.receiver.notices import Clock, Log, Notices
+from cmts_ros.receiver.raw_log import RawLog
+from cmts_ros.receiver.serial_port import AUTO, SerialConnector
+from cmts_ros.receiver.session import Session
 from cmts_ros.receiver.settings import ReceiverSettings
-from cmts_ros.receiver.status import ReceiverStatus
+from cmts_ros.receiver.status import LinkState, ReceiverStatus
+from cmts_ros.receiver.supply import Supply
 
-
-class Log(Protocol):
-    def info(self, message: str, /) -> object: ...
-    def warning(self, message: str, /) -> object: ...
+_RETRY_S = 1.0  # between attempts to open the link
+_SLICE_S = 0.1  # the longest single wait, so that timeouts are noticed
 
 
 def is_live(source: str) -> bool:
-    return source == "auto" or source.startswith(("tcp://", "/dev/"))
+    """Whether `source` names a receiver, plugged in or not, rather than a recording."""
+    if source == AUTO or source.startswith(tcp.SCHEME):
+        return True
+    path = Path(os.path.expanduser(source))
+    if os.path.exists(path):
+        return path.is_char_device()
+    # A name that udev or socat has yet to make, or a link to one.
+    target = os.path.realpath(path)
+    return target.startswith("/dev/") and not target.startswith("/dev/shm/")
 
 
 class Receiver:
-    def __init__(self, source: str, settings: ReceiverSettings, log: Log, *, name: str = "receiver") -> None:
-        self.status = ReceiverStatus(problems=("live receivers are not implemented yet",))
+    """Finds, configures and reads a receiver. Call `read` from one thread; `status` may be read from any.
+
+    `name` tells this receiver's cache from another's, and `day` is the date for RTCM that has no ephemeris.
+    A `connector` takes the place of the one that `source` implies.
+    """
+
+    def __init__(
+        self,
+        source: str,
+        settings: ReceiverSettings,
+        log: Log,
+        *,
+        name: str = "receiver",
+        day: date | None = None,
+        connector: Connector | None = None,
+        clock: Clock = time.monotonic,
+    ) -> None:
+        self.status = ReceiverStatus()
+        self._connector = connector or (
+            tcp.TcpConnector(source)
+            if source.startswith(tcp.SCHEME)
+            else SerialConnector(source, settings.baud)
+        )
+        self._settings = settings
+        self._clock = clock
+        self._notices = Notices(log, clock)
+        self._listener = Listener(clock)
+        self._decoder = StreamDecoder(date=day)
+        self._cache = EphemerisCache(cache_folder(settings.cache_dir), name, self._notices, clock)
+        self._raw_log = RawLog(settings.raw_log, self._notices, clock) if settings.raw_log else None
+        self._supply = Supply(self._listener, self._cache, self._notices)
+        self._session: Session | None = None
+        self._connections = 0
+        self._tried_s = -math.inf
 
     def read(self, timeout_s: float) -> list[Record]:
-        time.sleep(timeout_s)
-        return []
+        """The next records as soon as there are any, or none after the timeout. Link trouble goes to the log."""
+        deadline_s = time.monotonic() + timeout_s
+        while True:
+            self._cache.save()  # here, where no epoch waits for the disk
+            records = self._turn(min(max(deadline_s - time.monotonic(), 0.0), _SLICE_S))
+            self.status = self._describe()
+            if records or time.monotonic() >= deadline_s:
+                return records
 
     def close(self) -> None:
-        pass
+        """Release the link and write the cache. The receiver keeps its settings until it loses power."""
+        self._disconnect()
+        self._cache.save(now=True)
+        if self._raw_log is not None:
+            self._raw_log.close()
+
+    def _turn(self, timeout_s: float) -> list[Record]:
+        records: list[Record] = []
+        try:
+            if self._session is not None:
+                records = self._decode(self._listener.feed(self._session.link.read(timeout_s)))
+                self._session.step()
+                self._supply.judge()
+            elif self._clock() - self._tried_s >= _RETRY_S:
+                self._connect()
+            else:
+                time.sleep(timeout_s)
+        except (LinkError, InputError) as error:
+            self._disconnect()
+            self._tried_s = self._clock()
+            self._notices.report("link", str(error))
+        return records
+
+    def _connect(self) -> None:
+        link = self._connector.open()
+        self._connections += 1
+        self._notices.clear("link")
+        self._session = Session(link, self._connector, self._listener, self._notices, self._settings)
+
+    def _disconnect(self) -> None:
+        if self._session is not None:
+            self._session.link.close()
+            self._session = None
+            self._notices.keep_only("cache", "raw log")
+
+    def _decode(self, data: bytes) -> list[Record]:
+        if not data:
+            return []
+        if self._raw_log is not None:
+            self._raw_log.write(data)
+        records: list[Record] = []
+        for record in self._decoder.feed(data):
+            if isinstance(record, Epoch):
+                records += self._cache.restore(record)
+                self._supply.note(record)
+            elif isinstance(record, Broadcast):
+                self._cache.add(record)
+            records.append(record)
+        return records
+
+    def _describe(self) -> ReceiverStatus:
+        session = self._session
+        return ReceiverStatus(
+            state=session.state if session else LinkState.SEARCHING,
+            problems=tuple(self._notices.problems.values()),
+            device=session.link.name if session else "",
+            model=session.model.name if session and session.model else "",
+            baud=session.link.baud if session else 0,
+            connections=self._connections,
+            received_bytes=self._listener.received_bytes,
+            bad_frames=self._decoder.bad_frames,
+            cached_ephemerides=self._cache.restored,
+        )

@@ -8,6 +8,7 @@ import struct
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+from cmts_ros.formats.ubx.decoder import NAV_PVT, RXM_RAWX, RXM_SFRBX
 from cmts_ros.formats.ubx.frames import Frame
 from cmts_ros.gnss.errors import InputError
 
@@ -51,7 +52,7 @@ def _rawx(message: Any, status: int, signals: list[bytes]) -> Frame:
     head = _RAWX_HEAD.pack(
         message.rcv_tow, message.week, message.leap_s, len(signals), status, message.version
     )
-    return Frame(0x02, 0x15, head + b"".join(signals))
+    return Frame(*RXM_RAWX, head + b"".join(signals))
 
 
 def _signal(row: Any, signal_id: int, cn0_dbhz: int, tracking: int) -> bytes:
@@ -86,7 +87,7 @@ def _sfrbx(message: Any, signal_id: int) -> Frame:
         message.chn,
         message.version,
     )
-    return Frame(0x02, 0x13, struct.pack(f"<7Bx{len(words)}I", *head, *words))
+    return Frame(*RXM_SFRBX, struct.pack(f"<7Bx{len(words)}I", *head, *words))
 
 
 def _pvt(message: Any, tow_ms: int, valid: int, fix_type: int, flags: int, invalid: int) -> Frame:
@@ -95,7 +96,7 @@ def _pvt(message: Any, tow_ms: int, valid: int, fix_type: int, flags: int, inval
         message.t_acc, message.nano, fix_type, flags, message.num_sv,
         message.lon, message.lat, message.height, message.h_acc, message.v_acc, invalid,
     )  # fmt: skip
-    return Frame(0x01, 0x07, payload)
+    return Frame(*NAV_PVT, payload)
 
 
 def _plain_pvt(message: Any) -> Frame:

@@ -1,0 +1,93 @@
+"""The two ways to configure a u-blox. Both change one port, in RAM only."""
+
+import struct
+from dataclasses import dataclass
+from typing import Any
+
+from cmts_ros.formats.ubx.decoder import NAV_PVT, RXM_RAWX, RXM_SFRBX
+from cmts_ros.formats.ubx.frames import frame_bytes
+from cmts_ros.gnss.errors import require
+
+UART1, UART2, USB = "UART1", "UART2", "USB"
+_PORT_NAMES = {0: "I2C", 1: UART1, 2: UART2, 3: USB, 4: "SPI"}
+
+_MESSAGE_IDS = {"RXM-RAWX": RXM_RAWX, "RXM-SFRBX": RXM_SFRBX, "NAV-PVT": NAV_PVT}
+
+_CFG_PRT, _CFG_MSG, _CFG_RATE = (0x06, 0x00), (0x06, 0x01), (0x06, 0x08)
+MON_COMMS = (0x0A, 0x36)
+PORT_POLL = frame_bytes(*_CFG_PRT)  # with no port named, the reply is for the one that asks
+
+_PORT_PAYLOAD_BYTES = 20
+_BAUD_FIELD = slice(8, 12)
+_RAM_LAYER = 1
+_GPS_TIME = 1
+
+
+@dataclass(frozen=True)
+class ReceiverPort:
+    """The receiver's end of the link."""
+
+    name: str
+    baud: int = 0  # 0 if it is no UART, or did not say
+    setup: bytes = b""  # CFG-PRT's payload
+
+    @classmethod
+    def from_setup(cls, payload: bytes) -> "ReceiverPort | None":
+        if len(payload) != _PORT_PAYLOAD_BYTES or payload[0] not in _PORT_NAMES:
+            return None
+        name = _PORT_NAMES[payload[0]]
+        return cls(
+            name, int.from_bytes(payload[_BAUD_FIELD], "little") if name in (UART1, UART2) else 0, payload
+        )
+
+
+def port_of_reply(mon_comms: bytes) -> str | None:
+    """The port from which a MON-COMMS was sent. Older firmware leaves these bits zero."""
+    return _PORT_NAMES.get((mon_comms[2] >> 2 & 0b111) - 1) if len(mon_comms) > 2 else None
+
+
+class Messages:
+    """Generation 8 and earlier: CFG-MSG, CFG-RATE and CFG-PRT, which stay in RAM unless CFG-CFG follows."""
+
+    def __init__(self, port: ReceiverPort) -> None:
+        self._port = port
+
+    def enable(self, message: str) -> bytes:
+        return frame_bytes(*_CFG_MSG, bytes([*_MESSAGE_IDS[message], 1]))  # the short form: this port only
+
+    def set_period(self, period_ms: int) -> bytes:
+        return frame_bytes(*_CFG_RATE, struct.pack("<HHH", period_ms, 1, _GPS_TIME))
+
+    def set_baud(self, baud: int) -> bytes:
+        setup = bytearray(self._port.setup)
+        setup[_BAUD_FIELD] = baud.to_bytes(4, "little")
+        return frame_bytes(*_CFG_PRT, bytes(setup))
+
+
+class Keys:
+    """Generation 9 and later: CFG-VALSET, with the keys that pyubx2 lists."""
+
+    def __init__(self, port: ReceiverPort) -> None:
+        self._port = port
+
+    def enable(self, message: str) -> bytes:
+        return _set({f"CFG_MSGOUT_UBX_{message.replace('-', '_')}_{self._port.name}": 1})
+
+    def set_period(self, period_ms: int) -> bytes:
+        return _set({"CFG_RATE_MEAS": period_ms, "CFG_RATE_NAV": 1})
+
+    def set_baud(self, baud: int) -> bytes:
+        return _set({f"CFG_{self._port.name}_BAUDRATE": baud})
+
+
+def baud_poll(port_name: str) -> bytes:
+    """A CFG-VALGET whose reply ends with the UART's baud rate."""
+    return _messages().config_poll(0, 0, [f"CFG_{port_name}_BAUDRATE"]).serialize()
+
+
+def _set(values: dict[str, int]) -> bytes:
+    return _messages().config_set(_RAM_LAYER, 0, list(values.items())).serialize()
+
+
+def _messages() -> Any:
+    return require("pyubx2", "configuring a u-blox F9 or X20").UBXMessage

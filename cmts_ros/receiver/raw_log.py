@@ -1,0 +1,59 @@
+"""A copy of the receiver's bytes, which gives way when the disk is full."""
+
+import io
+import math
+import os
+from itertools import count
+from pathlib import Path
+
+from cmts_ros.receiver.notices import Clock, Notices
+
+_RETRY_S = 30.0  # someone may free space; the gap costs a reader of the file one damaged frame
+
+
+class RawLog:
+    def __init__(self, path: str, notices: Notices, clock: Clock) -> None:
+        self._path = Path(os.path.expanduser(path))
+        self._notices = notices
+        self._clock = clock
+        self._file: io.FileIO | None = None
+        self._failed_s = -math.inf
+
+    def write(self, data: bytes) -> None:
+        if not data or self._clock() - self._failed_s < _RETRY_S:
+            return
+        try:
+            if self._file is None:
+                self._file = _create(self._path)
+                self._notices.tell(f"keeping the receiver's bytes in {self._file.name}")
+            while data:
+                data = data[self._file.write(data) :]
+        except OSError as error:
+            self._failed_s = self._clock()
+            self._notices.report(
+                "raw log",
+                f"{self._path}: the raw log cannot be written ({error.strerror}), and fixes go on without it; "
+                "free some space or change raw_log",
+            )
+        else:
+            self._notices.clear("raw log")
+
+    def close(self) -> None:
+        if self._file is not None:
+            self._file.close()
+
+
+def _create(path: Path) -> io.FileIO:
+    """A new, unbuffered file: drive.ubx or, where that is taken, drive-2.ubx and so on."""
+    if path.is_char_device():
+        return io.FileIO(path, "w")
+    if path.is_dir():
+        path /= "receiver.ubx"
+    path.parent.mkdir(parents=True, exist_ok=True)
+    numbers = count(2)
+    name = path
+    while True:
+        try:
+            return io.FileIO(name, "x")
+        except FileExistsError:
+            name = path.with_stem(f"{path.stem}-{next(numbers)}")

@@ -1,0 +1,216 @@
+"""The life of one open link: find its baud rate, set the receiver up, watch it, and begin again if it stops."""
+
+import math
+from itertools import cycle
+
+from cmts_ros.gnss.errors import InputError
+from cmts_ros.receiver.commands import ANSWER_S, BITS_PER_BYTE, VERSION_POLL, Commands, Model, Unanswered
+from cmts_ros.receiver.link import Connector, Link, LinkError
+from cmts_ros.receiver.listener import NMEA, RTCM, UBX, Listener, Steps
+from cmts_ros.receiver.notices import Notices
+from cmts_ros.receiver.serial_port import BAUDS
+from cmts_ros.receiver.settings import ReceiverSettings
+from cmts_ros.receiver.status import LinkState
+from cmts_ros.receiver.ublox import RAW_MODELS, NoRawOutput, Setup
+
+_LISTEN_S = 1.2  # at each baud rate: receivers speak at least once a second
+_SLOW_LISTEN_S = 5.0  # every other round, for one that does not, or whose frames take seconds at 9600 baud
+_STALL_S = 3.0  # or three periods without measurements: the receiver was reset
+_REST_S = 10.0  # before asking again a receiver that sends no measurements
+_REOPEN_S = 45.0  # a link with no byte for this long may be dead without knowing it; 30 s is a usual period
+
+_WINDOW_S = 10.0  # over which the rate and the load are judged
+_SHORT_SHARE = 0.7  # of the epochs asked for: fewer is no accident of the window's edges
+# A UART this busy has no pause between epochs. Far above 1, the link is not bound by its baud rate at all.
+_FULL_LOAD = (0.93, 1.1)
+
+_OUTPUT, _LOAD = "output", "load"
+
+
+class Session:
+    def __init__(
+        self,
+        link: Link,
+        connector: Connector,
+        listener: Listener,
+        notices: Notices,
+        settings: ReceiverSettings,
+    ) -> None:
+        self.link = link
+        self.listener = listener
+        self.model: Model | None = None
+        self.state = LinkState.CONFIGURING
+        self._connector = connector
+        self._notices = notices
+        self._settings = settings
+        self._commands = Commands(link, listener)
+        self._may_write = settings.configure
+        self._asked_period_s: float | None = None
+        self._steps = self._run()
+        listener.restart()
+        listener.received_s = listener.clock()
+
+    def step(self) -> None:
+        """Act on what the listener has heard. Raises `LinkError` if the link has to be opened again."""
+        if self.listener.clock() - self.listener.received_s > _REOPEN_S:
+            raise LinkError(self._silence())
+        next(self._steps)
+
+    @property
+    def _stall_s(self) -> float:
+        return max(_STALL_S, 3 * (self._asked_period_s or self.listener.pause_s))
+
+    def _run(self) -> Steps[None]:
+        while True:
+            self.state = LinkState.CONFIGURING
+            self._asked_period_s = None
+            started_s = self.listener.clock()
+            yield from self._find_protocol()
+            if self.listener.heard == {RTCM} and not self.link.is_ublox:
+                self._may_write = False
+                self._notices.tell(f"{self._where()}: RTCM 3, taken as it comes")
+            cause = (yield from self._configure()) if self._may_write else None
+            self.state = LinkState.WAITING
+            yield from self._await_measurements(started_s, cause)
+
+    def _find_protocol(self) -> Steps[None]:
+        """Try baud rates until a frame passes its checksum. Listening comes first: it disturbs nobody."""
+        ask = self._may_write and self.link.is_ublox
+        for listen_s in cycle((_LISTEN_S, _SLOW_LISTEN_S)):
+            before_round = self.listener.received_bytes
+            for baud in self._bauds():
+                if baud != self.link.baud and self.link.set_baud(baud):
+                    self.listener.restart()
+                before = self.listener.received_bytes
+                if (yield from self._listen(listen_s, ask)):
+                    return
+                if self.listener.received_bytes == before and not ask:
+                    ask = self._may_write
+                    if not ask:  # silence sounds the same at every baud rate
+                        break
+                    if (yield from self._listen(ANSWER_S, ask)):
+                        return
+            is_silent = self.listener.received_bytes == before_round
+            self._notices.report(_OUTPUT, self._silence() if is_silent else self._noise())
+
+    def _bauds(self) -> list[int]:
+        is_free = self.link.baud and not self._settings.baud
+        return list(dict.fromkeys([self.link.baud, *(BAUDS if is_free else ())]))
+
+    def _listen(self, listen_s: float, ask: bool) -> Steps[bool]:
+        if ask:
+            self._commands.send(VERSION_POLL)
+        # RTCM alone does not end the wait, since a u-blox may send it among other things.
+        yield from self.listener.wait(listen_s, lambda: self.listener.heard & {UBX, NMEA})
+        return bool(self.listener.heard)
+
+    def _configure(self) -> Steps[str | None]:
+        """Returns why no measurements are to be expected, if that is known."""
+        self.model = yield from self._commands.model()
+        if self.model is None:
+            self._notices.tell(f"{self._where()}: no answer as a u-blox, so its output is taken as it comes")
+            return (
+                f"{self.link.name}: {self._heard()} but no raw measurements, and no answer as a u-blox; check the "
+                "wire to its RX pin and that UBX is on for this port, or turn on RTCM 3 MSM in another make"
+            )
+        who = f"{self.link.name}: {self.model.name}"
+        try:
+            setup = Setup(self.link, self.listener, self._notices, self.model, self._settings)
+            self._asked_period_s = yield from setup.run()
+        except NoRawOutput:
+            cause = f"{who} has no raw output (it refused RXM-RAWX); use {RAW_MODELS}"
+            if self._connector.pass_over():
+                raise LinkError(cause) from None
+            return cause
+        except Unanswered:
+            return f"{who} was lost when its baud rate was raised; switch it off and on, and set baud"
+        except InputError as error:
+            return str(error)
+        rate = f" at {1 / self._asked_period_s:g} Hz" if self._asked_period_s else ""
+        self._notices.tell(f"{self._where()}: {self.model.name} is set up for raw output{rate}")
+        return None
+
+    def _await_measurements(self, since_s: float, cause: str | None) -> Steps[None]:
+        """Returns when it is time to begin again."""
+
+        def is_measuring() -> bool:
+            return self.listener.measured_s >= since_s
+
+        if not (yield from self.listener.wait(0.0 if cause else self._stall_s, is_measuring)):
+            self._notices.report(_OUTPUT, cause or self._no_measurements())
+        if (yield from self.listener.wait(_REST_S, is_measuring)):
+            self._notices.clear(_OUTPUT)
+            self.state = LinkState.STREAMING
+            self._notices.tell(f"{self._where()}: measurements are coming")
+            yield from self._watch()
+        self.listener.restart()
+
+    def _watch(self) -> Steps[None]:
+        """Returns when measurements stop, or fall below a rate that they had reached."""
+        listener = self.listener
+        watched_s = listener.clock()
+        had_rate = False
+
+        def has_stalled() -> bool:
+            return listener.clock() - max(listener.measured_s, watched_s) > self._stall_s
+
+        while True:
+            began_s, frames, received = listener.clock(), listener.raw_frames, listener.received_bytes
+            window_s = max(_WINDOW_S, 10 * (self._asked_period_s or 0.0))
+            if (yield from listener.wait(window_s, has_stalled)):
+                text = (
+                    f"{self.link.name}: measurements have stopped, as after a reset; waiting for the receiver"
+                )
+                self._notices.report(_OUTPUT, text)
+                return
+            elapsed_s = listener.clock() - began_s
+            share = (listener.raw_frames - frames) * (self._asked_period_s or math.nan) / elapsed_s
+            if share < _SHORT_SHARE and had_rate:  # a reset, to saved settings that have raw output too
+                return
+            had_rate = share >= _SHORT_SHARE
+            self._judge_load((listener.received_bytes - received) * BITS_PER_BYTE / elapsed_s, share)
+
+    def _judge_load(self, bits_per_s: float, share_of_epochs: float) -> None:
+        is_uart = self.link.baud and not self.link.is_ublox
+        if is_uart and _FULL_LOAD[0] < bits_per_s / self.link.baud < _FULL_LOAD[1]:
+            self._notices.report(
+                _LOAD,
+                f"{self._where()}: the link is full, so epochs come late or not at all; "
+                "raise the baud rate, lower the rate or turn other messages off",
+            )
+        elif share_of_epochs < _SHORT_SHARE:
+            text = (
+                f"{self.link.name}: fewer epochs come than were asked for; lower rate_hz or use a faster link"
+            )
+            self._notices.report(_LOAD, text)
+        else:
+            self._notices.clear(_LOAD)
+
+    def _where(self) -> str:
+        is_uart = self.link.baud and not self.link.is_ublox
+        return f"{self.link.name} at {self.link.baud} baud" if is_uart else self.link.name
+
+    def _heard(self) -> str:
+        return " and ".join(sorted(self.listener.heard))
+
+    def _silence(self) -> str:
+        cure = "check that the receiver is powered, wired and sending"
+        return f"{self.link.name}: nothing comes; {cure}"
+
+    def _noise(self) -> str:
+        text = f"{self.link.name}: bytes come, but no UBX, RTCM 3 or NMEA"
+        if self._settings.baud and self.link.baud:
+            return f"{text} at {self.link.baud} baud; leave baud at 0 to find the rate"
+        return f"{text}; check that this is the receiver" + (", and set baud" if self.link.baud else "")
+
+    def _no_measurements(self) -> str:
+        if self.model is not None:
+            return (
+                f"{self.link.name}: {self.model.name} sends no RXM-RAWX although asked to; use {RAW_MODELS}"
+            )
+        if self.listener.heard == {RTCM}:
+            return f"{self.link.name}: RTCM 3 but no MSM observations; turn on MSM4 or MSM7, such as 1077"
+        return (
+            f"{self.link.name}: {self._heard()} but no raw measurements; "
+            "set configure to true, or turn on RXM-RAWX and RXM-SFRBX in the receiver"
+        )
