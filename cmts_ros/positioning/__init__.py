@@ -1,6 +1,7 @@
 """Fixes from observations, navigation data and the detector's flags."""
 
+from cmts_ros.positioning.positioner import Positioner
 from cmts_ros.positioning.settings import PositioningSettings
 from cmts_ros.positioning.solution import Note, Signals, Solution, Status, Use
 
-__all__ = ["Note", "PositioningSettings", "Signals", "Solution", "Status", "Use"]
+__all__ = ["Note", "Positioner", "PositioningSettings", "Signals", "Solution", "Status", "Use"]

@@ -18,7 +18,7 @@ class PositioningSettings(Settings):
         choices=MODES,
     )
     systems: str = setting(_SYSTEMS, "systems to use: G GPS, R GLONASS, E Galileo, C BeiDou, J QZSS")
-    elevation_mask_deg: float = setting(15.0, "lower satellites are left out", unit="deg", limits=(0.0, 60.0))
+    elevation_mask_deg: float = setting(10.0, "lower satellites are left out", unit="deg", limits=(0.0, 60.0))
     max_sigma_m: float = setting(
         15.0,
         "a fix whose horizontal standard deviation is larger is `poor`",

@@ -30,7 +30,7 @@ class Note(IntFlag):
     SUSPECTS_KEPT = 2  # leaving out all flagged signals would have left too few, or poor geometry
     NO_IONOSPHERE = 4  # no coefficients have been received, so typical ones stand in
     RESTARTED = 8  # the filter started afresh
-    STANDING = 16  # the filter holds the antenna still
+    STANDING = 16  # the antenna is at rest, so the filter heeds the same ranges less and less
     CLOCK_STEP = 32
     FAULT_NOT_ISOLATED = 64
 

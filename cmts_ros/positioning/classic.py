@@ -1,0 +1,140 @@
+"""The paper's three modes: least squares on one signal per satellite, with nothing or something left out."""
+
+import math
+from collections import Counter
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import chdtri
+
+from cmts_ros.gnss.arrays import Bools, Floats, Ints
+from cmts_ros.gnss.signals import satellite_ids
+from cmts_ros.positioning.estimate import UNKNOWN_MOTION, Estimate, Inputs, Motion
+from cmts_ros.positioning.least_squares import Fit, dilution, fit, redundancy, with_clocks
+from cmts_ros.positioning.settings import PositioningSettings
+from cmts_ros.positioning.solution import Note, Use
+from cmts_ros.positioning.view import View
+
+# What orbits, clocks and the broadcast ionosphere leave in a range, however well the ranges happen to agree.
+_LEAST_SIGMA_M = 2.0
+_LEAST_RATE_SIGMA_MPS = 0.05
+
+# Leaving signals out may raise the horizontal dilution this far, or to twice what it was if that is more.
+_GOOD_HDOP = 2.5
+
+
+@dataclass(frozen=True)
+class Parity:
+    statistic: float  # the squared length of the parity vector, in units of σ²
+    threshold: float
+    suspect: int  # the row whose own direction in parity space is closest to the vector's
+
+
+def parity_test(design: Floats, measured_m: Floats, sigma_m: float, pfa: float) -> Parity:
+    """The parity test of receiver autonomous integrity monitoring. It needs more rows than columns."""
+    basis, _ = np.linalg.qr(design, mode="complete")
+    directions = basis[:, design.shape[1] :]  # a row per satellite, orthogonal to every position and clock
+    parity_m = measured_m @ directions
+    # A satellite with no direction, such as the only one of its system, cannot be told to be at fault.
+    alignment_m = np.abs(directions @ parity_m) / np.maximum(np.linalg.norm(directions, axis=1), 1e-6)
+    threshold = float(chdtri(len(parity_m), pfa))
+    return Parity(float(parity_m @ parity_m) / sigma_m**2, threshold, int(alignment_m.argmax()))
+
+
+def solve_classic(inputs: Inputs, view: View, settings: PositioningSettings) -> Estimate:
+    group = inputs.sky.clock_group
+    use = _one_signal_each(view.use, inputs.epoch.channel, group)
+    rows = np.flatnonzero(use == int(Use.USED))
+    design = with_clocks(view.gradient[rows], group[rows])
+    # The troposphere depends on the height, which the coarse fix had only roughly.
+    view = inputs.view_from(view.position_m(fit(design, view.code_m[rows], np.ones(len(rows))).state[:3]))
+    notes = Note(0)
+    if settings.mode == "parity":
+        notes = _exclude_by_parity(use, rows, design, view.code_m[rows], settings)
+    elif settings.mode == "cmts":
+        notes = _exclude_flagged(use, rows, inputs, view)
+
+    used = use <= int(Use.SUSPECT_KEPT)
+    found = fit(design, view.code_m[rows], used[rows].astype(float))
+    spare = redundancy(satellite_ids(inputs.epoch.channel[used]), group[used])
+    sigma_m = _sigma(found, used[rows], spare, _LEAST_SIGMA_M)
+    clock_m = np.full(len(use), np.nan)
+    clock_m[rows] = design[:, 3:] @ found.state[3:]
+    motion, rate_sigma_mps = _motion(view, used)
+    return Estimate(
+        view=view,
+        offset_m=found.state[:3],
+        covariance_m2=found.covariance[:3, :3] * sigma_m**2,
+        motion=motion,
+        use=use,
+        clock_m=clock_m,
+        sigma_m=np.full(len(use), sigma_m),
+        rate_sigma_mps=np.full(len(use), rate_sigma_mps),
+        weight_per_m2=used / sigma_m**2,
+        checked=spare > 0,
+        notes=notes,
+    )
+
+
+def _one_signal_each(use: Ints, channel: Ints, group: Ints) -> Ints:
+    """Keep each system's best-filled band, so that a system needs one clock, and one signal on it."""
+    rows = np.flatnonzero(use == int(Use.USED))
+    on_band: dict[tuple[int, int], int] = {}
+    for row, *key in zip(
+        rows.tolist(), group[rows].tolist(), satellite_ids(channel[rows]).tolist(), strict=True
+    ):
+        on_band.setdefault((key[0], key[1]), row)
+    filled = Counter(band for band, _ in on_band)
+    best = {band // 10: band for band in sorted(filled, key=lambda band: (filled[band], -band))}
+    use = use.copy()
+    use[rows] = Use.NOT_SELECTED
+    use[[row for (band, _), row in on_band.items() if best[band // 10] == band]] = Use.USED
+    return use
+
+
+def _exclude_by_parity(
+    use: Ints, rows: Ints, design: Floats, code_m: Floats, settings: PositioningSettings
+) -> Note:
+    spare = design.shape[0] - design.shape[1]
+    if spare < 1:
+        return Note(0)
+    test = parity_test(design, code_m - code_m[0], settings.parity_sigma_m, settings.parity_pfa)
+    if test.statistic <= test.threshold:
+        return Note(0)
+    if spare == 1:  # every satellite has the same direction
+        return Note.FAULT_NOT_ISOLATED
+    use[rows[test.suspect]] = Use.OUTLIER
+    return Note(0)
+
+
+def _exclude_flagged(use: Ints, rows: Ints, inputs: Inputs, view: View) -> Note:
+    """Leave out what the detector flags, and take the least suspect back while the rest is not enough."""
+    suspects = rows[inputs.flagged[rows]]
+    if inputs.flags is None or not len(suspects):
+        return Note(0)
+    group, satellite = inputs.sky.clock_group, satellite_ids(inputs.epoch.channel)
+    worst_hdop = max(_GOOD_HDOP, 2 * dilution(view.gradient[rows], group[rows])[0])
+    use[suspects] = Use.MULTIPATH
+    notes = Note(0)
+    for row in suspects[inputs.flags.code_error_m[suspects].argsort(kind="stable")]:
+        kept = use <= int(Use.SUSPECT_KEPT)
+        enough = kept.any() and redundancy(satellite[kept], group[kept]) > 0
+        if enough and dilution(view.gradient[kept], group[kept])[0] <= worst_hdop:
+            break
+        use[row] = Use.SUSPECT_KEPT
+        notes = Note.SUSPECTS_KEPT
+    return notes
+
+
+def _motion(view: View, used: Bools) -> tuple[Motion, float]:
+    rows = used & np.isfinite(view.rate_mps)
+    count = int(rows.sum())
+    if count < 4:
+        return UNKNOWN_MOTION, math.nan
+    found = fit(np.column_stack([view.gradient[rows], np.ones(count)]), view.rate_mps[rows], np.ones(count))
+    sigma_mps = _sigma(found, rows[rows], count - 4, _LEAST_RATE_SIGMA_MPS)
+    return Motion(found.state[:3], found.covariance[:3, :3] * sigma_mps**2, float(found.state[3])), sigma_mps
+
+
+def _sigma(found: Fit, used: Bools, spare: int, least: float) -> float:
+    return max(least, math.sqrt(float(found.residual[used] @ found.residual[used]) / max(spare, 1)))

@@ -1,0 +1,72 @@
+"""What every estimator is given, and what it hands back."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from cmts_ros.detection.flags import Flags, State
+from cmts_ros.gnss.arrays import Bools, Floats, Ints
+from cmts_ros.gnss.epoch import Epoch
+from cmts_ros.positioning.satellites import Sky
+from cmts_ros.positioning.solution import Note, Status
+from cmts_ros.positioning.view import View, look
+
+
+@dataclass(frozen=True)
+class Inputs:
+    epoch: Epoch
+    sky: Sky
+    flags: Flags | None
+    ionosphere: tuple[float, ...] | None
+    mask_deg: float
+
+    def view_from(self, origin_m: Floats) -> View:
+        return look(self.sky, origin_m, self.epoch.time.tow_s, self.ionosphere, self.mask_deg)
+
+    @property
+    def flagged(self) -> Bools:
+        if self.flags is None:
+            return np.zeros(len(self.epoch), dtype=bool)
+        return self.flags.state == int(State.MULTIPATH)
+
+
+@dataclass(frozen=True)
+class Motion:
+    velocity_mps: Floats  # east, north, up
+    covariance_m2ps2: Floats
+    drift_mps: float
+
+
+UNKNOWN_MOTION = Motion(np.full(3, np.nan), np.full((3, 3), np.nan), math.nan)
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """The columns have a row for each row of the epoch."""
+
+    view: View
+    offset_m: Floats  # east, north and up from the view's origin
+    covariance_m2: Floats
+    motion: Motion
+    use: Ints
+    clock_m: Floats
+    sigma_m: Floats
+    rate_sigma_mps: Floats
+    weight_per_m2: Floats
+    checked: bool  # whether anything could have contradicted a faulty range
+    notes: Note
+
+    def residual_m(self) -> Floats:
+        return self.view.code_m - self.view.gradient @ self.offset_m - self.clock_m
+
+    def rate_residual_mps(self) -> Floats:
+        return self.view.rate_mps - self.view.gradient @ self.motion.velocity_mps - self.motion.drift_mps
+
+
+class NoFix(Exception):
+    """An epoch has no position. The view, where there is one, tells which signals were left out."""
+
+    def __init__(self, status: Status, detail: str, view: View | None = None) -> None:
+        super().__init__(detail)
+        self.status, self.detail, self.view = status, detail, view

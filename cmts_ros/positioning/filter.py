@@ -1,0 +1,81 @@
+"""The life of a track: when it starts, how long it coasts, and when it is given up as wrong."""
+
+import math
+from dataclasses import replace
+
+from cmts_ros.gnss.time import GpsTime
+from cmts_ros.positioning.estimate import Estimate, Inputs, NoFix
+from cmts_ros.positioning.integrity import long_sigma_m
+from cmts_ros.positioning.least_squares import is_near_earth
+from cmts_ros.positioning.solution import Note, Use
+from cmts_ros.positioning.start import first_view, shortage
+from cmts_ros.positioning.track import Track
+
+# A prediction this uncertain is no better than a coarse fix.
+_LOST_SIGMA_M = 150.0
+
+# Above this mean loss the ranges fit the track so badly that a fix without it is tried as well.
+_SUSPECT_MISFIT = 1.0
+# That fix has to fit better by more than its freedom to follow the errors explains...
+_RIVAL_ADVANTAGE = 0.5
+# ...for as long as this, to take over.
+_RIVAL_S = 4.0
+
+
+def single_epoch(inputs: Inputs) -> tuple[Track, Estimate]:
+    view = first_view(inputs)
+    track = Track(view, inputs.epoch.time)
+    return track, track.correct(inputs, view)
+
+
+class Filter:
+    def __init__(self, max_coast_s: float) -> None:
+        self._max_coast_s = max_coast_s
+        self._track: Track | None = None
+        self._fed = GpsTime(0, 0.0)  # when the track last had a usable signal
+        self._checked = False
+        self._doubt_s = 0.0
+
+    def update(self, inputs: Inputs) -> Estimate:
+        time, track = inputs.epoch.time, self._track
+        self._track = None
+        if track is None or time - track.time <= 0:
+            return self._adopt(*single_epoch(inputs))
+        interval_s = time - track.time
+        track.predict(time)
+        if long_sigma_m(track.state.covariance) > _LOST_SIGMA_M or not is_near_earth(track.state.origin_m):
+            return self._adopt(*single_epoch(inputs))
+
+        view = inputs.view_from(track.state.origin_m)
+        estimate = track.correct(inputs, view)
+        self._track = track
+        if (view.use == int(Use.USED)).any():
+            self._fed = time
+        elif time - self._fed > self._max_coast_s:
+            raise shortage(inputs, view)
+        elif (inputs.sky.use == int(Use.USED)).any():
+            track.misfit = math.inf  # all below the horizon, as seen from a wrong place
+        if rival := self._better_rival(inputs, track, interval_s):
+            return self._adopt(*rival)
+        # A track that spare satellites have confirmed checks the few that come after.
+        self._checked |= estimate.checked
+        notes = estimate.notes | (Note.FAULT_NOT_ISOLATED if self._doubt_s else 0)
+        return replace(estimate, checked=self._checked, notes=notes)
+
+    def _better_rival(self, inputs: Inputs, track: Track, interval_s: float) -> tuple[Track, Estimate] | None:
+        """A robust filter defends a wrong position against good ranges, so a fresh fix may challenge it."""
+        rival = None
+        if track.misfit > _SUSPECT_MISFIT:
+            try:
+                rival = single_epoch(inputs)
+            except NoFix:
+                return None
+        if rival and rival[1].checked and rival[0].misfit < _RIVAL_ADVANTAGE * track.misfit - 0.2:
+            self._doubt_s += min(interval_s, _RIVAL_S / 2)
+        else:
+            self._doubt_s = max(self._doubt_s - 2 * interval_s, 0.0)
+        return rival if self._doubt_s >= _RIVAL_S else None
+
+    def _adopt(self, track: Track, estimate: Estimate) -> Estimate:
+        self._track, self._fed, self._checked, self._doubt_s = track, track.time, estimate.checked, 0.0
+        return replace(estimate, notes=estimate.notes | Note.RESTARTED)

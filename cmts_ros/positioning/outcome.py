@@ -1,0 +1,118 @@
+"""An estimate, or the lack of one, put into a `Solution` with its status."""
+
+import math
+
+import numpy as np
+
+from cmts_ros.gnss.arrays import Floats, Ints
+from cmts_ros.gnss.frames import geodetic_from_ecef
+from cmts_ros.gnss.signals import satellite_ids
+from cmts_ros.positioning.estimate import Estimate, Inputs, NoFix
+from cmts_ros.positioning.integrity import long_sigma_m, protection_level_m
+from cmts_ros.positioning.least_squares import dilution, is_near_earth
+from cmts_ros.positioning.settings import PositioningSettings
+from cmts_ros.positioning.solution import Note, Signals, Solution, Status, Use
+from cmts_ros.positioning.view import View
+
+# Beyond this the geometry is singular in all but name.
+_MEANINGLESS_SIGMA_M = 10_000.0
+
+
+def with_position(inputs: Inputs, estimate: Estimate, settings: PositioningSettings) -> Solution:
+    view, motion = estimate.view, estimate.motion
+    position_m = view.position_m(estimate.offset_m)
+    sigma_m = long_sigma_m(estimate.covariance_m2)
+    if not (is_near_earth(position_m) and sigma_m < _MEANINGLESS_SIGMA_M):
+        raise NoFix(
+            Status.NO_SOLUTION, "the pseudoranges and their geometry fix no place near the Earth", view
+        )
+    lat_rad, lon_rad, height_m = geodetic_from_ecef(position_m)
+    used = np.flatnonzero(estimate.use <= int(Use.SUSPECT_KEPT))
+    status, detail = _status(estimate, sigma_m, settings)
+    hdop, vdop = _dilution(inputs, view, used)
+    return Solution(
+        time=inputs.epoch.time,
+        status=status,
+        mode=settings.mode,
+        signals=_signals(inputs, view, estimate.use, estimate),
+        notes=estimate.notes | _notes(inputs),
+        detail=detail,
+        lat_deg=math.degrees(lat_rad),
+        lon_deg=math.degrees(lon_rad),
+        height_m=height_m,
+        position_ecef_m=position_m,
+        covariance_enu_m2=estimate.covariance_m2,
+        velocity_enu_mps=motion.velocity_mps,
+        velocity_covariance_enu_m2ps2=motion.covariance_m2ps2,
+        hpl_m=protection_level_m(estimate.covariance_m2) if estimate.checked else math.nan,
+        hdop=hdop,
+        vdop=vdop,
+        clock_m=float(estimate.clock_m[used[inputs.sky.clock_group[used].argmin()]])
+        if len(used)
+        else math.nan,
+        clock_drift_mps=motion.drift_mps,
+        simulated=inputs.epoch.simulated,
+    )
+
+
+def without_position(inputs: Inputs, failure: NoFix, settings: PositioningSettings) -> Solution:
+    use = (failure.view or inputs.sky).use
+    use = np.where(use == int(Use.USED), np.uint8(Use.NO_FIX), use)
+    return Solution(
+        time=inputs.epoch.time,
+        status=failure.status,
+        mode=settings.mode,
+        signals=_signals(inputs, failure.view, use, None),
+        notes=_notes(inputs),
+        detail=failure.detail,
+        simulated=inputs.epoch.simulated,
+    )
+
+
+def _status(estimate: Estimate, sigma_m: float, settings: PositioningSettings) -> tuple[Status, str]:
+    if not (estimate.view.use == int(Use.USED)).any():
+        return Status.COASTING, "no usable signal; the position is predicted"
+    if sigma_m > settings.max_sigma_m:
+        return Status.POOR, f"the horizontal standard deviation is above {settings.max_sigma_m:g} m"
+    if not estimate.checked:
+        return Status.POOR, "no satellite is spare, so a faulty range would go unseen"
+    if Note.FAULT_NOT_ISOLATED in estimate.notes:
+        return Status.DEGRADED, "the ranges contradict the fix, and the fault is not isolated"
+    if Note.SUSPECTS_KEPT in estimate.notes:
+        return Status.DEGRADED, "the least suspect flagged signals were kept, for want of others"
+    return Status.FIX, ""
+
+
+def _notes(inputs: Inputs) -> Note:
+    return Note((inputs.flags is None) * Note.NO_FLAGS | (inputs.ionosphere is None) * Note.NO_IONOSPHERE)
+
+
+def _dilution(inputs: Inputs, view: View, used: Ints) -> tuple[float, float]:
+    one_each = list(
+        dict(zip(satellite_ids(inputs.epoch.channel[used]).tolist(), used.tolist(), strict=True)).values()
+    )
+    if len(one_each) < 4:
+        return math.nan, math.nan
+    return dilution(view.gradient[one_each], inputs.sky.clock_group[one_each])
+
+
+def _signals(inputs: Inputs, view: View | None, use: Ints, estimate: Estimate | None) -> Signals:
+    def unknown(*more: int) -> Floats:
+        return np.full((len(use), *more), np.nan)
+
+    return Signals(
+        channel=inputs.epoch.channel,
+        use=use,
+        satellite_position_m=view.satellite_position_m if view else unknown(3),
+        satellite_velocity_mps=view.satellite_velocity_mps if view else unknown(3),
+        azimuth_deg=np.degrees(view.azimuth_rad) if view else unknown(),
+        elevation_deg=np.degrees(view.elevation_rad) if view else unknown(),
+        pseudorange_m=view.code_m + view.range_m if view else unknown(),
+        range_rate_mps=inputs.sky.range_rate_mps,
+        clock_m=estimate.clock_m if estimate else unknown(),
+        residual_m=estimate.residual_m() if estimate else unknown(),
+        rate_residual_mps=estimate.rate_residual_mps() if estimate else unknown(),
+        sigma_m=estimate.sigma_m if estimate else unknown(),
+        rate_sigma_mps=estimate.rate_sigma_mps if estimate else unknown(),
+        weight_per_m2=estimate.weight_per_m2 if estimate else np.zeros(len(use)),
+    )

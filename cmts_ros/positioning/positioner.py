@@ -1,0 +1,54 @@
+"""The solver as the node and the command line use it."""
+
+import numpy as np
+
+from cmts_ros.detection.flags import Flags
+from cmts_ros.gnss.epoch import Epoch
+from cmts_ros.gnss.navigation import Navigation
+from cmts_ros.positioning.classic import solve_classic
+from cmts_ros.positioning.estimate import Estimate, Inputs, NoFix
+from cmts_ros.positioning.filter import Filter, single_epoch
+from cmts_ros.positioning.outcome import with_position, without_position
+from cmts_ros.positioning.satellites import Satellites
+from cmts_ros.positioning.settings import PositioningSettings
+from cmts_ros.positioning.solution import Solution, Status
+from cmts_ros.positioning.start import first_view
+from cmts_ros.positioning.view import ionosphere_coefficients
+
+
+class Positioner:
+    """Turns a stream of epochs into fixes. It starts afresh when time runs backwards."""
+
+    def __init__(self, settings: PositioningSettings | None = None) -> None:
+        self._settings = settings or PositioningSettings()
+        self._satellites = Satellites(self._settings.systems)
+        self._filter = Filter(self._settings.max_coast_s)
+
+    @property
+    def settings(self) -> PositioningSettings:
+        return self._settings
+
+    def update(self, epoch: Epoch, navigation: Navigation, flags: Flags | None = None) -> Solution:
+        """Solve one epoch. `flags` are the detector's for that same epoch; without them it goes on and says so."""
+        if flags is not None and (
+            flags.time != epoch.time or not np.array_equal(flags.channel, epoch.channel)
+        ):
+            raise ValueError("the flags belong to another epoch")
+        sky = self._satellites.at(epoch, navigation)
+        inputs = Inputs(
+            epoch, sky, flags, ionosphere_coefficients(navigation), self._settings.elevation_mask_deg
+        )
+        try:
+            return with_position(inputs, self._estimate(inputs), self._settings)
+        except np.linalg.LinAlgError:
+            failure = NoFix(Status.NO_SOLUTION, "the satellites' geometry fixes no position")
+        except NoFix as raised:
+            failure = raised
+        return without_position(inputs, failure, self._settings)
+
+    def _estimate(self, inputs: Inputs) -> Estimate:
+        if self._settings.mode == "filter":
+            return self._filter.update(inputs)
+        if self._settings.mode == "robust":
+            return single_epoch(inputs)[1]
+        return solve_classic(inputs, first_view(inputs), self._settings)

@@ -1,0 +1,84 @@
+"""The estimator's state with its covariance, and how both move between epochs."""
+
+import numpy as np
+
+from cmts_ros.gnss.arrays import Floats, Ints
+from cmts_ros.gnss.robust import median
+
+# Three blocks of east, north, up and the clock, all in metres: where they are, their rates, and how far
+# the last interval's step was from its prediction. A delay for each system and band follows.
+PLACE, RATE, STEP = slice(0, 4), slice(4, 8), slice(8, 12)
+CLOCK, DRIFT, CLOCK_STEP, FIRST_DELAY = 3, 7, 11, 12
+
+# Spectral densities of acceleration: a car's, which covers a walker too, and a cheap oscillator's.
+_ACCELERATION_M2PS3 = np.array([0.7, 0.7, 0.07, 0.01])
+# Of jolts, which move the antenna or the clock and are over before Doppler is next sampled.
+_JOLT_M2PS = np.array([0.01, 0.01, 0.01, 0.02])
+# The code's clock parts from the carrier's on some receivers, and the ionosphere moves the band delays.
+_CODE_CLOCK_M2PS = 1.0
+_DELAY_M2PS = 0.001
+# Orbit and ionosphere errors change by millimetres a second, and shift even a carrier track by that.
+_CREEP_M2PS = 1e-4
+
+_FIRST_SIGMAS = np.array([100.0, 100.0, 100.0, 100.0, 30.0, 30.0, 10.0, 100.0, 1.0, 1.0, 1.0, 1.0])
+_DELAY_SIGMA_M = 15.0
+
+_NOISE_BY_POWER = (  # times t, t² and t³
+    np.kron([[0, 0, 0], [0, 1, 0], [0, 0, 0]], np.diag(_ACCELERATION_M2PS3))
+    + np.kron([[1, 0, 1], [0, 0, 0], [1, 0, 1]], np.diag(_JOLT_M2PS))
+    + np.kron([[1, 0, 0], [0, 0, 0], [0, 0, 0]], np.diag([_CREEP_M2PS] * 3 + [_CODE_CLOCK_M2PS])),
+    np.kron([[0, 1, 0], [1, 0, 1], [0, 1, 0]], np.diag(_ACCELERATION_M2PS3 / 2)),
+    np.kron([[1, 0, 1], [0, 0, 0], [1, 0, 1]], np.diag(_ACCELERATION_M2PS3 / 3)),
+)
+
+
+class State:
+    """The position is an offset from `origin_m`, along the axes `to_enu`."""
+
+    def __init__(self, origin_m: Floats, to_enu: Floats) -> None:
+        self.origin_m, self.to_enu = origin_m, to_enu
+        self.mean = np.zeros(FIRST_DELAY)
+        self.covariance = np.diag(_FIRST_SIGMAS**2)
+        self._delay_by_group: dict[int, int] = {}
+
+    def predict(self, interval_s: float) -> None:
+        """Move on at constant velocity, and put the origin at the predicted position."""
+        mean, covariance = self.mean, self.covariance
+        mean[STEP] = mean[RATE] * interval_s
+        mean[PLACE] += mean[STEP]
+        self.origin_m = self.origin_m + mean[:3] @ self.to_enu
+        mean[:3] = 0.0
+        for matrix in (covariance, covariance.T):
+            matrix[STEP] = matrix[RATE] * interval_s
+            matrix[PLACE] += matrix[STEP]
+        linear, square, cube = _NOISE_BY_POWER
+        covariance[:FIRST_DELAY, :FIRST_DELAY] += interval_s * (
+            linear + interval_s * (square + interval_s * cube)
+        )
+        covariance.flat[FIRST_DELAY * (len(mean) + 1) :: len(mean) + 1] += _DELAY_M2PS * interval_s
+
+    def release(self, index: int, shift: float, sigma: float) -> None:
+        """One element has jumped by about `shift`, for a reason that the motion model does not know."""
+        self.mean[index] += shift
+        self.covariance[index, index] += sigma**2
+
+    def delay_columns(self, clock_group: Ints, code_m: Floats) -> list[int]:
+        """Each signal's place in the state, which grows when a system or band is first seen."""
+        groups = clock_group.tolist()
+        for group in sorted(set(groups) - self._delay_by_group.keys()):
+            apart_m = median(code_m[clock_group == group]) - median(code_m)
+            # Most receivers hold their bands within some metres of each other. Others are taken as they come.
+            start_m, sigma_m = (0.0, _DELAY_SIGMA_M) if abs(apart_m) < 150.0 else (apart_m, 150.0)
+            self._delay_by_group[group] = len(self.mean)
+            self.mean = np.append(self.mean, start_m)
+            covariance = np.diag(np.full(len(self.mean), sigma_m**2))
+            covariance[:-1, :-1] = self.covariance
+            self.covariance = covariance
+        return [self._delay_by_group[group] for group in groups]
+
+    def clocks_m(self, clock_group: Ints) -> Floats:
+        """The receiver's clock as each signal sees it; NaN for a band that has not been used yet."""
+        padded = np.append(self.mean, np.nan)
+        return (
+            self.mean[CLOCK] + padded[[self._delay_by_group.get(group, -1) for group in clock_group.tolist()]]
+        )
