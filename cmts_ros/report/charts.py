@@ -18,7 +18,7 @@ from cmts_ros.report.truth import Truth
 Chart = dict[str, Any]
 
 # The sky plot has a dot for each stretch of this length along a satellite's path.
-_SKY_STEP_DEG = 4.0
+_SKY_STEP_DEG = 8.0
 
 
 @dataclass(frozen=True, eq=False)

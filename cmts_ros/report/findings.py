@@ -41,16 +41,17 @@ def which_satellites(summary: Summary, satellites: Sequence[SatelliteRows]) -> F
         ", ".join(name for name, _ in worst[:3]),
         "flagged most often",
         f"{affected} of {len(satellites)} satellites were flagged at some time. "
-        f"Of their own observations: {shares}.",
+        f"Flagged share of each one's observations: {shares}.",
     )
 
 
 def effect_on_error(score: Score, plain: Score) -> Finding:
     return (
         f"{plain.rms_m:.1f} m → {score.rms_m:.1f} m",
-        "horizontal RMS error, without and with mitigation",
-        f"Plain least squares was up to {plain.max_m:.1f} m off, with a fix in {plain.availability:.1%} of "
-        f"epochs. This run was up to {score.max_m:.1f} m off, with a fix in {score.availability:.1%}.",
+        "horizontal RMS error",
+        f"Without mitigation, plain least squares was up to {plain.max_m:.1f} m off, with a fix in "
+        f"{plain.availability:.1%} of epochs. "
+        f"This run was up to {score.max_m:.1f} m off, with a fix in {score.availability:.1%}.",
     )
 
 

@@ -11,7 +11,7 @@ from cmts_ros.formats.output import replacing
 from cmts_ros.gnss.epoch import Epoch
 from cmts_ros.gnss.errors import require
 from cmts_ros.gnss.navigation import Navigation
-from cmts_ros.positioning import PositioningSettings, Solution
+from cmts_ros.positioning import Positioner, PositioningSettings, Solution
 from cmts_ros.report import charts, findings
 from cmts_ros.report.history import History
 from cmts_ros.report.scores import Scorer
@@ -28,8 +28,6 @@ class Report:
         self, title: str, truth: Truth | None = None, positioning: PositioningSettings | None = None
     ) -> None:
         """`positioning` gives the plain fix the run's own systems and mask."""
-        from cmts_ros.positioning import Positioner
-
         self._plotly = require("plotly.offline", "the report")
         self._title, self._truth = title, truth
         self._plain = Positioner(replace(positioning or PositioningSettings(), mode="plain"))

@@ -61,10 +61,12 @@ function line(columns, x, y) {
 const allColumns = data.time.map((_, column) => column);
 const overTime = (columns, values) => line(columns, columns.map((column) => data.time[column]), values);
 
+// The scale spans what occurs, so that the worst places stand out in a run that is bad throughout.
 function flaggedColours(percent, colorbar) {
-  const cmax = Math.min(Math.max(10, ...percent), 100);
-  const title = { text: "Flagged (%)", side: "right" };
-  return { color: percent, colorscale: FLAGGED_SCALE, cmin: 0, cmax, colorbar: { title, thickness: 10, outlinewidth: 0, ...colorbar } };
+  const cmin = 10 * Math.floor(Math.min(quantile(percent, 0.1), 80) / 10);
+  const cmax = Math.max(cmin + 10, quantile(percent, 1));
+  const bar = { title: { text: "Flagged (%)", side: "right" }, thickness: 10, outlinewidth: 0, ...colorbar };
+  return { color: percent, colorscale: FLAGGED_SCALE, cmin, cmax, colorbar: bar };
 }
 
 // One outlined path, since a heat map drops cells that are narrower than a pixel.
@@ -105,8 +107,7 @@ function drawTimeline() {
   };
   const ticktext = data.satellites.map((satellite) => satellite.name);
   draw("timeline", [cells], {
-    height: 60 + rows.length * (rows.length > 20 ? 15 : 22),
-    margin: { l: 60, r: 10, t: 10, b: 44 },
+    height: 80 + rows.length * (rows.length > 20 ? 15 : 22),
     xaxis: { ...timeAxis(), showgrid: false },
     yaxis: { tickvals: rows, ticktext, range: [rows.length - 0.5, -0.5], fixedrange: true, showgrid: false, zeroline: false, ticks: "" },
     shapes: flagMarks(),
@@ -126,7 +127,7 @@ function drawStatistic(name) {
         mode: "lines+markers", line: { color, width: 1.3 }, marker: { size: 2.5 } },
       { ...overTime(signal.column, signal.threshold), ...shared("threshold"), line: { color: colour("ink"), width: 1, dash: "dot" } },
       { x: signal.flagged.map((at) => data.time[signal.column[at]]), y: signal.flagged.map((at) => onLogAxis(signal.statistic[at])),
-        ...shared("flagged"), mode: "markers", marker: { color: colour("multipath"), size: 6, symbol: "diamond" } },
+        ...shared("flagged"), mode: "markers", marker: { color: colour("multipath"), size: 5, symbol: "diamond" } },
     ];
   });
   const never = { text: `${name} was never tested`, xref: "paper", yref: "paper", showarrow: false };
@@ -176,14 +177,34 @@ function drawTrack(track) {
   element("origin").textContent = `Zero is at latitude ${track.origin[0]}°, longitude ${track.origin[1]}°.`;
 }
 
+// For each satellite, the side of its first dot on which a label is furthest from other dots and labels.
+function labelSides(satellites) {
+  const sidesDeg = { "top center": [0, 8], "bottom center": [0, -8], "middle right": [11, 0], "middle left": [-11, 0] };
+  const places = satellites.map(({ sky }) => sky.azimuth.map((azimuth, index) =>
+    [Math.sin, Math.cos].map((part) => (90 - sky.elevation[index]) * part((azimuth * Math.PI) / 180))));
+  const taken = places.flat();
+  return places.map(([own]) => {
+    const options = Object.entries(sidesDeg).map(([side, [right, up]]) => {
+      const [x, y] = [own[0] + right, own[1] + up];
+      const distances = taken.filter((place) => place !== own).map((place) => Math.hypot((place[0] - x) / 1.5, place[1] - y));
+      return { side, place: [x, y], room: Math.min(10, ...distances) };
+    });
+    const best = options.reduce((a, b) => (b.room > a.room ? b : a));
+    taken.push(best.place);
+    return best.side;
+  });
+}
+
 function drawSky(satellites) {
+  const sides = labelSides(satellites);
   const gathered = (values) => satellites.flatMap(values);
   const dots = {
-    type: "scatterpolar", mode: "markers+text", cliponaxis: false, textposition: "top center", textfont: { size: 11 },
+    type: "scatterpolar", mode: "markers+text", cliponaxis: false, textfont: { size: 10 },
+    textposition: gathered(({ sky }, row) => sky.azimuth.map(() => sides[row])),
     theta: gathered(({ sky }) => sky.azimuth), r: gathered(({ sky }) => sky.elevation),
     text: gathered(({ name, sky }) => sky.azimuth.map((_, index) => (index ? "" : name))),
     customdata: gathered(({ name, sky }) => sky.azimuth.map(() => name)),
-    marker: { size: 13, line: { color: colour("muted"), width: 1 },
+    marker: { size: 12, line: { color: colour("muted"), width: 1 },
       ...flaggedColours(gathered(({ sky }) => sky.flagged), { orientation: "h", y: -0.02, yanchor: "top", len: 0.7, title: { text: "Flagged (%)", side: "bottom" } }) },
     hovertemplate: "%{customdata}: %{marker.color:.1f}% flagged<br>azimuth %{theta:.0f}, elevation %{r:.0f}°<extra></extra>",
   };

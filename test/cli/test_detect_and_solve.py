@@ -1,0 +1,151 @@
+import fcntl
+import os
+import pty
+import struct
+import subprocess
+import sys
+import termios
+from dataclasses import replace
+from pathlib import Path
+
+import pytest
+from support.results import cmts, csv_rows
+
+import cmts_ros
+from cmts_ros.formats.ubx.frames import Framer, frame_bytes
+from cmts_ros.simulation import SCENES, simulate
+from cmts_ros.simulation.files import write_files
+
+EPOCHS = 45
+SFRBX = (0x02, 0x13)
+
+
+@pytest.fixture(scope="module")
+def steps():
+    return list(simulate(replace(SCENES["city"], duration_s=EPOCHS)))
+
+
+@pytest.fixture(autouse=True)
+def folder(tmp_path, monkeypatch, steps):
+    """The current folder, with a drive, its truth, and the drive again without ephemerides."""
+    monkeypatch.chdir(tmp_path)
+    log, *_ = write_files(tmp_path, steps, with_imu=False)
+    frames = Framer().feed(log.read_bytes())
+    Path("bare.ubx").write_bytes(b"".join(frame_bytes(*frame) for frame in frames if frame[:2] != SFRBX))
+    return tmp_path
+
+
+def contents(folder):
+    return {path.name: path.read_bytes() for path in folder.iterdir() if path.is_file()}
+
+
+def test_solve_writes_the_fixes_of_the_library_and_scores_them(capsys):
+    status, out, err = cmts(capsys, "solve", "simulated.ubx", "-o", "new/fixes.csv", "--truth", "truth.csv")
+    assert (status, err) == (0, "")
+    detector, positioner = cmts_ros.Detector(), cmts_ros.Positioner()
+    expected = [positioner.update(e, nav, detector.update(e)) for e, nav in cmts_ros.read("simulated.ubx")]
+    rows = csv_rows("new/fixes.csv")
+    assert [row["lat_deg"] for row in rows] == [f"{solution.lat_deg:.9f}" for solution in expected]
+    assert {row["simulated"] for row in rows} == {"1"}
+    for words in (
+        "SIMULATED",
+        f"100.0% of the {EPOCHS} epochs",
+        "RMS",
+        "95th",
+        "Velocity",
+        "ellipse",
+        "Protection",
+    ):
+        assert words in out
+
+
+def test_detect_needs_no_ephemeris_and_gives_the_flags_of_solve(capsys):
+    assert cmts(capsys, "detect", "bare.ubx", "-o", "a.csv", "--report", "a.html")[0] == 0
+    assert cmts(capsys, "solve", "simulated.ubx", "--flags", "b.csv")[0] == 0
+    assert csv_rows("a.csv") == csv_rows("b.csv")
+    assert {row["state"] for row in csv_rows("a.csv")} == {"clean", "multipath", "untested"}
+    assert "of observations flagged" in Path("a.html").read_text(encoding="utf-8")
+
+
+def test_settings_reach_the_detector_and_the_solver(capsys):
+    options = ["--profile", "paper", "--window", 5, "--mode", "parity"]
+    assert cmts(capsys, "solve", *options, "simulated.ubx", "-o", "fixes.csv", "--flags", "flags.csv")[0] == 0
+    assert {row["threshold"] for row in csv_rows("flags.csv") if row["state"] == "clean"} == {"4.3515"}
+    assert {row["mode"] for row in csv_rows("fixes.csv")} == {"parity"}
+
+
+def test_no_detector_keeps_the_flags_from_the_solver_but_not_from_their_file(capsys):
+    cmts(capsys, "solve", "simulated.ubx", "--mode", "cmts", "-o", "with.csv")
+    cmts(
+        capsys,
+        "solve",
+        "simulated.ubx",
+        "--mode",
+        "cmts",
+        "-o",
+        "without.csv",
+        "--no-detector",
+        "--flags",
+        "f.csv",
+    )
+    assert {row["n_excluded"] for row in csv_rows("with.csv")} != {"0"}
+    assert {row["n_excluded"] for row in csv_rows("without.csv")} == {"0"}
+    assert any(row["state"] == "multipath" for row in csv_rows("f.csv"))
+
+
+def test_with_no_output_only_the_summary_is_printed(capsys, folder):
+    before = contents(folder)
+    status, out, _ = cmts(capsys, "detect", "simulated.ubx")
+    assert status == 0 and f"{EPOCHS} epochs" in out and "name a file with -o" in out
+    assert contents(folder) == before
+
+
+def test_a_dash_sends_the_table_alone_to_standard_output(capsys):
+    status, out, err = cmts(capsys, "solve", "simulated.ubx", "-o", "-")
+    assert status == 0 and out.startswith("gps_week,") and out.count("\n") == EPOCHS + 1
+    assert "Fixes" in err
+
+
+@pytest.mark.parametrize(
+    ("command", "complaint"),
+    [
+        ("solve bare.ubx -o old.csv --flags new.csv --report old.html", "bare.ubx: no ephemeris"),
+        ("solve simulated.ubx -o old.csv --report old.html --truth other_day.csv", "no row is at the time"),
+        ("solve simulated.ubx -o old.csv --truth labels.csv", "labels.csv: no header row"),
+        ("solve simulated.ubx -o old.csv --truth absent.csv", "absent.csv"),
+        ("solve absent.ubx -o old.csv", "absent.ubx"),
+        ("detect truth.csv -o old.csv", "truth.csv"),
+        ("solve simulated.ubx -o old.csv --report simulated.ubx", "would overwrite the input"),
+        ("solve simulated.ubx -o ./truth.csv --truth truth.csv", "would overwrite the input"),
+        ("detect simulated.ubx -o link.csv", "would overwrite the input"),
+        ("solve simulated.ubx -o old.csv --flags old.csv", "named for two outputs"),
+        ("solve simulated.ubx -o fixes.xlsx", ".gpx"),
+        ("solve simulated.ubx -o old.csv --report .", "is a folder"),
+        ("solve simulated.ubx -o /dev/full --flags old.csv --report old.html", "/dev/full: No space left"),
+        ("solve simulated.ubx -o old.csv --mode best", "must be one of"),
+        ("detect simulated.ubx -o old.csv --pfa 2", "--pfa"),
+    ],
+)
+def test_a_failed_run_gets_one_line_and_leaves_every_file_as_it_was(capsys, folder, command, complaint):
+    for name in ("old.csv", "old.html"):
+        Path(name).write_text("an earlier result")
+    Path("other_day.csv").write_text("gps_week,gps_tow_s,lat_deg,lon_deg\n2000,0,1,2\n")
+    Path("link.csv").symlink_to("simulated.ubx")
+    before = contents(folder)
+    status, out, err = cmts(capsys, *command.split())
+    assert (status, out) == (2, "") and complaint in err and err.count("\n") == 1
+    assert contents(folder) == before
+
+
+def test_a_terminal_gets_a_progress_bar():
+    screen, terminal = pty.openpty()
+    termios_size = struct.pack("4H", 24, 80, 0, 0)
+    fcntl.ioctl(terminal, termios.TIOCSWINSZ, termios_size)
+    environment = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)}
+    command = [sys.executable, "-m", "cmts_ros.cli", "detect", "simulated.ubx"]
+    subprocess.run(
+        command, stderr=terminal, stdout=subprocess.DEVNULL, env=environment, check=True, timeout=60
+    )
+    os.close(terminal)
+    with open(screen, "rb", buffering=0) as shown:
+        assert b"B/s" in shown.read(4096)
