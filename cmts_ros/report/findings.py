@@ -35,7 +35,7 @@ def which_satellites(summary: Summary, satellites: Sequence[SatelliteRows]) -> F
     worst = summary.most_flagged()
     if not worst:
         return "None", f"of {len(satellites)} satellites flagged", "No signal was flagged in any epoch."
-    shares = ", ".join(f"{name} {count / observations[name]:.1%}" for name, count in worst)
+    shares = ", ".join(f"{name}\N{NO-BREAK SPACE}{count / observations[name]:.1%}" for name, count in worst)
     affected = sum(bool(rows.counts[:, State.MULTIPATH].any()) for rows in satellites)
     return (
         ", ".join(name for name, _ in worst[:3]),

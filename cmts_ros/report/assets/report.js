@@ -61,9 +61,7 @@ function line(columns, x, y) {
 const allColumns = data.time.map((_, column) => column);
 const overTime = (columns, values) => line(columns, columns.map((column) => data.time[column]), values);
 
-// The scale spans what occurs, so that the worst places stand out in a run that is bad throughout.
-function flaggedColours(percent, colorbar) {
-  const cmin = 10 * Math.floor(Math.min(quantile(percent, 0.1), 80) / 10);
+function flaggedColours(percent, cmin, colorbar) {
   const cmax = Math.max(cmin + 10, quantile(percent, 1));
   const bar = { title: { text: "Flagged (%)", side: "right" }, thickness: 10, outlinewidth: 0, ...colorbar };
   return { color: percent, colorscale: FLAGGED_SCALE, cmin, cmax, colorbar: bar };
@@ -158,10 +156,12 @@ function drawTrack(track) {
   if (track.fix) traces.push({ ...path("fix"), name: `with (${data.mode})`, line: { color: colour("fix"), width: 2 } });
   const [east, north] = track.fix ?? track.plain;
   const worstLast = [...allColumns].sort((a, b) => track.flagged[a] - track.flagged[b]);
+  // The scale spans what occurs, so that the worst places stand out in a run that is bad throughout.
+  const palest = 10 * Math.floor(Math.min(quantile(track.flagged, 0.1), 80) / 10);
   const sorted = (values) => worstLast.map((column) => values[column]);
   traces.push({
     x: sorted(east), y: sorted(north), customdata: sorted(data.time), mode: "markers", showlegend: false,
-    marker: { size: 7, ...flaggedColours(sorted(track.flagged)) },
+    marker: { size: 7, ...flaggedColours(sorted(track.flagged), palest) },
     hovertemplate: "%{customdata:.1f} s: %{marker.color:.0f}% flagged<extra></extra>",
   });
   if (track.truth) {
@@ -198,6 +198,7 @@ function labelSides(satellites) {
 function drawSky(satellites) {
   const sides = labelSides(satellites);
   const gathered = (values) => satellites.flatMap(values);
+  const barBelow = { orientation: "h", y: -0.02, yanchor: "top", len: 0.7, title: { text: "Flagged (%)", side: "bottom" } };
   const dots = {
     type: "scatterpolar", mode: "markers+text", cliponaxis: false, textfont: { size: 10 },
     textposition: gathered(({ sky }, row) => sky.azimuth.map(() => sides[row])),
@@ -205,12 +206,12 @@ function drawSky(satellites) {
     text: gathered(({ name, sky }) => sky.azimuth.map((_, index) => (index ? "" : name))),
     customdata: gathered(({ name, sky }) => sky.azimuth.map(() => name)),
     marker: { size: 12, line: { color: colour("muted"), width: 1 },
-      ...flaggedColours(gathered(({ sky }) => sky.flagged), { orientation: "h", y: -0.02, yanchor: "top", len: 0.7, title: { text: "Flagged (%)", side: "bottom" } }) },
+      ...flaggedColours(gathered(({ sky }) => sky.flagged), 0, barBelow) },
     hovertemplate: "%{customdata}: %{marker.color:.1f}% flagged<br>azimuth %{theta:.0f}, elevation %{r:.0f}°<extra></extra>",
   };
   const lines = { gridcolor: colour("rule"), linecolor: colour("muted"), ticks: "" };
   draw("sky", [dots], {
-    height: 500, margin: { l: 24, r: 24, t: 30, b: 70 }, showlegend: false,
+    height: 500, margin: { l: 32, r: 32, t: 30, b: 70 }, showlegend: false,
     polar: {
       angularaxis: { ...lines, rotation: 90, direction: "clockwise", tickvals: [0, 90, 180, 270], ticktext: [..."NESW"] },
       radialaxis: { ...lines, range: [90, 0], tickvals: [30, 60], ticksuffix: "°", showline: false, tickfont: { color: colour("muted") } },
