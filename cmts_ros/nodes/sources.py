@@ -26,9 +26,11 @@ def join_files(paths: Iterable[str]) -> str:
 def split_files(source: str) -> list[Path]:
     """The files of `a.obs,b.nav`, `a.obs b.nav` or `[a.obs, b.nav]`. A missing one raises InputError."""
     bare = source.strip().removeprefix("[").removesuffix("]")
-    readings = [[source], next(csv.reader([bare.replace("\n", " ")], skipinitialspace=True), [])]
+    readings = [[source]]
+    for quote in "\"'":
+        readings += csv.reader(bare.splitlines(), quotechar=quote, skipinitialspace=True)
     with suppress(ValueError):  # an unmatched quote, which a file's name may well have
-        readings.append([word.removesuffix(",") for word in shlex.split(bare)])
+        readings.append(shlex.split(bare))
     candidates = [[os.path.expanduser(name) for name in names] for names in readings if names and all(names)]
     if not candidates:
         raise InputError("source is empty; name a receiver or a recording, or leave it at auto")

@@ -1,0 +1,69 @@
+"""The launch file under the real launch system, where that is installed."""
+
+from support.ros import graph, write_log  # isort: skip
+
+import os
+import shutil
+import signal
+import subprocess
+from contextlib import contextmanager
+
+import pytest
+
+pytestmark = pytest.mark.skipif(
+    not shutil.which("ros2"), reason="needs ros2 launch: source an installed ROS 2"
+)
+
+
+@contextmanager
+def launch(folder, *arguments):
+    with graph(folder) as ros, (folder / "launch.txt").open("w") as file:
+        command = [
+            "ros2",
+            "launch",
+            "cmts_ros",
+            "detector.launch.py",
+            f"namespace:={ros.namespace}",
+            *arguments,
+        ]
+        process = subprocess.Popen(
+            command, stdout=file, stderr=file, stdin=subprocess.DEVNULL, start_new_session=True
+        )
+        process.log = (folder / "launch.txt").read_text
+        try:
+            yield ros, process
+        finally:
+            if process.poll() is None:
+                os.killpg(process.pid, signal.SIGKILL)
+                process.wait()
+
+
+def test_replay_delivers_every_epoch_and_ends_the_launch(tmp_path):
+    (tmp_path / "mine.yaml").write_text("/**:\n  ros__parameters:\n    mode: robust\n    frame_id: mast\n")
+    source = write_log(tmp_path / "my log.ubx")
+    arguments = (f"source:={source}", "speed:=40", f"params_file:={tmp_path}/mine.yaml", "frame_id:=1")
+    with launch(tmp_path, *arguments) as (ros, process):
+        solutions = ros.listen("solution")
+        ros.until(lambda: len(solutions) == 60)
+        assert process.wait(30) == 0
+    assert (solutions[-1].mode, solutions[-1].header.frame_id) == ("robust", "1")
+    assert "ERROR" not in process.log()
+
+
+def test_ctrl_c_ends_every_node_without_a_traceback(tmp_path):
+    with launch(tmp_path, "source:=sim", "speed:=4.0") as (ros, process):
+        fixes = ros.listen("fix")
+        ros.until(lambda: fixes)
+        os.killpg(process.pid, signal.SIGINT)  # as a terminal does
+        assert process.wait(30) == 0
+    assert process.log().count("process has finished cleanly") == 3
+    assert "Traceback" not in process.log()
+
+
+@pytest.mark.parametrize("name", ["absent.ubx", "empty.ubx"])
+def test_bad_source_ends_the_launch_with_one_line(tmp_path, name):
+    (tmp_path / "empty.ubx").touch()
+    with launch(tmp_path, f"source:={tmp_path / name}") as (_, process):
+        process.wait(60)
+    assert process.log().count(f"{name}: ") == 1
+    assert "Traceback" not in process.log()

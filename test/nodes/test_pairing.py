@@ -1,0 +1,100 @@
+import random
+
+import numpy as np
+from support.results import CHANNELS, START, flags_at
+
+from cmts_ros.gnss import Epoch, Navigation
+from cmts_ros.nodes.pairing import Pairing
+
+
+def pairing(**options):
+    return Pairing(timeout_s=1.0, epochs=8, revisions=4, **options)
+
+
+def add_epoch(to, time_s, revision=0):
+    to.add_epoch(time_s, Epoch.build(START.plus(time_s), CHANNELS), revision)
+
+
+def released(of):
+    """For each epoch that is ready: its time, and whether it has flags."""
+    return [(paired.header, paired.flags is not None) for paired in of.ready()]
+
+
+def test_result_does_not_depend_on_the_order_of_arrival():
+    for seed in range(200):
+        pairs, results = pairing(), []
+        topics = [
+            [(add_epoch, pairs, time_s, 1 + time_s // 2) for time_s in range(6)],
+            [(pairs.add_flags, flags_at(time_s)) for time_s in range(6)],
+            [(pairs.add_navigation, revision, Navigation(leap_s=revision)) for revision in (1, 2, 3)],
+        ]
+        order = [topic for topic in topics for _ in topic]
+        random.Random(seed).shuffle(order)
+        for topic in order:
+            function, *arguments = topic.pop(0)
+            function(*arguments)
+            results += [(p.header, p.flags.time - START, p.navigation.leap_s) for p in pairs.ready()]
+        assert results == [(time_s, time_s, 1 + time_s // 2) for time_s in range(6)]
+
+
+def test_dead_detector_costs_one_wait_and_is_waited_for_again_when_it_is_back():
+    pairs = pairing()
+    add_epoch(pairs, 0)
+    pairs.pass_time(1.0)
+    assert released(pairs) == []
+    pairs.pass_time(0.25)
+    assert released(pairs) == [(0, False)]
+    add_epoch(pairs, 1)
+    assert released(pairs) == [(1, False)]
+    pairs.add_flags(flags_at(1))
+    add_epoch(pairs, 2)
+    assert released(pairs) == []
+    pairs.add_flags(flags_at(2))
+    assert released(pairs) == [(2, True)]
+
+
+def test_epoch_whose_flags_were_lost_does_not_hold_up_the_next():
+    pairs = pairing()
+    add_epoch(pairs, 0)
+    add_epoch(pairs, 1)
+    pairs.add_flags(flags_at(1))
+    assert released(pairs) == [(0, False), (1, True)]
+    assert pairs.awaits_flags
+
+
+def test_looping_bag_gets_the_flags_of_each_pass():
+    pairs = pairing()
+    for lap in range(3):
+        for time_s in range(2):
+            add_epoch(pairs, time_s)
+            assert released(pairs) == []
+            pairs.add_flags(flags_at(time_s, dof=[lap] * 4))
+            assert [paired.flags.dof[0] for paired in pairs.ready()] == [lap]
+
+
+def test_bag_that_starts_between_snapshots_waits_once_and_then_takes_the_first():
+    pairs = pairing(use_flags=False)
+    add_epoch(pairs, 0, revision=9)
+    assert released(pairs) == []
+    pairs.pass_time(1.25)
+    add_epoch(pairs, 1, revision=9)
+    assert [paired.navigation.leap_s for paired in pairs.ready()] == [None, None]
+    pairs.add_navigation(9, Navigation(leap_s=18))
+    add_epoch(pairs, 2, revision=9)
+    assert [paired.navigation.leap_s for paired in pairs.ready()] == [18]
+
+
+def test_flags_for_other_signals_are_not_used():
+    pairs = pairing()
+    add_epoch(pairs, 0)
+    pairs.add_flags(flags_at(0, channel=np.array(CHANNELS[:2])))
+    assert released(pairs) == [(0, False)]
+
+
+def test_queues_are_bounded():
+    pairs = pairing()
+    for time_s in range(9):
+        add_epoch(pairs, time_s)
+        pairs.add_navigation(1 + time_s, Navigation())
+    assert len(released(pairs)) == 9
+    assert [revision for revision in range(1, 10) if pairs.known_navigation(revision)] == [6, 7, 8, 9]
