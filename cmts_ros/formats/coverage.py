@@ -45,7 +45,7 @@ class Coverage:
             self._from_stream.append(record)
 
     def conclude(self, name: str) -> None:
-        """Raise InputError if nothing could be solved, or else warn of each navigation file that was no use."""
+        """Raise InputError if nothing could be solved, or else warn of each file that was no use."""
         if self._first is None or self._latest is None:
             return
         self._try(self._latest)

@@ -13,7 +13,7 @@ _ROW_STARTS = np.arange(_MAX_BYTES - 1, -1, -1) * 256
 
 @cache
 def _contributions() -> Ints:
-    """A CRC is linear, so each byte adds a share that depends only on its value and its distance from the end."""
+    """A CRC is linear, so each byte adds a share that depends on its value and its distance from the end."""
     table = np.empty((_MAX_BYTES, 256), dtype=np.uint32)
     last = np.arange(256, dtype=np.uint32) << 16
     for _ in range(8):

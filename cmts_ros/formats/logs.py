@@ -75,8 +75,8 @@ class Survey:
         )
         if older:
             return (
-                f"legacy RTCM 3 without MSM4 to MSM7 (it has {', '.join(map(str, older))}); set the receiver to "
-                "send MSM7, or convert the log to RINEX with RTKLIB's convbin"
+                f"legacy RTCM 3 without MSM4 to MSM7 (it has {', '.join(map(str, older))}); "
+                "set the receiver to send MSM7, or convert the log to RINEX with RTKLIB's convbin"
             )
         if self.first_ephemerides or not self.ubx_messages.isdisjoint((RXM_SFRBX, RXM_SFRB)):
             return None

@@ -102,7 +102,7 @@ class Merger:
 
 
 def _union(readers: list[_Reader]) -> Epoch:
-    """One epoch with the channels of all. Where they repeat each other, the file that started first counts."""
+    """One epoch with the channels of all. Of a repeated channel, the file that started first counts."""
     first = readers[0].epoch
     if len(readers) == 1:
         return first
@@ -126,6 +126,6 @@ def _union(readers: list[_Reader]) -> Epoch:
 
 def _two_receivers(one: _Reader, other: _Reader) -> InputError:
     return InputError(
-        f"{one.source.name} and {other.source.name} cover the same time ({other.time.calendar():%Y-%m-%d %H:%M:%S}) "
-        "with different observations; give the files of one receiver at a time"
+        f"{one.source.name} and {other.source.name} have different observations for the same time "
+        f"({other.time.calendar():%Y-%m-%d %H:%M:%S}); give the files of one receiver at a time"
     )

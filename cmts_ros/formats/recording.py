@@ -116,7 +116,7 @@ class _Plan:
             self.hints.time = GpsTime.from_seconds(middle_s)
 
     def check(self, need_epochs: bool) -> None:
-        """A file with nothing in it is an error only if no other has epochs; else it is a part that was cut."""
+        """A file with nothing in it is an error if no other has epochs, and else a part that was cut."""
         for file in self.epochless:
             if file.middle_s is None and not self.starts:
                 raise InputError(f"{file.source.name}: {_why_empty(file)}")

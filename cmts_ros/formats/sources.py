@@ -39,10 +39,10 @@ _KNOWN_MISTAKES = {
     rb"\A\s*\Z": "the file is empty; check that it was recorded and copied whole",
     rb"\A(.{257}ustar|7z\xbc\xaf|Rar!|\x28\xb5\x2f\xfd)": "this kind of archive is not read; unpack it first",
     rb"\A#ROSBAG V": "a ROS 1 bag; convert it to ROS 2 with rosbags-convert",
-    rb"(?i)\A\s*<(!doctype html|html)": "a web page, perhaps an archive's login page; download the file again",
+    rb"(?i)\A\s*<(!doctype html|html)": "a web page, perhaps a login page; download the file again",
     rb"\Aversion https://git-lfs": "a Git LFS pointer and not the data; fetch that with git lfs pull",
     rb"END OF HEADER|\n> \d{4} [ \d]\d |\n[A-Z \d]+\d\.\d{3}[ \d]{2} +-?\d+\.\d{3}[ \d]{2} ": (
-        "RINEX without the start of its header, which says what the numbers are; put the header back in front"
+        "RINEX without its header, which says what the numbers are; put the header back in front"
     ),
 }
 

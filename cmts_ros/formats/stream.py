@@ -31,7 +31,7 @@ class StreamDecoder:
 
     @property
     def undated_epochs(self) -> int:
-        """Epochs dropped because the week was not known: after a cold start, or in RTCM before an ephemeris."""
+        """Epochs dropped for want of a week: after a cold start, or in RTCM before an ephemeris."""
         return self._ubx.undated_epochs + (self.rtcm.undated_epochs if self.rtcm else 0)
 
     def feed(self, data: bytes) -> list[Record]:

@@ -27,7 +27,7 @@ def single_byte(chunks: Iterator[bytes]) -> Iterator[bytes]:
 
 
 class Lines:
-    """Iterates over `(number, line)`, without line ends. Formats with fixed columns count bytes, so no decoding."""
+    """Iterates over `(number, line)`, without line ends. Fixed columns count bytes, so these stay bytes."""
 
     def __init__(self, name: str, chunks: Iterator[bytes]) -> None:
         self.name = name

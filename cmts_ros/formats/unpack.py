@@ -44,7 +44,7 @@ class Member:
                 if expand is None:
                     yield from stream
                     return
-                stream = self._bounded(layers.enter_context(closing(expand(stream, skipped))))
+                stream = self._bounded(layers.enter_context(closing(expand(self.name, stream, skipped))))
             raise InputError(f"{self.name}: compressed over and over; unpack it first")
 
     def _counted(self, chunks: Iterable[bytes]) -> Iterator[bytes]:
@@ -151,7 +151,9 @@ def _zip_members(name: str, path: Path) -> list[Member]:
     ]
 
 
-def _expand(new_decompressor: Callable[[], Any], chunks: Iterable[bytes], skipped: Skipped) -> Chunks:
+def _expand(
+    new_decompressor: Callable[[], Any], name: str, chunks: Iterable[bytes], skipped: Skipped
+) -> Chunks:
     """Drive a zlib, bz2 or lzma decompressor through one or more streams, in bounded pieces."""
     decompressor = None
     for data in chunks:
@@ -176,18 +178,18 @@ def _expand(new_decompressor: Callable[[], Any], chunks: Iterable[bytes], skippe
         skipped.remark(_DAMAGED)
 
 
-def _expand_lzw(chunks: Iterable[bytes], skipped: Skipped) -> Chunks:
+def _expand_lzw(name: str, chunks: Iterable[bytes], skipped: Skipped) -> Chunks:
     """Unix `compress`. Its library can only push, so the result goes through a scratch file."""
     import io
     import tempfile
 
-    ncompress = require("ncompress", "reading a .Z file")
+    ncompress = require("ncompress", f"{name}: reading a .Z file")
     packed = io.BytesIO(b"".join(chunks))
     with tempfile.TemporaryFile() as scratch:
 
         class Sink(io.RawIOBase):
             def write(self, data: Any) -> int:
-                _check_size("a .Z file", scratch.tell(), packed.tell())
+                _check_size(name, scratch.tell(), packed.tell())
                 return scratch.write(data)
 
         try:
@@ -200,7 +202,7 @@ def _expand_lzw(chunks: Iterable[bytes], skipped: Skipped) -> Chunks:
         yield from _blocks(scratch)
 
 
-_METHODS: dict[bytes, Callable[[Iterable[bytes], Skipped], Chunks]] = {
+_METHODS: dict[bytes, Callable[[str, Iterable[bytes], Skipped], Chunks]] = {
     b"\x1f\x8b\x08": partial(_expand, lambda: zlib.decompressobj(wbits=16 + zlib.MAX_WBITS)),
     b"BZh": partial(_expand, lambda: import_module("bz2").BZ2Decompressor()),
     b"\xfd7zXZ\0": partial(_expand, lambda: import_module("lzma").LZMADecompressor(memlimit=2**28)),

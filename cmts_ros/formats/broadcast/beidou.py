@@ -4,9 +4,8 @@ from collections.abc import Mapping, Sequence
 from itertools import pairwise
 from typing import Any
 
-from cmts_ros.formats.broadcast import common
+from cmts_ros.formats.broadcast import Broadcast, common
 from cmts_ros.formats.broadcast.bits import Bits, signed, spare, unsigned
-from cmts_ros.formats.broadcast.common import Broadcast
 from cmts_ros.gnss.ephemeris import KeplerEphemeris
 from cmts_ros.gnss.orbits import is_beidou_geostationary
 
@@ -23,15 +22,15 @@ _DRIFT_RATE, _AODE, _TOE = (
     unsigned("toe", 17, 8),
 )
 _START = (
-    unsigned("health", 1), unsigned("iodc", 5), unsigned("ura", 4), unsigned("week", 13), unsigned("toc", 17, 8),
-    signed("tgd1", 10, 1e-10), signed("tgd2", 10, 1e-10), *common.KLOBUCHAR,
+    unsigned("health", 1), unsigned("iodc", 5), unsigned("ura", 4), unsigned("week", 13),
+    unsigned("toc", 17, 8), signed("tgd1", 10, 1e-10), signed("tgd2", 10, 1e-10), *common.KLOBUCHAR,
 )  # fmt: skip
 
 # With parity and headers taken out and the parts joined, the fields follow one another.
 _D1_FIELDS = (
-    *_START, _DRIFT_RATE, _BIAS, _DRIFT, _AODE, common.DELTA_N, _CUC, common.MEAN_ANOMALY, common.ECCENTRICITY,
-    _CUS, _CRC, _CRS, common.SQRT_A, _TOE, common.INCLINATION, _CIC, common.NODE_RATE, _CIS,
-    common.INCLINATION_RATE, common.NODE, common.PERIGEE,
+    *_START, _DRIFT_RATE, _BIAS, _DRIFT, _AODE, common.DELTA_N, _CUC, common.MEAN_ANOMALY,
+    common.ECCENTRICITY, _CUS, _CRC, _CRS, common.SQRT_A, _TOE, common.INCLINATION, _CIC, common.NODE_RATE,
+    _CIS, common.INCLINATION_RATE, common.NODE, common.PERIGEE,
 )  # fmt: skip
 _D2_FIELDS = (
     *_START, spare(38), _BIAS, _DRIFT, _DRIFT_RATE, _AODE, common.DELTA_N, _CUC, common.MEAN_ANOMALY, _CUS,

@@ -5,11 +5,10 @@ from collections.abc import Mapping
 from dataclasses import fields
 from typing import Any
 
+from cmts_ros.formats.broadcast import Broadcast
 from cmts_ros.formats.broadcast.bits import Bits, Field, angle, signed, unsigned
-from cmts_ros.gnss.ephemeris import Ephemeris, Ionosphere, KeplerEphemeris, LeapSeconds
+from cmts_ros.gnss.ephemeris import Ionosphere, KeplerEphemeris, LeapSeconds
 from cmts_ros.gnss.time import BEIDOU_FIRST_WEEK, BEIDOU_LAG_S, DAY_S, WEEK_S, nearest_congruent
-
-Broadcast = Ephemeris | Ionosphere | LeapSeconds
 
 MEAN_ANOMALY = angle("mean_anomaly_rad", 32, -31)
 NODE = angle("node_rad", 32, -31)
@@ -104,7 +103,7 @@ def full_week(system: str, week: int, near_s: float) -> int:
 
 
 def kepler(satellite: str, kind: str, values: Mapping[str, Any], near_s: float) -> KeplerEphemeris:
-    """From values named like the record's, with `week`, `toe`, `toc` and perhaps `sent` on the system's scale."""
+    """From values named like the record's, and `week`, `toe`, `toc` and any `sent` on the system's scale."""
     system = satellite[0]
     start_s = full_week(system, values["week"], near_s) * WEEK_S + (BEIDOU_LAG_S if system == "C" else 0)
     transmit_s = start_s + values.get("sent", math.nan)

@@ -3,9 +3,8 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from cmts_ros.formats.broadcast import common
+from cmts_ros.formats.broadcast import Broadcast, common
 from cmts_ros.formats.broadcast.bits import Bits, Field, signed, spare, unsigned
-from cmts_ros.formats.broadcast.common import Broadcast
 from cmts_ros.formats.crc import crc24q
 from cmts_ros.gnss.ephemeris import Ionosphere, KeplerEphemeris
 
@@ -35,12 +34,15 @@ _INAV_WORDS = (
     (_ISSUE, common.NODE_RATE, common.DELTA_N, _CUC, _CUS, _CRC, _CRS, _SISA),
     (_ISSUE, _SLOT, _CIC, _CIS, *_CLOCK),
     (
-        *_NEQUICK, _BGD_E5A, signed("bgd_e5b", 10, 2**-32), unsigned("e5b_health", 2), unsigned("e1b_health", 2),
-        unsigned("e5b_invalid", 1), unsigned("e1b_invalid", 1), *_TIME,
+        *_NEQUICK, _BGD_E5A, signed("bgd_e5b", 10, 2**-32), unsigned("e5b_health", 2),
+        unsigned("e1b_health", 2), unsigned("e5b_invalid", 1), unsigned("e1b_invalid", 1), *_TIME,
     ),
 )  # fmt: skip
 _FNAV_PAGES = (
-    (_SLOT, _ISSUE, *_CLOCK, _SISA, *_NEQUICK, _BGD_E5A, unsigned("e5a_health", 2), *_TIME, unsigned("e5a_invalid", 1)),
+    (
+        _SLOT, _ISSUE, *_CLOCK, _SISA, *_NEQUICK, _BGD_E5A, unsigned("e5a_health", 2), *_TIME,
+        unsigned("e5a_invalid", 1),
+    ),
     (
         _ISSUE, common.MEAN_ANOMALY, common.NODE_RATE, common.ECCENTRICITY, common.SQRT_A, common.NODE,
         common.INCLINATION_RATE,
@@ -58,7 +60,7 @@ class Galileo:
         self._fnav = common.Parts(_MAX_AGE_S)
 
     def add_inav(self, satellite: str, even: Bits, odd: Bits, source: int, now_s: float) -> list[Broadcast]:
-        """Take the two halves of a page, each from its first bit. Alert pages and bad CRCs are passed over."""
+        """Take the two halves of a page. Alert pages, and those with a bad CRC, are passed over."""
         checked = Bits.join([even.cut(0, 114), odd.cut(0, 106)])
         if (even.number(0, 2), odd.number(0, 2)) != (0b00, 0b10) or crc24q(checked.as_bytes()):
             return []

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import replace
 
-from cmts_ros.formats.broadcast.common import Broadcast
+from cmts_ros.formats.broadcast import Broadcast
 from cmts_ros.gnss.ephemeris import Ionosphere, KeplerEphemeris, LeapSeconds, is_plausible
 
 

@@ -10,6 +10,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+from cmts_ros.formats.broadcast import Broadcast
 from cmts_ros.formats.limits import MAX_NAVIGATION_RECORDS
 from cmts_ros.formats.rinex import navigation_fields as layout
 from cmts_ros.formats.rinex.header import END_LABEL, Version, full_year, header_lines, split_label
@@ -29,8 +30,6 @@ from cmts_ros.gnss.errors import InputError
 from cmts_ros.gnss.orbits import is_beidou_geostationary
 from cmts_ros.gnss.time import BEIDOU_LAG_S, DAY_S, WEEK_S, GpsTime, nearest_congruent
 
-Broadcast = Ephemeris | Ionosphere | LeapSeconds
-
 # RINEX 2 has a file type per system.
 SYSTEM_OF_FILE_TYPE = {"N": "G", "G": "R", "H": "S", "L": "E", "E": "E", "J": "J", "C": "C"}
 
@@ -40,6 +39,7 @@ _IONOSPHERE_KINDS = {"LNAV": 8, "D1D2": 8, "IFNV": 3}  # the models that a legac
 _EXPONENTS = bytes.maketrans(b"Dd", b"EE")
 _LINE_WIDTH = layout.NUMBERS_PER_LINE * layout.NUMBER_WIDTH
 _BLANK_NUMBER = b" " * layout.NUMBER_WIDTH
+_NO_RECORD = ["", "", ""]
 _MAX_RECORD_LINES = 16  # the longest has ten
 
 
@@ -60,6 +60,12 @@ class _Header:
                 self.coefficients[f"GPS{label[4]}"] = _coefficients(text[2:50])
             elif label == "IONOSPHERIC CORR":
                 self.coefficients[text[:4].strip()] = _coefficients(text[5:53])
+
+    def take_rest(self, lines: Lines) -> None:
+        for _, line in lines:
+            if split_label(line)[0] == END_LABEL:
+                return
+            self.take(line)
 
     def ionosphere(self) -> Iterator[Ionosphere]:
         for system, names in layout.IONOSPHERE_NAMES.items():
@@ -112,38 +118,34 @@ def parse_navigation(lines: Lines, skipped: Skipped) -> list[Broadcast]:
 
 
 def _blocks(lines: Lines, header: _Header, skipped: Skipped) -> Iterator[_Block]:
-    block = None
-    in_header = False
+    """The lines of each record. They are indented, all but the first and RINEX 4's announcement."""
+    block = _Block(0, _NO_RECORD, [])
     for number, line in lines:
-        if not line[:3].strip():
-            if in_header or line.endswith(b"TYPE", 0, 80):
-                pass
-            elif block and len(block.lines) < _MAX_RECORD_LINES:
-                if line.strip():
-                    block.lines.append(line)
-                continue
-        if in_header or Version.parse(line):  # of a file that was appended
+        is_indented = line.startswith(b"   ")
+        if is_indented and b"RINEX" in line and Version.parse(line):  # a file that was appended
+            yield block
+            block = _Block(number, _NO_RECORD, [])
             header.take(line)
-            in_header = split_label(line)[0] != END_LABEL
-        elif block and block.announcement and not block.lines and _FIRST_LINE.match(line):
-            block.lines.append(line)
-        elif (announced := line.startswith(b"> ")) or _FIRST_LINE.match(line):
-            if block:
+            header.take_rest(lines)
+        elif is_indented and block.announcement is not _NO_RECORD and len(block.lines) < _MAX_RECORD_LINES:
+            if line.strip():
+                block.lines.append(line)
+        elif line.startswith(b"> "):
+            yield block
+            block = _Block(number, line[1:].decode("latin-1").split(), [])
+        elif _FIRST_LINE.match(line):
+            if block.lines or block.announcement is _NO_RECORD:
                 yield block
-            block = (
-                _Block(number, line[1:].decode("latin-1").split(), [])
-                if announced
-                else _Block(number, [], [line])
-            )
+                block = _Block(number, ["EPH", "", ""], [])
+            block.lines.append(line)
         elif line.strip():
             skipped.add("stray line", line=number)
-    if block:
-        yield block
+    yield block
 
 
 def _parse_block(block: _Block, header: _Header) -> list[Broadcast]:
     """The block's record, if it is of a type that is used. Raises ValueError if it is damaged."""
-    record_type, satellite, kind, *subtype = block.announcement or ["EPH", "", ""]
+    record_type, satellite, kind, *subtype = block.announcement
     if record_type == "ION" and kind in _IONOSPHERE_KINDS and subtype != ["JAPN"]:
         coefficients = tuple(_numbers(block.lines, indent=4)[: _IONOSPHERE_KINDS[kind]])
         if len(coefficients) < _IONOSPHERE_KINDS[kind] or not all(map(math.isfinite, coefficients)):

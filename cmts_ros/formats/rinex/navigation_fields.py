@@ -16,6 +16,7 @@ _CNAV = (
     f"{_CLOCK} a_rate_mps {_ORBIT.format(toe='-')} delta_n_rate_radps2 - -  - health delay -" + " delay" * 4
 )
 _BEIDOU_3 = f"{_CLOCK} a_rate_mps {_ORBIT.format(toe='toe')} delta_n_rate_radps2 - -  - - - -"
+_STATE = "clock_bias_s clock_drift_sps transmit  x vx ax health  y vy ay"
 
 _TEXT = {
     "GJ LNAV": f"{_LEGACY} codes week l2p_flag  accuracy_m health delay iodc  transmit fit_interval_h",
@@ -26,8 +27,8 @@ _TEXT = {
     "GJ CNV2": f"{_CNAV} delay delay - -  transmit",
     "C CNV1 CNV2": f"{_BEIDOU_3} delay delay delay delay  - health - iodc  transmit - - iode",
     "C CNV3": f"{_BEIDOU_3} - health - delay  transmit",
-    "R FDMA": "clock_bias_s clock_drift_sps transmit  x vx ax health  y vy ay glonass_channel  z vz az age_days",
-    "S SBAS": "clock_bias_s clock_drift_sps transmit  x vx ax health  y vy ay accuracy_m  z vz az iode",
+    "R FDMA": f"{_STATE} glonass_channel  z vz az age_days",
+    "S SBAS": f"{_STATE} accuracy_m  z vz az iode",
 }
 
 # By system and kind of message.

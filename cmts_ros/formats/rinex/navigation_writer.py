@@ -99,7 +99,7 @@ class NavigationWriter:
 
 
 def _kepler_values(ephemeris: KeplerEphemeris) -> dict[str, float]:
-    """RINEX 3 tells Galileo's two messages apart by the data sources, and has a flag for QZSS's fit interval."""
+    """RINEX 3 tells Galileo's messages apart by their data sources, and has a flag for QZSS's fit."""
     fit_h = 0.0 if math.isnan(ephemeris.fit_interval_h) else ephemeris.fit_interval_h
     usual_sources = {"INAV": layout.USUAL_INAV_SOURCES, "FNAV": layout.USUAL_FNAV_SOURCES}
     return {

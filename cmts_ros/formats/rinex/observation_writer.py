@@ -32,7 +32,7 @@ _UNKNOWN_STATION = (
 class ObservationWriter:
     """The header must list every signal, so the epochs wait in `scratch`, a text file, until all are known.
 
-    A signal takes the next free place on its system's lines when it first appears; earlier lines just end sooner.
+    A new signal takes the next free place on its system's lines, so earlier lines merely end sooner.
     """
 
     def __init__(self, scratch: IO[str]) -> None:

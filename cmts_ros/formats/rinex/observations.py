@@ -110,7 +110,7 @@ def _blocks(lines: Lines, skipped: Skipped) -> Iterator[_Block]:
 
 
 def _split(block: _Block, header: ObservationHeader, skipped: Skipped) -> tuple[RawEpoch | None, list[bytes]]:
-    """A block's epoch if it is a whole one, and its header lines: an event's, or those of an appended file."""
+    """A block's epoch if it is whole, and its header lines: an event's, or those of an appended file."""
     body = block.body
     flag, count = (int(block.start[3]), _count(block.start[4])) if block.start else (0, 0)
     if flag in _EVENTS:
@@ -156,13 +156,11 @@ def _records_3(
     block: _Block, count: int, header: ObservationHeader
 ) -> tuple[list[bytes] | None, list[bytes]]:
     """A record per satellite, or None if they are not all there; and the lines after them."""
-    body = (
-        block.body if len(block.body) == count and all(block.body) else list(filter(bytes.strip, block.body))
-    )
+    body = list(filter(bytes.strip, block.body))
     records, rest = body[:count], body[count:]
-    if len(records) < count or (rest and _RECORD_LINE.match(rest[0])):
+    if len(records) < count or _is_overfull(block, rest):
         return None, rest
-    if block.open_ended and records and not rest and block.body[-1] is records[-1]:
+    if block.open_ended and records and block.body[-1] is records[-1]:
         types = header.types.get(records[-1][:1].decode("latin-1"), ())
         if _is_cut(records[-1][NAME_WIDTH:], len(types)):
             return None, rest
@@ -175,27 +173,43 @@ def _records_2(
     """As `_records_3`, with each satellite's name and wrapped lines joined into one record."""
     assert block.start is not None
     list_lines = max(count - 1, 0) // _SATELLITES_PER_LINE
-    lines_each = -(-header.field_count // _FIELDS_PER_LINE)
+    lines_each, last_fields = divmod(header.field_count + _FIELDS_PER_LINE - 1, _FIELDS_PER_LINE)
+    last_fields += 1
     needed = list_lines + count * lines_each
     body = _without_added_blanks(block.body, needed)
-    rest = [line for line in body[needed:] if line.strip()]
-    if len(body) < needed or (rest and _RECORD_LINE.match(rest[0])):
+    rest = list(filter(bytes.strip, body[needed:]))
+    if len(body) < needed or _is_overfull(block, rest):
         return None, rest
-    last_fields = (header.field_count - 1) % _FIELDS_PER_LINE + 1
+    # Lines that have slipped out of step show as fields where a satellite's last line has none.
+    last_lines = body[list_lines + lines_each - 1 : needed : lines_each]
+    if lines_each > 1 and any(line[last_fields * FIELD_WIDTH :].strip(b" 0.") for line in last_lines):
+        return None, rest
     if block.open_ended and count and len(body) == needed and _is_cut(body[-1], last_fields):
         return None, rest
+    return _joined(
+        [block.start.string, *body[:list_lines]], body[list_lines:needed], lines_each, header
+    ), rest
 
-    names = b"".join(line[_SATELLITE_LIST].ljust(36) for line in [block.start.string, *body[:list_lines]])
-    line_width = _FIELDS_PER_LINE * FIELD_WIDTH
-    fields = b"".join(line[:line_width].ljust(line_width) for line in body[list_lines:needed])
-    size = line_width * lines_each
-    own_system = header.version.system.encode("latin-1") if header.version.system in ("R", "E", "S") else b"G"
-    return [
-        (names[3 * i : 3 * i + 1].strip() or own_system)
-        + names[3 * i + 1 : 3 * i + 3]
-        + fields[i * size :][:size]
-        for i in range(count)
-    ], rest
+
+def _joined(
+    lists: list[bytes], lines: list[bytes], lines_each: int, header: ObservationHeader
+) -> list[bytes]:
+    names = b"".join(line[_SATELLITE_LIST].ljust(NAME_WIDTH * _SATELLITES_PER_LINE) for line in lists)
+    own_system = header.version.system.encode() if header.version.system in ("R", "E", "S") else b"G"
+    width = _FIELDS_PER_LINE * FIELD_WIDTH
+    padded = [line[:width].ljust(width) for line in lines]
+    records = []
+    for index in range(len(lines) // lines_each):
+        name = names[NAME_WIDTH * index : NAME_WIDTH * (index + 1)]
+        fields = b"".join(padded[lines_each * index : lines_each * (index + 1)])
+        records.append((name[:1].strip() or own_system) + name[1:] + fields)
+    return records
+
+
+def _is_overfull(block: _Block, rest: list[bytes]) -> bool:
+    """More records than announced mean a hole, and no telling which of them belong to this epoch."""
+    is_next_epoch_cut = block.open_ended and len(rest) == 1
+    return bool(rest) and not is_next_epoch_cut and _RECORD_LINE.match(rest[0]) is not None
 
 
 def _without_added_blanks(body: list[bytes], needed: int) -> list[bytes]:

@@ -135,7 +135,8 @@ class RtcmDecoder:
         if self.dating.is_guess and not self._has_warned:
             self._has_warned = True
             _log.warning(
-                "RTCM's GPS week number repeats every 19.6 years: took the day to be %s; give --date if it is not",
+                "RTCM's GPS week number repeats every 19.6 years: "
+                "took the day to be %s; give --date if it is not",
                 self._time.calendar().date(),
             )
         columns = dict(zip(msm.Cell._fields, np.array(list(self._cells.values())).T, strict=True))

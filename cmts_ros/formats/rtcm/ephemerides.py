@@ -11,8 +11,8 @@ from cmts_ros.gnss.errors import require
 _GLONASS_CHANNEL_OFFSET = 7
 
 _CLOCK = "toc clock_drift_rate_sps2 clock_drift_sps clock_bias_s"
-_ORBIT = """crs_m delta_n_radps mean_anomaly_rad cuc_rad eccentricity cus_rad sqrt_a_sqrtm toe cic_rad node_rad
-    cis_rad inclination_rad crc_m perigee_rad node_rate_radps"""
+_ORBIT = """crs_m delta_n_radps mean_anomaly_rad cuc_rad eccentricity cus_rad sqrt_a_sqrtm toe cic_rad
+    node_rad cis_rad inclination_rad crc_m perigee_rad node_rate_radps"""
 _GALILEO = {
     252: "slot",
     289: f"week iode sisa inclination_rate_radps {_CLOCK} {_ORBIT} bgd_e5a bgd_e5b",
@@ -26,15 +26,19 @@ _MESSAGES: dict[int, tuple[str, dict[int, str]]] = {
     }),
     1020: ("R", {
         38: "slot", 40: "channel", 107: "frame_time health",
-        110: "tb vx_km x_km ax_km vy_km y_km ay_km vz_km z_km az_km", 121: "gamma", 124: "tau_s", 126: "age_days",
+        110: "tb vx_km x_km ax_km vy_km y_km ay_km vz_km z_km az_km", 121: "gamma",
+        124: "tau_s", 126: "age_days",
     }),
     1041: ("I", {
         516: "slot week clock_bias_s clock_drift_sps clock_drift_rate_sps2 ura toc tgd delta_n_radps iode",
-        527: """l5_bad s_bad cuc_rad cus_rad cic_rad cis_rad crc_m crs_m inclination_rate_radps mean_anomaly_rad
-            toe eccentricity sqrt_a_sqrtm node_rad perigee_rad node_rate_radps inclination_rad""",
+        527: """l5_bad s_bad cuc_rad cus_rad cic_rad cis_rad crc_m crs_m inclination_rate_radps
+            mean_anomaly_rad toe eccentricity sqrt_a_sqrtm node_rad perigee_rad node_rate_radps
+            inclination_rad""",
     }),
     1042: ("C", {488: f"slot week ura inclination_rate_radps iode {_CLOCK} iodc {_ORBIT} tgd1 tgd2 health"}),
-    1044: ("J", {429: f"slot {_CLOCK} iode {_ORBIT} inclination_rate_radps codes week ura health tgd iodc fit"}),
+    1044: ("J", {
+        429: f"slot {_CLOCK} iode {_ORBIT} inclination_rate_radps codes week ura health tgd iodc fit",
+    }),
     1045: ("E", {**_GALILEO, 314: "e5a_health e5a_invalid"}),
     1046: ("E", {**_GALILEO, 286: "sisa e1b_health e1b_invalid", 316: "e5b_health e5b_invalid"}),
 }  # fmt: skip
@@ -84,4 +88,5 @@ def ephemeris(satellite: str, values: dict[str, Any], near_s: float) -> Ephemeri
         derived["health"] = values["l5_bad"] << 1 | values["s_bad"]
     else:
         derived["fit_interval_h"] = common.fit_interval_h(system, values["fit"])
+        derived["l2p_flag"] = values.get("l2p_flag", 1)  # fixed at 1 for QZSS, so not sent
     return common.kepler(satellite, "LNAV", values | derived, near_s)

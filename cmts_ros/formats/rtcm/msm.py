@@ -70,7 +70,7 @@ def epoch_time(payload: bytes, near_s: float, beidou_lag_s: int = BEIDOU_LAG_S) 
 
 
 def cells(message: Mapping[str, Any], glonass_channels: dict[int, int]) -> list[Cell]:
-    """The signals that have a name. GLONASS channel numbers that the message holds are added to those given."""
+    """The signals with a name and a value. The message's GLONASS channel numbers are added to those given."""
     system, kind = _SYSTEMS[message["DF002"] // 10], message["DF002"] % 10
     slots = [index + 1 for index in range(64) if message["DF394"] >> 63 - index & 1]
     signal_count = message["DF395"].bit_count()
@@ -86,6 +86,8 @@ def cells(message: Mapping[str, Any], glonass_channels: dict[int, int]) -> list[
         satellite = f"{system}{slot + (_FIRST_SBAS - 1 if system == 'S' else 0):02d}"
         carrier_hz = frequency_hz(system, signal[0], glonass_channels.get(slot))
         measured = _measurements(message, kind, f"_{place + 1:02d}", f"_{cell:02d}", carrier_hz)
+        if all(map(math.isnan, measured[:3])):
+            continue
         found.append(
             Cell(channel_id(satellite, signal), bool(message[f"DF420_{cell:02d}"]), carrier_hz, *measured)
         )

@@ -12,7 +12,7 @@ _FIX_TYPES_FROM_SATELLITES = (2, 3, 4)  # 2-D, 3-D, and 3-D with dead reckoning
 
 
 def decode_pvt(payload: bytes, near: GpsTime | None) -> ReceiverFix | None:
-    """None until the week is known, from the message's date or from `near`. May raise ValueError or struct.error."""
+    """None until the message's date or `near` tells the week. May raise ValueError or struct.error."""
     tow_ms, year, month, day, known, fix_type, flags, *position = _PVT.unpack_from(payload)
     lon, lat, height_mm, horizontal_mm, vertical_mm = position
     if known & _DATE_VALID:

@@ -2,9 +2,9 @@
 
 import struct
 
+from cmts_ros.formats.broadcast import Broadcast
 from cmts_ros.formats.broadcast.beidou import Beidou
 from cmts_ros.formats.broadcast.bits import Bits
-from cmts_ros.formats.broadcast.common import Broadcast
 from cmts_ros.formats.broadcast.galileo import FROM_E1B, FROM_E5B, Galileo
 from cmts_ros.formats.broadcast.glonass import Glonass
 from cmts_ros.formats.broadcast.lnav import Lnav
