@@ -42,7 +42,7 @@ def topic_receiver(node: Node, source: str, settings: ReceiverSettings) -> Recei
 
 
 class _Topics:
-    """Both the connector and its link. The node's thread subscribes and fills the queue; the reader's empties it."""
+    """Both the connector and its link. The node's thread fills the queue, and the reader's empties it."""
 
     baud = 0
     is_ublox = False
@@ -132,7 +132,7 @@ class _Topics:
             message_type = getattr(import_module(f"{package}.msg"), class_name)
         except (ImportError, AttributeError) as error:
             raise InputError(
-                f"{topic}: its type {type_name} is not installed here; source the workspace that has {package}"
+                f"{topic}: {type_name} is not installed here; source the workspace that has {package}"
             ) from error
         self._node.create_subscription(message_type, topic, partial(self._take, type_name), _QOS)
         self._subscribed.add(type_name)

@@ -46,7 +46,7 @@ def write_cache(path: Path, records: Iterable[Broadcast]) -> None:
 
 
 def read_cache(path: Path) -> list[Broadcast]:
-    """Raises InputError if the file is damaged. One without a seal is taken, so users can supply their own."""
+    """Raises InputError if the file is damaged. A user's own file has no seal, and is taken."""
     text = path.read_bytes().replace(b"\r\n", b"\n")
     if seal := _SEAL.search(text):
         if int(seal[1]) != _VERSION:
@@ -83,13 +83,13 @@ class EphemerisCache:
             self._is_changed = True
 
     def restore(self, epoch: Epoch) -> list[Broadcast]:
-        """What the file adds, if this is the first epoch. Its time is the judge: a robot's clock may be wrong."""
+        """What the file adds at the first epoch. Its time is the judge: a robot's clock may be wrong."""
         last, self._epoch = self._epoch, epoch
         if last is not None and last.simulated != epoch.simulated:
             self.held.clear()
         elif last is not None and abs(epoch.time - last.time) < _JUMP_S:
             return []
-        known = {_key(record) for record in self._current(self.held.values())}
+        known = {key for key, record in self.held.items() if _is_in_force(record, epoch)}
         records = [record for record in self._load() if _key(record) not in known]
         self.held.update((_key(record), record) for record in records)
         if count := sum(isinstance(record, Ephemeris) for record in records):
@@ -115,8 +115,11 @@ class EphemerisCache:
         except (OSError, InputError) as error:
             self._is_changed = True
             cause = getattr(error.__cause__ or error, "strerror", None) or error
-            text = f"{path}: the ephemeris cache cannot be written ({cause}), so a restart will wait for the satellites"
-            self._notices.report("cache", f"{text}; change cache_dir")
+            self._notices.report(
+                "cache",
+                f"{path}: the ephemeris cache cannot be written ({cause}), "
+                "so a restart will wait for the satellites; change cache_dir",
+            )
         else:
             self._notices.clear("cache")
 
@@ -128,11 +131,8 @@ class EphemerisCache:
         return self._folder / f"{self._stem}{'-simulated' if self._epoch.simulated else ''}.nav"
 
     def _current(self, records: Iterable[Broadcast]) -> list[Broadcast]:
-        """Those in force. The others carry no date, and stand or fall with the ephemerides."""
-        time_s = self._epoch.time.seconds if self._epoch is not None else math.nan
-        kept = [
-            record for record in records if not isinstance(record, Ephemeris) or is_current(record, time_s)
-        ]
+        """Those in force. Ionosphere and leap seconds carry no date, and fall with the last ephemeris."""
+        kept = [record for record in records if self._epoch is not None and _is_in_force(record, self._epoch)]
         return kept if any(isinstance(record, Ephemeris) for record in kept) else []
 
     def _load(self) -> list[Broadcast]:
@@ -150,6 +150,10 @@ class EphemerisCache:
             f"{path}: the ephemeris cache is ignored, because {cause}; it will be written anew"
         )
         return []
+
+
+def _is_in_force(record: Broadcast, epoch: Epoch) -> bool:
+    return not isinstance(record, Ephemeris) or is_current(record, epoch.time.seconds)
 
 
 def _key(record: Broadcast) -> tuple[str, str]:

@@ -82,6 +82,8 @@ class Commands:
                 if attempt:  # an earlier try's late acknowledgement must not pass for the next command's
                     yield from self.model(attempts=1)
                 return result
+            if payload := self._payload(identity):  # the reply came, and only its acknowledgement was lost
+                return payload
         raise Unanswered
 
     def is_refused(self, command: bytes) -> Steps[bool]:

@@ -1,5 +1,6 @@
 """A copy of the receiver's bytes, which gives way when the disk is full."""
 
+import errno
 import io
 import math
 import os
@@ -8,12 +9,13 @@ from pathlib import Path
 
 from cmts_ros.receiver.notices import Clock, Notices
 
+_NAME_IN_FOLDER = "receiver.ubx"
 _RETRY_S = 30.0  # someone may free space; the gap costs a reader of the file one damaged frame
 
 
 class RawLog:
     def __init__(self, path: str, notices: Notices, clock: Clock) -> None:
-        self._path = Path(os.path.expanduser(path))
+        self._path = Path(os.path.expanduser(path), _NAME_IN_FOLDER if path.endswith("/") else "")
         self._notices = notices
         self._clock = clock
         self._file: io.FileIO | None = None
@@ -32,8 +34,8 @@ class RawLog:
             self._failed_s = self._clock()
             self._notices.report(
                 "raw log",
-                f"{self._path}: the raw log cannot be written ({error.strerror}), and fixes go on without it; "
-                "free some space or change raw_log",
+                f"{self._path}: the raw log cannot be written ({error.strerror}), "
+                "and fixes go on without it; free some space or change raw_log",
             )
         else:
             self._notices.clear("raw log")
@@ -45,10 +47,10 @@ class RawLog:
 
 def _create(path: Path) -> io.FileIO:
     """A new, unbuffered file: drive.ubx or, where that is taken, drive-2.ubx and so on."""
-    if path.is_char_device():
-        return io.FileIO(path, "w")
+    if path.is_char_device() or path.is_block_device():
+        raise OSError(errno.EINVAL, "it is a device")
     if path.is_dir():
-        path /= "receiver.ubx"
+        path /= _NAME_IN_FOLDER
     path.parent.mkdir(parents=True, exist_ok=True)
     numbers = count(2)
     name = path

@@ -68,14 +68,15 @@ class Receiver:
         self._listener = Listener(clock)
         self._decoder = StreamDecoder(date=day)
         self._cache = EphemerisCache(cache_folder(settings.cache_dir), name, self._notices, clock)
-        self._raw_log = RawLog(settings.raw_log, self._notices, clock) if settings.raw_log else None
+        keeps_bytes = settings.raw_log not in ("", "none")
+        self._raw_log = RawLog(settings.raw_log, self._notices, clock) if keeps_bytes else None
         self._supply = Supply(self._listener, self._cache, self._notices)
         self._session: Session | None = None
         self._connections = 0
         self._tried_s = -math.inf
 
     def read(self, timeout_s: float) -> list[Record]:
-        """The next records as soon as there are any, or none after the timeout. Link trouble goes to the log."""
+        """The next records as soon as there are any, or none after the timeout. Trouble is only logged."""
         deadline_s = time.monotonic() + timeout_s
         while True:
             self._cache.save()  # here, where no epoch waits for the disk

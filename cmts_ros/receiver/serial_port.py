@@ -51,13 +51,17 @@ class SerialLink:
             raise self._broken() from error
 
     def set_baud(self, baud: int) -> bool:
-        if baud != self.baud:
-            try:
-                self._port.baudrate = baud
-                self._port.reset_input_buffer()
-            except (OSError, ValueError, termios.error):  # if it was unplugged, the next read says so
+        if baud == self.baud:
+            return True
+        try:
+            self._port.baudrate = baud
+            if _baud_of(self._port.fileno()) != baud:  # a UART that is too slow picks another rate
+                self._port.baudrate = self.baud
                 return False
-            self.baud = baud
+            self._port.reset_input_buffer()
+        except (OSError, ValueError, termios.error):  # if it was unplugged, the next read says so
+            return False
+        self.baud = baud
         return True
 
     def close(self) -> None:
@@ -144,10 +148,14 @@ class SerialConnector:
 def _present_baud(path: Path) -> int:
     descriptor = os.open(path, os.O_RDWR | os.O_NOCTTY | os.O_NONBLOCK)
     try:
-        speed = termios.tcgetattr(descriptor)[5]
+        return _baud_of(descriptor) or BAUDS[0]
     finally:
         os.close(descriptor)
-    return next((baud for baud in BAUDS if getattr(termios, f"B{baud}", None) == speed), BAUDS[0])
+
+
+def _baud_of(descriptor: int) -> int | None:
+    speed = termios.tcgetattr(descriptor)[5]
+    return next((baud for baud in BAUDS if getattr(termios, f"B{baud}", None) == speed), None)
 
 
 def _in_use(path: Path, user: str) -> LinkError:

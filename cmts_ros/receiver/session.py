@@ -1,7 +1,6 @@
-"""The life of one open link: find its baud rate, set the receiver up, watch it, and begin again if it stops."""
+"""One open link: find its baud rate, set the receiver up, watch it, and begin again if it stops."""
 
 import math
-from itertools import cycle
 
 from cmts_ros.gnss.errors import InputError
 from cmts_ros.receiver.commands import ANSWER_S, BITS_PER_BYTE, VERSION_POLL, Commands, Model, Unanswered
@@ -14,7 +13,7 @@ from cmts_ros.receiver.status import LinkState
 from cmts_ros.receiver.ublox import RAW_MODELS, NoRawOutput, Setup
 
 _LISTEN_S = 1.2  # at each baud rate: receivers speak at least once a second
-_SLOW_LISTEN_S = 5.0  # every other round, for one that does not, or whose frames take seconds at 9600 baud
+_SLOW_LISTEN_S = 5.0  # after a round of noise: one may speak more rarely, or take seconds for a frame
 _STALL_S = 3.0  # or three periods without measurements: the receiver was reset
 _REST_S = 10.0  # before asking again a receiver that sends no measurements
 _REOPEN_S = 45.0  # a link with no byte for this long may be dead without knowing it; 30 s is a usual period
@@ -60,6 +59,11 @@ class Session:
     def _stall_s(self) -> float:
         return max(_STALL_S, 3 * (self._asked_period_s or self.listener.pause_s))
 
+    @property
+    def _is_uart(self) -> bool:
+        """A u-blox's own USB port has a baud rate in name only."""
+        return bool(self.link.baud) and not self.link.is_ublox
+
     def _run(self) -> Steps[None]:
         while True:
             self.state = LinkState.CONFIGURING
@@ -76,7 +80,9 @@ class Session:
     def _find_protocol(self) -> Steps[None]:
         """Try baud rates until a frame passes its checksum. Listening comes first: it disturbs nobody."""
         ask = self._may_write and self.link.is_ublox
-        for listen_s in cycle((_LISTEN_S, _SLOW_LISTEN_S)):
+        began_s = self.listener.clock()
+        listen_s = _LISTEN_S
+        while True:
             before_round = self.listener.received_bytes
             for baud in self._bauds():
                 if baud != self.link.baud and self.link.set_baud(baud):
@@ -91,7 +97,9 @@ class Session:
                     if (yield from self._listen(ANSWER_S, ask)):
                         return
             is_silent = self.listener.received_bytes == before_round
-            self._notices.report(_OUTPUT, self._silence() if is_silent else self._noise())
+            listen_s = _SLOW_LISTEN_S if listen_s == _LISTEN_S and not is_silent else _LISTEN_S
+            if self.listener.clock() - began_s >= _SLOW_LISTEN_S:
+                self._notices.report(_OUTPUT, self._silence() if is_silent else self._noise())
 
     def _bauds(self) -> list[int]:
         is_free = self.link.baud and not self._settings.baud
@@ -110,8 +118,9 @@ class Session:
         if self.model is None:
             self._notices.tell(f"{self._where()}: no answer as a u-blox, so its output is taken as it comes")
             return (
-                f"{self.link.name}: {self._heard()} but no raw measurements, and no answer as a u-blox; check the "
-                "wire to its RX pin and that UBX is on for this port, or turn on RTCM 3 MSM in another make"
+                f"{self.link.name}: {self._heard()} but no raw measurements, and no answer as a u-blox; "
+                "check the wire to its RX pin and that UBX is on for this port, "
+                "or turn on RTCM 3 MSM in another make"
             )
         who = f"{self.link.name}: {self.model.name}"
         try:
@@ -158,10 +167,9 @@ class Session:
             began_s, frames, received = listener.clock(), listener.raw_frames, listener.received_bytes
             window_s = max(_WINDOW_S, 10 * (self._asked_period_s or 0.0))
             if (yield from listener.wait(window_s, has_stalled)):
-                text = (
-                    f"{self.link.name}: measurements have stopped, as after a reset; waiting for the receiver"
+                self._notices.report(
+                    _OUTPUT, f"{self.link.name}: measurements have stopped; waiting for them"
                 )
-                self._notices.report(_OUTPUT, text)
                 return
             elapsed_s = listener.clock() - began_s
             share = (listener.raw_frames - frames) * (self._asked_period_s or math.nan) / elapsed_s
@@ -171,8 +179,7 @@ class Session:
             self._judge_load((listener.received_bytes - received) * BITS_PER_BYTE / elapsed_s, share)
 
     def _judge_load(self, bits_per_s: float, share_of_epochs: float) -> None:
-        is_uart = self.link.baud and not self.link.is_ublox
-        if is_uart and _FULL_LOAD[0] < bits_per_s / self.link.baud < _FULL_LOAD[1]:
+        if self._is_uart and _FULL_LOAD[0] < bits_per_s / self.link.baud < _FULL_LOAD[1]:
             self._notices.report(
                 _LOAD,
                 f"{self._where()}: the link is full, so epochs come late or not at all; "
@@ -187,15 +194,13 @@ class Session:
             self._notices.clear(_LOAD)
 
     def _where(self) -> str:
-        is_uart = self.link.baud and not self.link.is_ublox
-        return f"{self.link.name} at {self.link.baud} baud" if is_uart else self.link.name
+        return f"{self.link.name} at {self.link.baud} baud" if self._is_uart else self.link.name
 
     def _heard(self) -> str:
         return " and ".join(sorted(self.listener.heard))
 
     def _silence(self) -> str:
-        cure = "check that the receiver is powered, wired and sending"
-        return f"{self.link.name}: nothing comes; {cure}"
+        return f"{self.link.name}: nothing comes; check that the receiver is powered, wired and sending"
 
     def _noise(self) -> str:
         text = f"{self.link.name}: bytes come, but no UBX, RTCM 3 or NMEA"

@@ -57,8 +57,10 @@ class Supply:
     def _cause(self, epoch: Epoch | None, is_overdue: bool) -> str:
         is_rtcm = not self._listener.raw_frames
         if epoch is None and is_rtcm:
-            return f"no ephemeris yet, and RTCM observations have no week without one; turn on {_EPHEMERIS_MESSAGES}"
-        if epoch is None or len(set(epoch.satellite)) < _FIX_SATELLITES:
+            return f"no ephemeris yet, and RTCM has no week without one; turn on {_EPHEMERIS_MESSAGES}"
+        if epoch is None:
+            return "no satellite has told the date yet; check the antenna, and give it a view of the sky"
+        if len(set(epoch.satellite)) < _FIX_SATELLITES:
             return "too few satellites are tracked; check the antenna, and give it a view of the sky"
         if not is_overdue:
             return "no ephemeris yet for enough satellites; the first fix takes 30 to 60 s under an open sky"

@@ -1,6 +1,5 @@
 """Turns on a u-blox's raw output, at a rate that its link can carry."""
 
-import math
 from contextlib import suppress
 from dataclasses import replace
 
@@ -132,7 +131,7 @@ class Setup:
         cure = "leave baud at 0" if self._settings.baud else "raise the baud rate at both ends"
         self._notices.report(
             "baud",
-            f"{self._who} needs about {1000 * math.ceil(needed / 1000)} baud for {self._settings.rate_hz:g} Hz "
+            f"{self._who} needs about {round(needed, -3):.0f} baud for {self._settings.rate_hz:g} Hz "
             f"and has {baud}, so it runs at {1000 / slower_ms:g} Hz; {cure}, use USB or lower rate_hz",
         )
         return slower_ms

@@ -1,6 +1,10 @@
+from itertools import islice
+
 import pytest
 from support.bench import Bench
-from support.simulated_receiver import frames_of, ubx_log
+from support.simulated_receiver import frames_of, ubx_epochs, ubx_log
+
+from cmts_ros import simulation
 
 
 @pytest.fixture(autouse=True)
@@ -39,3 +43,10 @@ def three_bands(data):
 def rtcm_frames(data):
     """MSM7 with ephemerides."""
     return frames_of((data / "formats/rtcm3/GMSD7_20121014.rtcm3").read_bytes())
+
+
+@pytest.fixture(scope="session")
+def simulated():
+    """The start of the scene whose ephemerides are in simulated-cache-v1.nav."""
+    steps = islice(simulation.simulate(simulation.SCENES["open-sky"]), 45)
+    return ubx_epochs(b"".join(step.ubx for step in steps))

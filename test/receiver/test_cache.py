@@ -2,18 +2,18 @@
 
 import os
 import shutil
+import subprocess
 from pathlib import Path
 
 import numpy as np
 import pytest
-from support.simulated_receiver import F9P, M8T, SFRBX, ubx_epochs
+from support.simulated_receiver import F9P, M8T, only_measurements
 
-import cmts_ros
-from cmts_ros import simulation
 from cmts_ros.formats import rinex
 from cmts_ros.gnss.ephemeris import Ephemeris
 from cmts_ros.gnss.errors import InputError
 from cmts_ros.gnss.records import with_navigation
+from cmts_ros.positioning import Positioner
 from cmts_ros.receiver.cache import cache_folder, read_cache
 
 FORMAT_1 = Path(__file__).with_name("simulated-cache-v1.nav")
@@ -32,33 +32,35 @@ def first_navigation(driver):
     return next(with_navigation(driver.records))[1]
 
 
-def without_subframes(log):
-    return [[row for row in epoch if row[0] != SFRBX] for epoch in log]
-
-
 @pytest.fixture
 def cache(bench, walk):
     run(bench, walk, epochs=120)
     return bench.cache_dir / "receiver.nav"
 
 
-@pytest.fixture(scope="module")
-def simulated():
-    steps = simulation.simulate(simulation.SCENES["open-sky"])
-    return ubx_epochs(b"".join(step.ubx for step, _ in zip(steps, range(45), strict=False)))
-
-
 def test_restart_has_a_fix_at_its_first_epoch_and_the_same_one(bench, walk):
     first = run(bench, walk, epochs=121)
-    second = run(bench, without_subframes(walk[120:]), epochs=1)
+    second = run(bench, only_measurements(walk[120:]), epochs=1)
     assert not first_navigation(first).ephemerides
     restarted = next(with_navigation(second.records))
     running = next(pair for pair in with_navigation(first.records) if pair[0].time == restarted[0].time)
-    fixes = [cmts_ros.Positioner().update(*pair) for pair in (running, restarted)]
+    fixes = [Positioner().update(*pair) for pair in (running, restarted)]
     assert np.linalg.norm(fixes[0].position_ecef_m - fixes[1].position_ecef_m) < 0.01
     assert restarted[1].leap_s == 18
     assert second.status.cached_ephemerides >= len(running[1].ephemerides) >= 10
     assert second.warnings == []
+
+
+def test_rtklib_gets_the_same_fixes_from_the_cache_as_from_its_own_conversion(rtklib, bench, walk, walk_file):
+    def positions(navigation):
+        command = ["rnx2rtkp", "-p", "0", "-e", "-sys", "G", walk_file.with_name("reference.obs"), navigation]
+        lines = subprocess.run(command, capture_output=True, text=True, check=True).stdout.splitlines()
+        return np.array([line.split()[2:5] for line in lines if not line.startswith("%")], dtype=float)
+
+    run(bench, walk, epochs=len(walk))
+    ours = positions(bench.cache_dir / "receiver.nav")
+    assert len(ours) > 20
+    np.testing.assert_allclose(ours, positions(walk_file.with_name("reference.nav")), rtol=0, atol=0.01)
 
 
 def test_cache_is_written_while_running_but_not_too_often(bench, walk):
@@ -107,13 +109,13 @@ def test_staleness_is_judged_by_the_receivers_time_and_not_by_the_hosts(bench, w
     os.utime(cache, (0, 0))
     assert first_navigation(run(bench, walk, epochs=1)).ephemerides
     os.utime(cache)
-    other_day = run(bench, without_subframes(m8_log), epochs=1, model=M8T)
+    other_day = run(bench, only_measurements(m8_log), epochs=1, model=M8T)
     assert "stale" in other_day.warnings[0]
     assert (other_day.ephemerides, first_navigation(other_day).ionosphere) == ([], {})
 
 
 def test_cache_is_taken_once_a_receiver_has_corrected_its_date(bench, walk, m8_log, cache):
-    driver = run(bench, without_subframes(m8_log[:3] + walk), epochs=4)
+    driver = run(bench, only_measurements(m8_log[:3] + walk), epochs=4)
     assert [bool(navigation.ephemerides) for _, navigation in with_navigation(driver.records)][2:4] == [
         False,
         True,
@@ -137,7 +139,7 @@ def test_two_receivers_side_by_side_keep_a_cache_each(bench, walk, three_bands):
         bench.stop(driver)
     assert sorted(os.listdir(bench.cache_dir)) == ["left.driver.nav", "right.driver.nav"]
     for name, log in logs.items():
-        again = run(bench, without_subframes(log), epochs=1, name=name)
+        again = run(bench, only_measurements(log), epochs=1, name=name)
         assert (bool(first_navigation(again).ephemerides), again.warnings) == (True, [])
 
 
@@ -169,15 +171,16 @@ def test_users_own_navigation_file_serves_as_a_cache(bench, walk, walk_file):
     assert len(first_navigation(run(bench, walk, epochs=1)).ephemerides) >= 10
 
 
-def test_simulated_orbits_are_kept_apart_from_real_ones(bench, simulated):
-    run(bench, simulated, epochs=40)
+def test_ionosphere_is_received_and_simulated_orbits_are_kept_apart_from_real_ones(bench, simulated):
+    *_, (_, navigation) = with_navigation(run(bench, simulated, epochs=40).records)
+    assert list(navigation.ionosphere) == ["G"]
     assert os.listdir(bench.cache_dir) == ["receiver-simulated.nav"]
 
 
 def test_cache_of_format_version_1_is_still_read(bench, simulated):
     bench.cache_dir.mkdir()
     shutil.copy(FORMAT_1, bench.cache_dir / "receiver-simulated.nav")
-    driver = run(bench, without_subframes(simulated), epochs=1)
+    driver = run(bench, only_measurements(simulated), epochs=1)
     navigation = first_navigation(driver)
     assert (len(navigation.ephemerides), list(navigation.ionosphere), driver.warnings) == (9, ["G"], [])
 

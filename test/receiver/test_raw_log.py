@@ -58,6 +58,13 @@ def test_full_disk_costs_one_warning_and_no_epoch_and_the_log_resumes(bench, wal
     assert path.stat().st_size > 20_000
 
 
+def test_raw_log_is_never_written_to_a_device(bench, walk):
+    other = bench.terminal("ttyS8")
+    driver = bench.start(bench.usb(F9P, walk), raw_log=other.source)
+    bench.until(lambda: driver.epochs and driver.problem("it is a device"))
+    assert other.receive() == b""
+
+
 def test_raw_log_that_cannot_be_made_stops_nothing(bench, walk):
     (bench.root / "file").touch()
     driver = bench.start(bench.usb(F9P, walk), raw_log=str(bench.root / "file/drive.ubx"))

@@ -136,6 +136,16 @@ def test_receiver_with_all_output_off_is_found_by_asking(bench, walk):
     assert driver.warnings == []
 
 
+def test_receiver_that_is_switched_on_late_is_found(bench, m8_log):
+    wire = bench.terminal("ttyS7")
+    driver = bench.start(wire.source)
+    bench.run(20)
+    assert driver.warnings == [driver.problem("nothing comes")]
+    wire.receive()
+    bench.attach(M8T, wire, m8_log)
+    bench.until(driver.is_streaming)
+
+
 def test_nmea_receiver_of_another_make_is_explained_and_gets_no_settings(bench):
     device = bench.uart(OTHER_MAKE, [])
     driver = bench.start(device)

@@ -65,6 +65,11 @@ def ubx_log(path):
     return ubx_epochs(path.read_bytes())
 
 
+def only_measurements(epochs):
+    """The log without its subframes, so that any ephemeris has come from elsewhere."""
+    return [[row for row in epoch if row[0] != SFRBX] for epoch in epochs]
+
+
 def rtcm_type(frame):
     return int.from_bytes(frame[3:5], "big") >> 4
 

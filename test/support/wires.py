@@ -1,19 +1,18 @@
-"""The far ends of a receiver's links: a pseudo-terminal, a TCP server, and a tree like Linux's /dev and /sys."""
+"""The far ends of a receiver's links: a pseudo-terminal, a TCP server, and a tree like /dev and /sys."""
 
 import os
+import re
 import shutil
 import socket
 import termios
 import tty
 from contextlib import suppress
 
-_BAUD_OF_SPEED = {
-    getattr(termios, name): int(name[1:]) for name in dir(termios) if name[0] == "B" and name[1:].isdigit()
-}
+_BAUD_OF_SPEED = {getattr(termios, name): int(name[1:]) for name in dir(termios) if re.match(r"B\d+$", name)}
 
 
 class Terminal:
-    """A pseudo-terminal behind a symbolic link, so that no test ever names a device number that it gave back."""
+    """A pseudo-terminal behind a symbolic link, so that no test names a device that it has given back."""
 
     def __init__(self, path):
         self.plug(path)
@@ -54,7 +53,7 @@ class Terminal:
 
 
 class Server:
-    """Serves one client at a time on the loopback interface. While unplugged it keeps its port, and refuses."""
+    """Serves one client at a time on the loopback interface. Unplugged, it keeps its port and refuses."""
 
     host_baud = None
 
