@@ -58,7 +58,7 @@ def _node(name: str, plan: Plan) -> Node:
         if context.is_shutdown:
             return None
         if event.returncode == 2:
-            return Shutdown(reason=f"the {name} refused its input")
+            raise RuntimeError(f"the {name} node refused its input, as it says above")  # ends with status 1
         return (
             Shutdown(reason="the replay ended")
             if replays and event.returncode == 0 and not plan.rviz

@@ -150,6 +150,11 @@ enter_environment() {
   if [[ $flavour == wheels ]]; then
     prepend AMENT_PREFIX_PATH "$venv"
     prepend CMAKE_PREFIX_PATH "$venv"
+    unset _ROS_WHEELS_BOOTSTRAP_COMPLETE # set by another environment's wheels, it would hide our libraries
+  else
+    # A sourced ROS may itself be made of wheels, whose Python adds their libraries as it starts.
+    LD_LIBRARY_PATH=$("$python" -c 'import os; print(os.environ.get("LD_LIBRARY_PATH", ""))')
+    export LD_LIBRARY_PATH
   fi
 
   exec 9>"$home/lock"
@@ -158,6 +163,8 @@ enter_environment() {
   exec 9>&-
 
   local sites=("$home"/install/{,local/}lib/python3*/*-packages) site
+  # `ros2` runs on ROS's own Python, and the launch files that it reads need our dependencies.
+  [[ $flavour == wheels ]] || sites+=("$venv"/lib/python3*/site-packages)
   for site in "${sites[@]}"; do
     [[ ! -d $site ]] || prepend PYTHONPATH "$site"
   done

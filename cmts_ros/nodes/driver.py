@@ -77,7 +77,8 @@ class DriverNode(ChainNode):
         if foreign.is_foreign(source):
             return foreign.topic_receiver(self, source, settings)
         if is_live(source):
-            return Receiver(source, settings, self.get_logger(), name=self.get_fully_qualified_name())
+            name, day = self.get_fully_qualified_name(), self._settings.day()
+            return Receiver(source, settings, self.get_logger(), name=name, day=day)
         return None
 
     def _read(self) -> None:

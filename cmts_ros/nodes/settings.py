@@ -26,7 +26,7 @@ class DriverSettings(Settings):
     wait_for_subscribers: int = setting(
         1, "a replay starts when `observations` has this many subscribers", limits=(0, 100)
     )
-    date: str = setting("", "the day, as YYYY-MM-DD, of an RTCM recording that has no ephemeris")
+    date: str = setting("", "the day, as YYYY-MM-DD, of an RTCM stream or recording that has no ephemeris")
     stamp: str = setting(
         "ros",
         "`ros` stamps an epoch with its arrival, `gnss` with its own time in UTC",

@@ -64,6 +64,6 @@ def test_ctrl_c_ends_every_node_without_a_traceback(tmp_path):
 def test_bad_source_ends_the_launch_with_one_line(tmp_path, name):
     (tmp_path / "empty.ubx").touch()
     with launch(tmp_path, f"source:={tmp_path / name}") as (_, process):
-        process.wait(60)
+        assert process.wait(60) != 0
     assert process.log().count(f"{name}: ") == 1
     assert "Traceback" not in process.log()
