@@ -8,7 +8,7 @@ from cmts_ros.receiver.listener import Listener, Steps
 
 BITS_PER_BYTE = 10  # with a UART's start and stop bits
 
-ANSWER_S = 1.2  # the receiver's second, and a margin
+_ANSWER_S = 1.2  # the receiver's second, and a margin
 _QUEUE_BYTES = 4096  # about what may stand ahead of a reply in the receiver's transmit buffer
 _ATTEMPTS = 3  # a full buffer drops replies
 
@@ -67,7 +67,7 @@ class Commands:
         """The payload of a status message, or None from a receiver that does not send it."""
         identity = (message_class, message_id)
         for _ in range(attempts):
-            self.send(frame_bytes(*identity))
+            self._send(frame_bytes(*identity))
             if (yield from self._listener.wait(self._patience_s(), lambda: self._payload(identity))):
                 return self._payload(identity)
         return None
@@ -76,7 +76,7 @@ class Commands:
         """Send a CFG message: None if it is refused, and otherwise the reply's payload, if there is one."""
         identity = (_CFG, command[3])
         for attempt in range(_ATTEMPTS):
-            self.send(command)
+            self._send(command)
             if (yield from self._listener.wait(self._patience_s(), lambda: self._verdict(command))):
                 result = self._payload(identity) if self._verdict(command) == _ACK else None
                 if attempt:  # an earlier try's late acknowledgement must not pass for the next command's
@@ -88,16 +88,16 @@ class Commands:
 
     def is_refused(self, command: bytes) -> Steps[bool]:
         """Send a command whose acknowledgement may never be heard, because it changes the baud rate."""
-        self.send(command)
-        yield from self._listener.wait(ANSWER_S, lambda: self._verdict(command))
+        self._send(command)
+        yield from self._listener.wait(_ANSWER_S, lambda: self._verdict(command))
         return self._verdict(command) == _NAK
 
-    def send(self, command: bytes) -> None:
+    def _send(self, command: bytes) -> None:
         self._listener.replies.clear()
         self._link.write(command)
 
     def _patience_s(self) -> float:
-        return ANSWER_S + (_QUEUE_BYTES * BITS_PER_BYTE / self._link.baud if self._link.baud else ANSWER_S)
+        return _ANSWER_S + (_QUEUE_BYTES * BITS_PER_BYTE / self._link.baud if self._link.baud else _ANSWER_S)
 
     def _replies(self, *identities: tuple[int, int]) -> list[Frame]:
         return [frame for frame in self._listener.replies if frame[:2] in identities]

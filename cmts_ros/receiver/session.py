@@ -3,17 +3,16 @@
 import math
 
 from cmts_ros.gnss.errors import InputError
-from cmts_ros.receiver.commands import ANSWER_S, BITS_PER_BYTE, VERSION_POLL, Commands, Model, Unanswered
+from cmts_ros.receiver.commands import BITS_PER_BYTE, Commands, Model, Unanswered
 from cmts_ros.receiver.link import Connector, Link, LinkError
-from cmts_ros.receiver.listener import NMEA, RTCM, UBX, Listener, Steps
+from cmts_ros.receiver.listener import RTCM, Listener, Steps
 from cmts_ros.receiver.notices import Notices
-from cmts_ros.receiver.serial_port import BAUDS
+from cmts_ros.receiver.search import BaudSearch, silence
 from cmts_ros.receiver.settings import ReceiverSettings
 from cmts_ros.receiver.status import LinkState
 from cmts_ros.receiver.ublox import RAW_MODELS, NoRawOutput, Setup
 
-_LISTEN_S = 1.2  # at each baud rate: receivers speak at least once a second
-_SLOW_LISTEN_S = 5.0  # after a round of noise: one may speak more rarely, or take seconds for a frame
+_GRACE_S = 5.0  # for a link to make sense, before the user is told that it does not
 _STALL_S = 3.0  # or three periods without measurements: the receiver was reset
 _REST_S = 10.0  # before asking again a receiver that sends no measurements
 _REOPEN_S = 45.0  # a link with no byte for this long may be dead without knowing it; 30 s is a usual period
@@ -52,7 +51,7 @@ class Session:
     def step(self) -> None:
         """Act on what the listener has heard. Raises `LinkError` if the link has to be opened again."""
         if self.listener.clock() - self.listener.received_s > _REOPEN_S:
-            raise LinkError(self._silence())
+            raise LinkError(silence(self.link))
         next(self._steps)
 
     @property
@@ -78,39 +77,13 @@ class Session:
             yield from self._await_measurements(started_s, cause)
 
     def _find_protocol(self) -> Steps[None]:
-        """Try baud rates until a frame passes its checksum. Listening comes first: it disturbs nobody."""
-        ask = self._may_write and self.link.is_ublox
+        search = BaudSearch(
+            self.link, self.listener, is_fixed=bool(self._settings.baud), may_ask=self._may_write
+        )
         began_s = self.listener.clock()
-        listen_s = _LISTEN_S
-        while True:
-            before_round = self.listener.received_bytes
-            for baud in self._bauds():
-                if baud != self.link.baud and self.link.set_baud(baud):
-                    self.listener.restart()
-                before = self.listener.received_bytes
-                if (yield from self._listen(listen_s, ask)):
-                    return
-                if self.listener.received_bytes == before and not ask:
-                    ask = self._may_write
-                    if not ask:  # silence sounds the same at every baud rate
-                        break
-                    if (yield from self._listen(ANSWER_S, ask)):
-                        return
-            is_silent = self.listener.received_bytes == before_round
-            listen_s = _SLOW_LISTEN_S if listen_s == _LISTEN_S and not is_silent else _LISTEN_S
-            if self.listener.clock() - began_s >= _SLOW_LISTEN_S:
-                self._notices.report(_OUTPUT, self._silence() if is_silent else self._noise())
-
-    def _bauds(self) -> list[int]:
-        is_free = self.link.baud and not self._settings.baud
-        return list(dict.fromkeys([self.link.baud, *(BAUDS if is_free else ())]))
-
-    def _listen(self, listen_s: float, ask: bool) -> Steps[bool]:
-        if ask:
-            self._commands.send(VERSION_POLL)
-        # RTCM alone does not end the wait, since a u-blox may send it among other things.
-        yield from self.listener.wait(listen_s, lambda: self.listener.heard & {UBX, NMEA})
-        return bool(self.listener.heard)
+        while not (yield from search.round()):
+            if self.listener.clock() - began_s >= _GRACE_S:
+                self._notices.report(_OUTPUT, search.complaint())
 
     def _configure(self) -> Steps[str | None]:
         """Returns why no measurements are to be expected, if that is known."""
@@ -198,15 +171,6 @@ class Session:
 
     def _heard(self) -> str:
         return " and ".join(sorted(self.listener.heard))
-
-    def _silence(self) -> str:
-        return f"{self.link.name}: nothing comes; check that the receiver is powered, wired and sending"
-
-    def _noise(self) -> str:
-        text = f"{self.link.name}: bytes come, but no UBX, RTCM 3 or NMEA"
-        if self._settings.baud and self.link.baud:
-            return f"{text} at {self.link.baud} baud; leave baud at 0 to find the rate"
-        return f"{text}; check that this is the receiver" + (", and set baud" if self.link.baud else "")
 
     def _no_measurements(self) -> str:
         if self.model is not None:

@@ -60,7 +60,7 @@ def test_pseudo_terminal_to_fix_and_after_a_restart_a_fix_at_once(graph, bench, 
     graph.until(lambda: not graph.node.count_publishers(f"{graph.namespace}/observations"))
     device.epochs, device.sent = only_measurements(walk[100:]), 0
     observations, solutions = graph.listen("observations"), graph.listen("solution")
-    driver = graph.spawn("driver", **parameters)
+    driver = graph.spawn("driver", baud=device.ram.baud, **parameters)
     graph.health_when("driver", "subscribers", "3")
     with device.running():
         graph.until(lambda: observations and solutions)

@@ -136,14 +136,16 @@ def test_receiver_with_all_output_off_is_found_by_asking(bench, walk):
     assert driver.warnings == []
 
 
-def test_receiver_that_is_switched_on_late_is_found(bench, m8_log):
+@pytest.mark.parametrize("late_s", [14, 18, 22])
+@pytest.mark.parametrize("baud", [9600, 921600])
+def test_receiver_that_is_switched_on_late_is_found_within_one_round(bench, m8_log, baud, late_s):
     wire = bench.terminal("ttyS7")
     driver = bench.start(wire.source)
-    bench.run(20)
+    bench.run(late_s)
     assert driver.warnings == [driver.problem("nothing comes")]
     wire.receive()
-    bench.attach(M8T, wire, m8_log)
-    bench.until(driver.is_streaming)
+    bench.attach(M8T, wire, m8_log, baud=baud)
+    bench.until(driver.is_streaming, within_s=15)
 
 
 def test_nmea_receiver_of_another_make_is_explained_and_gets_no_settings(bench):
