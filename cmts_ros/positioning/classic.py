@@ -9,6 +9,7 @@ from scipy.special import chdtri
 
 from cmts_ros.gnss.arrays import Bools, Floats, Ints
 from cmts_ros.gnss.signals import satellite_ids
+from cmts_ros.positioning.delays import band_of, system_of
 from cmts_ros.positioning.estimate import UNKNOWN_MOTION, Estimate, Inputs, Motion
 from cmts_ros.positioning.least_squares import Fit, dilution, fit, redundancy, with_clocks
 from cmts_ros.positioning.settings import PositioningSettings
@@ -79,16 +80,16 @@ def solve_classic(inputs: Inputs, view: View, settings: PositioningSettings) -> 
 def _one_signal_each(use: Ints, channel: Ints, group: Ints) -> Ints:
     """Keep each system's best-filled band, so that a system needs one clock, and one signal on it."""
     rows = np.flatnonzero(use == int(Use.USED))
-    on_band: dict[tuple[int, int], int] = {}
-    for row, *key in zip(
-        rows.tolist(), group[rows].tolist(), satellite_ids(channel[rows]).tolist(), strict=True
-    ):
-        on_band.setdefault((key[0], key[1]), row)
-    filled = Counter(band for band, _ in on_band)
-    best = {band // 10: band for band in sorted(filled, key=lambda band: (filled[band], -band))}
+    columns = (system_of(group[rows]), band_of(group[rows]), satellite_ids(channel[rows]))
+    first_row: dict[tuple[int, ...], int] = {}
+    for row, *signal in np.column_stack([rows, *columns]).tolist():
+        first_row.setdefault(tuple(signal), row)
+    filled = Counter(signal[:2] for signal in first_row)
+    # In rising order of merit, so that the last entry for a system stays. L1 and B1 win a tie.
+    best = {system: band for system, band in sorted(filled, key=lambda key: (filled[key], -key[1]))}
     use = use.copy()
     use[rows] = Use.NOT_SELECTED
-    use[[row for (band, _), row in on_band.items() if best[band // 10] == band]] = Use.USED
+    use[[row for (system, band, _), row in first_row.items() if best[system] == band]] = Use.USED
     return use
 
 

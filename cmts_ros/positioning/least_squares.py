@@ -1,4 +1,4 @@
-"""Weighted least squares for one epoch, with a clock for each system and band."""
+"""Weighted least squares for one epoch, with a clock for each system."""
 
 from dataclasses import dataclass
 
@@ -7,6 +7,7 @@ import numpy as np
 from cmts_ros.gnss.arrays import Bools, Floats, Ints
 from cmts_ros.gnss.constants import WGS84_RADIUS_M
 from cmts_ros.gnss.robust import median
+from cmts_ros.positioning.delays import system_of
 from cmts_ros.positioning.satellites import Sky
 from cmts_ros.positioning.view import lengths
 
@@ -25,9 +26,9 @@ class Fit:
 
 
 def with_clocks(gradient: Floats, clock_group: Ints) -> Floats:
-    """The design matrix: three columns of geometry, and one for each clock."""
-    groups = sorted(set(clock_group.tolist()))
-    return np.hstack([gradient, clock_group[:, None] == groups])
+    """The design matrix: three columns of geometry, and a clock for each system."""
+    systems = system_of(clock_group)
+    return np.hstack([gradient, systems[:, None] == sorted(set(systems.tolist()))])
 
 
 def fit(design: Floats, measured: Floats, weight: Floats) -> Fit:
@@ -44,12 +45,12 @@ def fit(design: Floats, measured: Floats, weight: Floats) -> Fit:
 
 def redundancy(satellite: Ints, clock_group: Ints) -> int:
     """How many more satellites there are than unknowns: the position, and a clock for each system."""
-    return len(set(satellite.tolist())) - 3 - len(set((clock_group // 10).tolist()))
+    return len(set(satellite.tolist())) - 3 - len(set(system_of(clock_group).tolist()))
 
 
 def dilution(gradient: Floats, clock_group: Ints) -> tuple[float, float]:
     """Horizontal and vertical dilution of precision, for a row per satellite."""
-    design = with_clocks(gradient, clock_group // 10)
+    design = with_clocks(gradient, clock_group)
     east, north, up = np.linalg.inv(design.T @ design + _VAGUE_PER_M2 * np.eye(design.shape[1])).diagonal()[
         :3
     ]

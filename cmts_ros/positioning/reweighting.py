@@ -7,7 +7,7 @@ import numpy as np
 from cmts_ros.gnss.arrays import Bools, Floats
 
 # A measurement that the loss leaves less than this share of its weight is a fault, and is left out.
-_LEAST_TRUST = 0.05
+_LEAST_TRUST = 0.1
 
 
 @dataclass(frozen=True)
@@ -17,6 +17,9 @@ class Errors:
     long: Floats
     short: Floats
     dof: float
+
+    def of(self, rows: Bools) -> "Errors":
+        return Errors(self.long[rows], self.short[rows], self.dof)
 
     def loss(self, residual: Floats) -> Floats:
         return np.log1p((residual / np.where(residual > 0, self.long, self.short)) ** 2 / self.dof)
@@ -28,7 +31,6 @@ class Update:
     covariance: Floats
     residual: Floats
     weight: Floats  # zero for a fault
-    faulty: Bools
 
 
 def reweighted_update(
@@ -48,12 +50,11 @@ def reweighted_update(
         trust = errors.dof / (errors.dof + residual * residual / (scale2 + allowance))
         weight = trust / scale2
         if not remaining:
-            faulty = trust < _LEAST_TRUST
-            weight[faulty] = 0.0
+            weight[trust < _LEAST_TRUST] = 0.0
         weighted = design.T * (weight * news)
         covariance = np.linalg.inv(prior + weighted @ design)
         correction = covariance @ (weighted @ innovation)
         residual = innovation - design @ correction
         scale2 = np.where(residual > 0, long2, short2)
         allowance = allowance * 0.3 if cold else 0.0
-    return Update(correction, (covariance + covariance.T) / 2, residual, weight, faulty)
+    return Update(correction, (covariance + covariance.T) / 2, residual, weight)

@@ -11,8 +11,9 @@ from cmts_ros.gnss.ephemeris import Ephemeris, StateEphemeris, is_healthy
 from cmts_ros.gnss.epoch import Epoch
 from cmts_ros.gnss.navigation import Navigation, is_current
 from cmts_ros.gnss.orbits import position_and_clock
-from cmts_ros.gnss.signals import SYSTEM_NAMES, frequency_hz, satellite_name, signal_name
+from cmts_ros.gnss.signals import frequency_hz, satellite_name, signal_name
 from cmts_ros.gnss.time import GpsTime
+from cmts_ros.positioning.delays import clock_group, group_delay_s, satellite_sigma_m
 from cmts_ros.positioning.solution import Use
 
 # Over five minutes a quintic follows any orbit to 0.01 mm, and evaluates all systems in one product.
@@ -38,9 +39,9 @@ class Sky:
     carrier_m: Floats
     range_rate_mps: Floats
     ionosphere_factor: Floats  # the delay on this frequency for a metre on L1
-    accuracy_m: Floats  # as broadcast
+    sigma_m: Floats  # of the orbit, the clock and the group delay
     version: Floats  # changes with the ephemeris, which breaks a carrier difference
-    clock_group: Ints  # equal for the signals that share a receiver delay: one system and band
+    clock_group: Ints
 
 
 class Satellites:
@@ -57,7 +58,7 @@ class Satellites:
         self._refresh(epoch.time, navigation)
         rows = [self._rows[c] if c in self._rows else self._add_row(c) for c in epoch.channel.tolist()]
         table = np.array(rows).reshape(len(rows), 6 + _NO_POLYNOMIAL.size)
-        use, delay_m, accuracy_m, version, group, nominal_hz = table[:, :6].T
+        use, delay_m, sigma_m, version, group, nominal_hz = table[:, :6].T
         polynomials = table[:, 6:].reshape(len(rows), *_NO_POLYNOMIAL.shape)
 
         shortest_m, longest_m = _PSEUDORANGE_LIMITS_M
@@ -77,7 +78,7 @@ class Satellites:
             carrier_m=epoch.carrier_cycles * wavelength_m + state[:, 3],
             range_rate_mps=state[:, 7] - epoch.doppler_hz * wavelength_m,
             ionosphere_factor=(L1_HZ / carrier_hz) ** 2,
-            accuracy_m=accuracy_m,
+            sigma_m=sigma_m,
             version=version,
             clock_group=group.astype(np.int64),
         )
@@ -100,8 +101,7 @@ class Satellites:
         ephemeris = self._navigation.ephemerides.get(satellite)
         number = ephemeris.glonass_channel if isinstance(ephemeris, StateEphemeris) else 0
         nominal_hz = frequency_hz(satellite[0], band, number)
-        # QZSS keeps GPS time and sends GPS's signals, so the two share a clock.
-        group = list(SYSTEM_NAMES).index(satellite[0].replace("J", "G")) * 10 + int(band)
+        group = clock_group(satellite, band)
         polynomial, details = _NO_POLYNOMIAL, [math.nan] * 3
         if satellite[0] not in self._systems or math.isnan(nominal_hz):
             use = Use.NOT_SELECTED
@@ -110,8 +110,12 @@ class Satellites:
         else:
             use = Use.USED if is_healthy(ephemeris) else Use.UNHEALTHY
             polynomial = self._polynomial(ephemeris)
-            delay_m = SPEED_OF_LIGHT_MPS * _group_delay_s(ephemeris, band, nominal_hz)
-            details = [delay_m, ephemeris.accuracy_m, ephemeris.toe_s + ephemeris.clock_bias_s * 1e3]
+            delay_m = SPEED_OF_LIGHT_MPS * group_delay_s(ephemeris, band, nominal_hz)
+            details = [
+                delay_m,
+                satellite_sigma_m(ephemeris, band),
+                ephemeris.toe_s + ephemeris.clock_bias_s * 1e3,
+            ]
         row = self._rows[channel] = np.concatenate([[use, *details, group, nominal_hz], polynomial.ravel()])
         return row
 
@@ -127,19 +131,3 @@ class Satellites:
             coefficients[0] += mean_m
             self._polynomials[ephemeris.satellite] = np.hstack([coefficients, _DERIVATIVE @ coefficients])
         return self._polynomials[ephemeris.satellite]
-
-
-def _group_delay_s(ephemeris: Ephemeris, band: str, carrier_hz: float) -> float:
-    """How much later this band's code leaves the satellite than the broadcast clock says."""
-    if isinstance(ephemeris, StateEphemeris):
-        return 0.0
-    first_s, second_s = (0.0 if math.isnan(d) else d for d in (*ephemeris.group_delays_s, 0.0, 0.0)[:2])
-    gamma = (L1_HZ / carrier_hz) ** 2
-    if ephemeris.satellite[0] == "C":
-        # The clock refers to B3. B1C and B2a have delays of their own in B-CNAV, close to those of B1I and B2I.
-        return {"1": first_s, "2": first_s, "6": 0.0, "7": second_s}.get(band, first_s)
-    if ephemeris.satellite[0] == "E":
-        # I/NAV's clock refers to E1 with E5b, and F/NAV's to E1 with E5a.
-        e1_s = second_s if ephemeris.kind == "INAV" else first_s
-        return e1_s + (gamma - 1) * (e1_s if band == "7" else first_s)
-    return gamma * first_s

@@ -1,26 +1,32 @@
 """The estimator's state with its covariance, and how both move between epochs."""
 
+import math
+
 import numpy as np
 
 from cmts_ros.gnss.arrays import Floats, Ints
 from cmts_ros.gnss.robust import median
 
 # Three blocks of east, north, up and the clock, all in metres: where they are, their rates, and how far
-# the last interval's step was from its prediction. A delay for each system and band follows.
-PLACE, RATE, STEP = slice(0, 4), slice(4, 8), slice(8, 12)
-CLOCK, DRIFT, CLOCK_STEP, FIRST_DELAY = 3, 7, 11, 12
+# the last interval's step was from its prediction. Then come corrections to the ionosphere's model, and a
+# delay for each system and band.
+PLACE, RATE, STEP, IONOSPHERE = slice(0, 4), slice(4, 8), slice(8, 12), slice(12, 15)
+CLOCK, DRIFT, CLOCK_STEP, FIRST_DELAY = 3, 7, 11, 15
 
 # Spectral densities of acceleration: a car's, which covers a walker too, and a cheap oscillator's.
-_ACCELERATION_M2PS3 = np.array([0.7, 0.7, 0.07, 0.01])
+_ACCELERATION_M2PS3 = np.array([1.0, 1.0, 0.04, 0.01])
 # Of jolts, which move the antenna or the clock and are over before Doppler is next sampled.
 _JOLT_M2PS = np.array([0.01, 0.01, 0.01, 0.02])
 # The code's clock parts from the carrier's on some receivers, and the ionosphere moves the band delays.
-_CODE_CLOCK_M2PS = 1.0
+_CODE_CLOCK_M2PS = 25.0
 _DELAY_M2PS = 0.001
 # Orbit and ionosphere errors change by millimetres a second, and shift even a carrier track by that.
 _CREEP_M2PS = 1e-4
 
-_FIRST_SIGMAS = np.array([100.0, 100.0, 100.0, 100.0, 30.0, 30.0, 10.0, 100.0, 1.0, 1.0, 1.0, 1.0])
+_FIRST_SIGMAS = np.array([100.0, 100.0, 100.0, 100.0, 30.0, 30.0, 10.0, 1000.0, 1.0, 1.0, 1.0, 1.0])
+# How far the broadcast model is off in scale and in slope, which takes about an hour to change.
+_IONOSPHERE_SIGMAS = np.array([0.2, 0.15, 0.15])
+_IONOSPHERE_MEMORY_S = 3600.0
 _DELAY_SIGMA_M = 15.0
 
 _NOISE_BY_POWER = (  # times t, t² and t³
@@ -38,7 +44,7 @@ class State:
     def __init__(self, origin_m: Floats, to_enu: Floats) -> None:
         self.origin_m, self.to_enu = origin_m, to_enu
         self.mean = np.zeros(FIRST_DELAY)
-        self.covariance = np.diag(_FIRST_SIGMAS**2)
+        self.covariance = np.diag(np.append(_FIRST_SIGMAS, _IONOSPHERE_SIGMAS) ** 2)
         self._delay_by_group: dict[int, int] = {}
 
     def predict(self, interval_s: float) -> None:
@@ -47,14 +53,18 @@ class State:
         mean[STEP] = mean[RATE] * interval_s
         mean[PLACE] += mean[STEP]
         self.origin_m = self.origin_m + mean[:3] @ self.to_enu
-        mean[:3] = 0.0
+        mean[:3] = mean[STEP][:3] = 0.0
         for matrix in (covariance, covariance.T):
             matrix[STEP] = matrix[RATE] * interval_s
             matrix[PLACE] += matrix[STEP]
         linear, square, cube = _NOISE_BY_POWER
-        covariance[:FIRST_DELAY, :FIRST_DELAY] += interval_s * (
+        covariance[: STEP.stop, : STEP.stop] += interval_s * (
             linear + interval_s * (square + interval_s * cube)
         )
+        kept = math.exp(-interval_s / _IONOSPHERE_MEMORY_S)
+        for part in (mean[IONOSPHERE], covariance[IONOSPHERE], covariance[:, IONOSPHERE]):
+            part *= kept
+        covariance[IONOSPHERE, IONOSPHERE] += np.diag(_IONOSPHERE_SIGMAS**2 * (1 - kept**2))
         covariance.flat[FIRST_DELAY * (len(mean) + 1) :: len(mean) + 1] += _DELAY_M2PS * interval_s
 
     def release(self, index: int, shift: float, sigma: float) -> None:

@@ -1,34 +1,37 @@
 """A robust Kalman filter on Doppler, carrier differences and pseudoranges. Its first step is `robust` mode."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
 from cmts_ros.gnss.alignment import Alignment
-from cmts_ros.gnss.arrays import Floats, Ints
+from cmts_ros.gnss.arrays import Bools, Floats, Ints
 from cmts_ros.gnss.robust import median
 from cmts_ros.gnss.signals import satellite_ids
 from cmts_ros.gnss.time import GpsTime
 from cmts_ros.positioning.estimate import UNKNOWN_MOTION, Estimate, Inputs, Motion
-from cmts_ros.positioning.integrity import honest_covariance_m2
+from cmts_ros.positioning.integrity import honest_covariance_m2, honest_velocity_covariance_m2ps2
 from cmts_ros.positioning.least_squares import redundancy
 from cmts_ros.positioning.reweighting import Errors, Update, reweighted_update
 from cmts_ros.positioning.solution import Note, Use
-from cmts_ros.positioning.state import CLOCK, CLOCK_STEP, DRIFT, PLACE, RATE, STEP, State
+from cmts_ros.positioning.state import CLOCK, CLOCK_STEP, DRIFT, IONOSPHERE, PLACE, RATE, STEP, State
 from cmts_ros.positioning.view import View
-from cmts_ros.positioning.weights import DIRECT_SIGMA_M, Suspicion, suspicion, symmetric
+from cmts_ros.positioning.weights import Assessor, Suspicion
 
 # A range's error is new again after this time, or this distance past the buildings.
-_CODE_MEMORY_S = 20.0
-_CODE_MEMORY_M = 20.0
-# A tracking loop smooths Doppler over about this time.
-_RATE_MEMORY_S = 0.2
+_CODE_MEMORY_S = 5.0
+_CODE_MEMORY_M = 7.0
+_MOTION_MEMORY_S = 0.75
 
 _STANDING_MPS = 0.15
-_MISFIT_MEMORY_S = 4.0
+# The speed to allow for until one has been measured, and the uncertainty at which none has.
+_ASSUMED_SPEED_MPS = 5.0
+_UNKNOWN_SPEED_MPS = 20.0
 
-# A flagged signal that counts less than this against a direct one is left out.
-_NEGLIGIBLE = 0.02
+# A surprise that all signals share is the clock's once it is larger than this, in metres or metres a second.
+_CODE_CLOCK_JUMP = 20.0
+_CARRIER_CLOCK_JUMP = 2.0
 
 
 class Track:
@@ -36,12 +39,12 @@ class Track:
         self.state = State(view.origin_m, view.to_enu)
         self.time = time
         self.misfit = 0.0  # the mean loss of the last epoch's ranges
-        self._interval_s = 0.0
+        self._assessor = Assessor()
+        self._interval_s = 0.0  # zero in the first epoch
         self._standing_s = 0.0
         self._notes = Note(0)
         self._channel = np.zeros(0, dtype=np.int64)
-        # Rows: the carrier as seen from the last fix, its ephemeris, and how badly Doppler has fitted of late.
-        self._memory = np.zeros((3, 0))
+        self._carriers = np.zeros((2, 0))  # each as seen from the last fix, and the version of its ephemeris
 
     def predict(self, time: GpsTime) -> None:
         self._interval_s, self.time = time - self.time, time
@@ -49,132 +52,123 @@ class Track:
 
     def correct(self, inputs: Inputs, view: View) -> Estimate:
         """Take the epoch's measurements, as seen from the state's origin."""
-        self.state.to_enu, self._notes = view.to_enu, Note(0)
-        memory = Alignment(self._channel, inputs.epoch.channel).carry(self._memory)
-        self._channel = inputs.epoch.channel
+        state, group = self.state, inputs.sky.clock_group
+        state.to_enu, self._notes = view.to_enu, Note(0)
+        last_m, version = Alignment(self._channel, inputs.epoch.channel).carry(self._carriers)
+        step_m = np.where(version == inputs.sky.version, view.carrier_m - last_m, np.nan)
+        shapes_m = view.ionosphere_shapes_m()
+
         rows = np.flatnonzero(view.use == int(Use.USED))
-        use, columns = view.use.copy(), np.full((3, len(view.use)), np.nan)
-        sigma_m, rate_sigma_mps, weight_per_m2 = columns
-        weight_per_m2[:] = 0.0
+        use, weight_per_m2 = view.use.copy(), np.zeros(len(group))
+        sigma_m, rate_sigma_mps = np.full((2, len(group)), np.nan)
         if len(rows):
-            signs = suspicion(inputs, view, rows)
+            signs = self._assessor.assess(inputs, view, rows, self._interval_s)
             geometry = np.ones((len(rows), 4))
             geometry[:, :3] = view.gradient[rows]
-            step_m = np.where(memory[1] == inputs.sky.version, view.carrier_m - memory[0], np.nan)[rows]
-            rate_sigma_mps[rows] = signs.rate_sigma_mps()
-            residual_mps = self._correct_motion(geometry, view.rate_mps[rows], step_m, signs)
-            memory[2, rows] = self._doppler_misfit(memory[2, rows], residual_mps)
-            errors = signs.code_errors(memory[2, rows])
-            update = self._correct_place(geometry, view.code_m[rows], inputs.sky.clock_group[rows], errors)
+            rate_sigma_mps[rows] = self._correct_motion(geometry, view.rate_mps[rows], step_m[rows], signs)
+            errors = signs.code_errors()
+            update = self._correct_place(geometry, shapes_m[rows], view.code_m[rows], group[rows], errors)
             sigma_m[rows], weight_per_m2[rows] = errors.long, update.weight
-            use[rows] = _uses(update, inputs.flagged[rows])
-        memory[0] = view.carrier_m - view.gradient @ self.state.mean[:3]
-        memory[1] = inputs.sky.version
-        self._memory = memory
+            use[rows] = _uses(update.weight == 0, inputs.flagged[rows])
+        self._channel = inputs.epoch.channel
+        self._carriers = np.array([view.carrier_m - view.gradient @ state.mean[:3], inputs.sky.version])
 
-        used = use <= int(Use.SUSPECT_KEPT)
-        spare = redundancy(satellite_ids(inputs.epoch.channel[used]), inputs.sky.clock_group[used])
+        used = weight_per_m2 > 0
         return Estimate(
-            view=view,
-            offset_m=self.state.mean[:3].copy(),
-            covariance_m2=honest_covariance_m2(self.state.covariance[:3, :3]),
+            view=replace(view, code_m=view.code_m - shapes_m @ state.mean[IONOSPHERE]),
+            offset_m=state.mean[:3].copy(),
+            covariance_m2=honest_covariance_m2(state.covariance[:3, :3]),
             motion=self._motion(),
             use=use,
-            clock_m=self.state.clocks_m(inputs.sky.clock_group),
+            clock_m=state.clocks_m(group),
             sigma_m=sigma_m,
             rate_sigma_mps=rate_sigma_mps,
             weight_per_m2=weight_per_m2,
-            checked=spare > 0,
+            checked=redundancy(satellite_ids(inputs.epoch.channel[used]), group[used]) > 0,
             notes=self._notes,
         )
 
     def _correct_motion(self, geometry: Floats, rate_mps: Floats, step_m: Floats, signs: Suspicion) -> Floats:
-        """Update from Doppler and from the steps of cleared carriers. Returns Doppler's residuals."""
+        """Update from Doppler and from the steps of cleared carriers. Returns Doppler's sigmas."""
         state, count = self.state, len(geometry)
+        errors = signs.motion_errors(
+            self._speed_mps() if self._interval_s else _ASSUMED_SPEED_MPS, self._interval_s
+        )
         design = np.zeros((2 * count, len(state.mean)))
         design[:count, RATE] = design[count:, STEP] = geometry
-        # The origin has moved by the predicted step, so the carriers show only what remains of it.
-        state.mean[STEP][:3] = 0.0
         innovation = np.concatenate([rate_mps, np.where(signs.cleared, step_m, np.nan)]) - design @ state.mean
-        self._follow_clock(DRIFT, innovation[:count], least=2.0)
-        self._follow_clock(CLOCK_STEP, innovation[count:], least=2.0)
+        self._follow_clock(DRIFT, innovation[:count], _CARRIER_CLOCK_JUMP)
+        self._follow_clock(CLOCK_STEP, innovation[count:], _CARRIER_CLOCK_JUMP)
         known = np.isfinite(innovation)
-        if not known.any():
-            return innovation[:count]
-        sigma = np.concatenate(
-            [signs.rate_sigma_mps(), signs.carrier_sigma_m() * math.sqrt(self._interval_s)]
-        )
-        news = self._interval_s / (self._interval_s + _RATE_MEMORY_S) if self._interval_s else 1.0
-        innovation[known] = self._update(
-            design[known], innovation[known], symmetric(sigma[known]), news
-        ).residual
-        return innovation[:count]
+        if known.any():
+            self._update(
+                design[known], innovation[known], errors.of(known), self._interval_s / _MOTION_MEMORY_S
+            )
+        return errors.long[:count]
 
-    def _doppler_misfit(self, before: Floats, residual_mps: Floats) -> Floats:
-        """A reflection arrives from another direction, so on the move its Doppler gives it away."""
-        misfit = np.log1p(np.fmin(np.abs(np.nan_to_num(residual_mps)), 2.0) / 0.2)
-        return np.where(
-            np.isnan(before), misfit, before + (misfit - before) * min(self._interval_s / _MISFIT_MEMORY_S, 1)
-        )
-
-    def _correct_place(self, geometry: Floats, code_m: Floats, clock_group: Ints, errors: Errors) -> Update:
+    def _correct_place(
+        self, geometry: Floats, shapes_m: Floats, code_m: Floats, group: Ints, errors: Errors
+    ) -> Update:
         state = self.state
-        delays = state.delay_columns(clock_group, code_m)
+        delays = state.delay_columns(group, code_m)
         design = np.zeros((len(geometry), len(state.mean)))
-        design[:, PLACE] = geometry
+        design[:, PLACE], design[:, IONOSPHERE] = geometry, shapes_m
         design[np.arange(len(geometry)), delays] = 1.0
         innovation_m = code_m - design @ state.mean
-        if self._follow_clock(CLOCK, innovation_m, least=20.0) and self._interval_s:
+        if self._follow_clock(CLOCK, innovation_m, _CODE_CLOCK_JUMP) and self._interval_s:
             self._notes |= Note.CLOCK_STEP
-        update = self._update(design, innovation_m, errors, self._code_news())
-        self.misfit = float(errors.loss(update.residual).mean())
-        return update
 
-    def _code_news(self) -> float:
-        """The share of a range's error that is new. At rest it keeps falling, since a reflection stays put."""
-        if not self._interval_s:
-            return 1.0
-        speed_mps = math.hypot(*self.state.mean[RATE][:2])
+        speed_mps = self._speed_mps()
         self._standing_s = self._standing_s + self._interval_s if speed_mps < _STANDING_MPS else 0.0
         if self._standing_s:
             self._notes |= Note.STANDING
-        renewed = self._interval_s * (1 / (_CODE_MEMORY_S + self._standing_s) + speed_mps / _CODE_MEMORY_M)
-        return renewed / (1 + renewed)
+        # At rest a reflection stays put, so the longer the stop, the less the same ranges have to say.
+        renewals = self._interval_s * (1 / (_CODE_MEMORY_S + self._standing_s) + speed_mps / _CODE_MEMORY_M)
+        update = self._update(design, innovation_m, errors, renewals)
+        self.misfit = float(errors.loss(update.residual).sum()) / len(code_m)
+        return update
 
     def _follow_clock(self, index: int, innovation: Floats, least: float) -> bool:
-        """A surprise that all signals share is the clock's. It is taken out of `innovation`, in place."""
+        """Let the clock jump if all signals say so. The jump is taken out of `innovation`, in place."""
         known = innovation[np.isfinite(innovation)]
         if not len(known):
             return False
         shift = median(known)
-        if abs(shift) < least:
+        expected = (
+            least + 3 * math.sqrt(abs(self.state.covariance[index, index])) if self._interval_s else 0.0
+        )
+        if abs(shift) < expected:
             return False
-        spread = median(np.abs(known - shift))
-        if abs(shift) < least + 5 * spread and self._interval_s:
+        doubt = 5 * median(np.abs(known - shift))
+        if self._interval_s and abs(shift) < expected + doubt:
             return False
-        self.state.release(index, shift, least + 5 * spread)
+        self.state.release(index, shift, least + doubt)
         innovation -= shift
         return True
 
-    def _update(self, design: Floats, innovation: Floats, errors: Errors, news: float) -> Update:
-        state = self.state
-        update = reweighted_update(
-            state.covariance, design, innovation, errors, news, cold=not self._interval_s
-        )
+    def _update(self, design: Floats, innovation: Floats, errors: Errors, renewals: float) -> Update:
+        """`renewals` is how many times the errors have been renewed since the last epoch."""
+        state, first = self.state, not self._interval_s
+        # What one more sample of a first-order Gauss-Markov error is worth, against an independent one.
+        news = 1.0 if first else math.tanh(renewals / 2)
+        update = reweighted_update(state.covariance, design, innovation, errors, news, cold=first)
         state.mean += update.correction
         state.covariance = update.covariance
         return update
 
+    def _speed_mps(self) -> float:
+        return math.hypot(*self.state.mean[RATE][:3].tolist())
+
     def _motion(self) -> Motion:
-        covariance_m2ps2 = self.state.covariance[RATE, RATE][:3, :3]
-        if covariance_m2ps2[0, 0] + covariance_m2ps2[1, 1] > 20.0**2:
+        formal_m2ps2 = self.state.covariance[RATE, RATE][:3, :3]
+        if formal_m2ps2[0, 0] + formal_m2ps2[1, 1] > _UNKNOWN_SPEED_MPS**2:
             return UNKNOWN_MOTION
-        *velocity_mps, drift_mps = self.state.mean[RATE].tolist()
-        return Motion(np.array(velocity_mps), covariance_m2ps2 * 4, drift_mps)
+        rates_mps = self.state.mean[RATE]
+        return Motion(
+            rates_mps[:3].copy(), honest_velocity_covariance_m2ps2(formal_m2ps2), float(rates_mps[3])
+        )
 
 
-def _uses(update: Update, flagged: Floats) -> Ints:
-    use = flagged.astype(np.uint8)
-    use[update.faulty] = Use.OUTLIER
-    use[flagged & (update.weight < _NEGLIGIBLE / DIRECT_SIGMA_M**2)] = Use.MULTIPATH
-    return use
+def _uses(left_out: Bools, flagged: Bools) -> Ints:
+    by_case = np.array([[Use.USED, Use.SUSPECT_KEPT], [Use.OUTLIER, Use.MULTIPATH]], dtype=np.uint8)
+    return by_case[left_out.view(np.uint8), flagged.view(np.uint8)]
