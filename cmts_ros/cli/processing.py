@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
 
+from cmts_ros import report
 from cmts_ros.cli.progress import progress_bar
 from cmts_ros.cli.refusals import check_solvable, check_truth_overlaps
 from cmts_ros.detection import Detector, DetectorSettings, Flags
@@ -16,7 +17,7 @@ from cmts_ros.formats.results import STANDARD_OUTPUT, open_fixes, open_flags, op
 from cmts_ros.gnss import Epoch, Navigation
 from cmts_ros.gnss.records import with_navigation
 from cmts_ros.positioning import Positioner, PositioningSettings, Solution
-from cmts_ros.report import Report, Scorer, Summary, aligned, read_truth
+from cmts_ros.report import Scorer, Summary, aligned, read_truth
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -70,7 +71,7 @@ class _Results:
         truth = read_truth(job.truth) if job.truth else None
         title = ", ".join(path.name for path in job.files)
         self._scorer = Scorer(truth) if truth else None
-        self._report = Report(title, truth, job.positioning) if job.report else None
+        self._report = report.Report(title, truth, job.positioning) if job.report else None
         self._fixes = stack.enter_context(open_fixes(job.fixes)) if job.fixes else None
         self._flags = stack.enter_context(open_flags(job.flags)) if job.flags else None
         self._page = stack.enter_context(open_text(job.report)) if job.report else None

@@ -25,7 +25,7 @@ def how_much(summary: Summary) -> Finding:
     return (
         f"{flagged / total:.1%}",
         "of observations flagged",
-        f"{flagged:,} of {total:,} observations showed multipath. {clean / total:.1%} passed the test, and "
+        f"{flagged:,} of {total:,} observations were flagged. {clean / total:.1%} passed the test, and "
         f"{untested / total:.1%} could not be tested, which does not make them clean.",
     )
 

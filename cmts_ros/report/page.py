@@ -15,7 +15,7 @@ from cmts_ros.positioning import Positioner, PositioningSettings, Solution
 from cmts_ros.report import charts, findings
 from cmts_ros.report.history import History
 from cmts_ros.report.scores import Scorer
-from cmts_ros.report.summary import Summary
+from cmts_ros.report.summary import Summary, printable
 from cmts_ros.report.truth import Truth
 
 _ASSETS = Path(__file__).parent / "assets"
@@ -55,8 +55,7 @@ class Report:
     def html(self) -> str:
         satellites = charts.by_satellite(self._history.columns) if self._history.columns else []
         parts = {
-            # A file's name need not be valid UTF-8.
-            "title": escape(self._title.encode(errors="replace").decode()),
+            "title": escape(printable(self._title)),
             "badge": '<span class="badge">Simulated data</span>' * self._summary.simulated,
             "recording": escape(self._summary.rows()[0][1]),
             "findings": "".join(

@@ -78,4 +78,9 @@ class Summary:
 
 def aligned(rows: Iterable[tuple[str, str]]) -> str:
     """Labels and texts as two columns, for a terminal."""
-    return "\n".join(f"{label:<17} {text}" for label, text in rows)
+    return printable("\n".join(f"{label:<17} {text}" for label, text in rows))
+
+
+def printable(text: str) -> str:
+    """A file's name need not be valid UTF-8, and printing it must not fail a run that is done."""
+    return text.encode(errors="replace").decode()

@@ -6,9 +6,12 @@ from pathlib import Path
 
 from cmts_ros.formats.results import open_binary, open_text
 from cmts_ros.formats.results.tables import time_cells
+from cmts_ros.gnss.errors import InputError
 from cmts_ros.simulation.step import Reception, Step
 
 _LOG_NAME = "simulated.ubx"
+_LONGEST_HEADER = 1000
+_RECEPTIONS = [reception.name.lower() for reception in Reception]
 
 
 def write_files(folder: Path, steps: Iterable[Step], *, with_imu: bool) -> list[Path]:
@@ -25,6 +28,8 @@ def write_files(folder: Path, steps: Iterable[Step], *, with_imu: bool) -> list[
         axes = "gyro_x_radps,gyro_y_radps,gyro_z_radps,accel_x_mps2,accel_y_mps2,accel_z_mps2"
         tables.append(("imu.csv", f"yaw_rad,{axes}", _imu_rows))
     paths = [folder / _LOG_NAME, *(folder / name for name, _, _ in tables)]
+    for path in paths[1:]:
+        _refuse_foreign(path)
     with ExitStack() as stack:
         log = stack.enter_context(open_binary(paths[0]))
         files = [stack.enter_context(open_text(path)) for path in paths[1:]]
@@ -40,6 +45,14 @@ def write_files(folder: Path, steps: Iterable[Step], *, with_imu: bool) -> list[
     return paths
 
 
+def _refuse_foreign(path: Path) -> None:
+    """The user names only the folder, which may hold the truth.csv of a real recording."""
+    if path.is_file():
+        with path.open("rb") as file:
+            if not file.readline(_LONGEST_HEADER).rstrip().endswith(b",simulated"):
+                raise InputError(f"{path}: exists, and is not from the simulator; name another folder")
+
+
 def _truth_rows(step: Step) -> list[str]:
     state = step.state
     place = f"{state.lat_deg:.9f},{state.lon_deg:.9f},{state.height_m:.4f}"
@@ -47,20 +60,11 @@ def _truth_rows(step: Step) -> list[str]:
 
 
 def _label_rows(step: Step) -> list[str]:
-    labels, time = step.labels, time_cells(step.state.time)
-    columns = (
-        labels.reception,
-        labels.extra_path_m,
-        labels.code_error_m,
-        labels.carrier_error_m,
-        labels.slipped,
-    )
-    return [
-        f"{time},{satellite},{signal},{Reception(reception).name.lower()},{_cells(errors_m)},{slipped:d}"
-        for satellite, signal, reception, *errors_m, slipped in zip(
-            labels.satellite, labels.signal, *(column.tolist() for column in columns), strict=True
-        )
-    ]
+    labels, row = step.labels, f"{time_cells(step.state.time)},%s,%s,%s,%.4f,%.4f,%.4f,%d"
+    receptions = [_RECEPTIONS[reception] for reception in labels.reception.tolist()]
+    numbers = (labels.extra_path_m, labels.code_error_m, labels.carrier_error_m, labels.slipped)
+    columns = (labels.satellite, labels.signal, receptions, *(column.tolist() for column in numbers))
+    return [(row % cells).replace("nan", "") for cells in zip(*columns, strict=True)]
 
 
 def _imu_rows(step: Step) -> list[str]:
@@ -72,4 +76,4 @@ def _imu_rows(step: Step) -> list[str]:
 
 
 def _cells(values: Iterable[float]) -> str:
-    return ",".join([f"{value:.4f}" for value in values]).replace("nan", "")
+    return ",".join([f"{value:.4f}" for value in values])

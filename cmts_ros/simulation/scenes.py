@@ -46,7 +46,7 @@ SCENES = {
         imu_rate_hz=50.0,
     ),
     "load": Scene(
-        description="64 signals at 20 Hz, from a sky that is crowded for the purpose",
+        description="64 signals, from a sky that is crowded for the purpose",
         duration_s=600.0,
         rate_hz=20.0,
         route=_DRIVE,

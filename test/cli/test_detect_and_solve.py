@@ -100,6 +100,13 @@ def test_with_no_output_only_the_summary_is_printed(capsys, folder):
     assert contents(folder) == before
 
 
+def test_a_file_name_in_a_legacy_code_page_does_no_harm(capsys):
+    name = os.fsdecode(b"caf\xe9")
+    Path("simulated.ubx").rename(name)
+    status, out, _ = cmts(capsys, "detect", name, "--report", f"{name}.html")
+    assert status == 0 and "caf?.html" in out
+
+
 def test_a_dash_sends_the_table_alone_to_standard_output(capsys):
     status, out, err = cmts(capsys, "solve", "simulated.ubx", "-o", "-")
     assert status == 0 and out.startswith("gps_week,") and out.count("\n") == EPOCHS + 1

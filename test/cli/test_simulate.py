@@ -24,6 +24,16 @@ def test_the_log_and_its_tables_describe_the_same_epochs(tmp_path, capsys):
     assert len(csv_rows(tmp_path / "a b" / "imu.csv")) == 11.5 * 50 + 1
 
 
+def test_an_earlier_simulation_is_replaced_but_a_real_truth_is_not(tmp_path, capsys):
+    for seconds in (2, 3):
+        assert cmts(capsys, "simulate", "open-sky", "-o", tmp_path, "--duration", seconds)[0] == 0
+    assert len(csv_rows(tmp_path / "truth.csv")) == 3
+    (tmp_path / "truth.csv").write_text("lat_deg,lon_deg\n1,2\n")
+    status, _, err = cmts(capsys, "simulate", "open-sky", "-o", tmp_path)
+    assert status == 2 and "is not from the simulator" in err
+    assert len(csv_rows(tmp_path / "truth.csv")) == 1
+
+
 @pytest.mark.parametrize(
     ("arguments", "complaint"),
     [

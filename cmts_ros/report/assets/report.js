@@ -20,7 +20,7 @@ const ends = data.time.map((time, index) => (joinsNext[index] ? data.time[index 
 const wholeTime = [0, ends[ends.length - 1]];
 let shownTime = wholeTime;
 
-const FLAGGED_SCALE = [[0, "#d6ebf8"], [0.2, "#f6d374"], [0.45, "#e69f00"], [0.7, "#c24e00"], [1, "#4a1500"]];
+const FLAGGED_SCALE = [[0, colour("clean")], [0.2, "#f6d374"], [0.45, "#e69f00"], [0.7, "#c24e00"], [1, "#4a1500"]];
 const SIGNAL_COLOURS = ["#0072b2", "#56b4e9", "#009e73", "#cc79a7", "#e69f00"];
 const LOWEST_MARK = 0.35; // of a row's height, so that a single flag is still seen
 const TIME_CHARTS = ["timeline", "statistic", "error"];
@@ -42,7 +42,7 @@ function explainAbsence(id, text) {
 }
 
 const axis = (text, more) => ({ title: { text }, gridcolor: colour("rule"), zeroline: false, ...more });
-const timeAxis = () => axis("Time from the first epoch (s)", { range: [...shownTime] });
+const timeAxis = () => axis("Time from the first epoch (s)", { range: [...shownTime], exponentformat: "none" });
 
 // The points of a line over some of the columns, broken wherever one is missing.
 function line(columns, x, y) {
@@ -116,16 +116,17 @@ function drawTimeline() {
 function drawStatistic(name) {
   element("satellite").value = name;
   const signals = data.satellites.find((satellite) => satellite.name === name).signals.filter((signal) => signal.column.length);
+  const firstFlagged = signals.findIndex((signal) => signal.flagged.length);
   const onLogAxis = (value) => Math.max(value, 0.01);
   const traces = signals.flatMap((signal, index) => {
     const color = SIGNAL_COLOURS[index % SIGNAL_COLOURS.length];
-    const shared = (name) => ({ name, legendgroup: name, showlegend: index === 0, legendrank: 2000 });
+    const shared = (name, first) => ({ name, legendgroup: name, showlegend: index === first, legendrank: 2000 });
     return [
       { ...overTime(signal.column, signal.statistic.map(onLogAxis)), name: `signal ${plain(signal.name)}`,
         mode: "lines+markers", line: { color, width: 1.3 }, marker: { size: 2.5 } },
-      { ...overTime(signal.column, signal.threshold), ...shared("threshold"), line: { color: colour("ink"), width: 1, dash: "dot" } },
+      { ...overTime(signal.column, signal.threshold), ...shared("threshold", 0), line: { color: colour("ink"), width: 1, dash: "dot" } },
       { x: signal.flagged.map((at) => data.time[signal.column[at]]), y: signal.flagged.map((at) => onLogAxis(signal.statistic[at])),
-        ...shared("flagged"), mode: "markers", marker: { color: colour("multipath"), size: 5, symbol: "diamond" } },
+        ...shared("flagged", firstFlagged), mode: "markers", marker: { color: colour("multipath"), size: 5, symbol: "diamond" } },
     ];
   });
   const never = { text: `${name} was never tested`, xref: "paper", yref: "paper", showarrow: false };
@@ -161,7 +162,8 @@ function drawTrack(track) {
   const sorted = (values) => worstLast.map((column) => values[column]);
   traces.push({
     x: sorted(east), y: sorted(north), customdata: sorted(data.time), mode: "markers", showlegend: false,
-    marker: { size: 7, ...flaggedColours(sorted(track.flagged), palest) },
+    marker: { size: 7, line: { color: colour("fix"), width: sorted(track.flagged).map((percent) => (percent ? 0 : 0.7)) },
+      ...flaggedColours(sorted(track.flagged), palest) },
     hovertemplate: "%{customdata:.1f} s: %{marker.color:.0f}% flagged<extra></extra>",
   });
   if (track.truth) {
@@ -205,7 +207,7 @@ function drawSky(satellites) {
     theta: gathered(({ sky }) => sky.azimuth), r: gathered(({ sky }) => sky.elevation),
     text: gathered(({ name, sky }) => sky.azimuth.map((_, index) => (index ? "" : name))),
     customdata: gathered(({ name, sky }) => sky.azimuth.map(() => name)),
-    marker: { size: 12, line: { color: colour("muted"), width: 1 },
+    marker: { size: gathered(({ sky }) => sky.azimuth).length > 150 ? 6 : 12, line: { color: colour("muted"), width: 0.7 },
       ...flaggedColours(gathered(({ sky }) => sky.flagged), 0, barBelow) },
     hovertemplate: "%{customdata}: %{marker.color:.1f}% flagged<br>azimuth %{theta:.0f}, elevation %{r:.0f}°<extra></extra>",
   };
@@ -246,7 +248,7 @@ function linkTimeAxes() {
 }
 
 function describeTimeAxis() {
-  const merged = `A column holds up to ${data.epochsPerColumn} epochs, and every chart shows the worst of them.`;
+  const merged = `A column holds up to ${data.epochsPerColumn} epochs, and no flag among them is left out.`;
   const closed = `Time jumped back, or on by over an hour, ${data.holesClosed} time(s); the axis closes those up.`;
   element("time-axis").textContent = [data.epochsPerColumn > 1 && merged, data.holesClosed && closed].filter(Boolean).join(" ");
 }
