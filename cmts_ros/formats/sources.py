@@ -112,9 +112,7 @@ class Source:
         while part is not None and part.member is not None:
             with closing(part.member.chunks(skipped)) as chunks:
                 for chunk in chunks:
-                    # In small pieces, so that a look at the first epoch decodes little more than that.
-                    for start in range(0, len(chunk), _HEAD_BYTES * 4):
-                        yield from decoder.feed(chunk[start : start + _HEAD_BYTES * 4])
+                    yield from decoder.feed(chunk)
             part = sequel()
         yield from decoder.finish(skipped)
 

@@ -15,8 +15,8 @@ from cmts_ros.formats import limits
 from cmts_ros.formats.skipped import Skipped
 from cmts_ros.gnss.errors import InputError, require
 
-# Large enough for NumPy to pay, small enough to stay in the processor's cache.
-CHUNK_BYTES = 2**18
+# Small, so that a look at a file's first epoch reads little more, and a bomb is caught early.
+CHUNK_BYTES = 2**15
 
 Chunks = Generator[bytes, None, None]
 
@@ -62,7 +62,7 @@ class Member:
 
 
 def members(path: Path, cleanup: ExitStack) -> list[Member]:
-    """What there is to read in a file. A pipe is copied to a scratch file that lasts as long as `cleanup`."""
+    """What there is to read in a file. An open archive or a pipe's copy lasts as long as `cleanup`."""
     name = str(path)
     try:
         mode = path.stat().st_mode
@@ -76,7 +76,9 @@ def members(path: Path, cleanup: ExitStack) -> list[Member]:
             zipped = file.read(4) in (b"PK\x03\x04", b"PK\x05\x06")
     except OSError as error:
         raise InputError(f"{name}: cannot be read: {error.strerror}; check the path") from error
-    return _zip_members(name, path) if zipped else [Member(name, path.stat().st_size, partial(_open, path))]
+    if zipped:
+        return _zip_members(name, path, cleanup)
+    return [Member(name, path.stat().st_size, partial(_open, path))]
 
 
 def peek(chunks: Iterator[bytes], size: int) -> tuple[bytes, Iterator[bytes]]:
@@ -116,7 +118,7 @@ def _copy_of_pipe(path: Path, cleanup: ExitStack) -> Path:
     return Path(copy.name)
 
 
-def _zip_members(name: str, path: Path) -> list[Member]:
+def _zip_members(name: str, path: Path, cleanup: ExitStack) -> list[Member]:
     import zipfile
 
     @contextmanager
@@ -131,16 +133,15 @@ def _zip_members(name: str, path: Path) -> list[Member]:
             ) from error
 
     def blocks(entry: zipfile.ZipInfo) -> Chunks:
-        with explained(), zipfile.ZipFile(path) as archive, archive.open(entry) as file:
+        with explained(), archive.open(entry) as file:
             yield from _blocks(file)
 
     def opener(entry: zipfile.ZipInfo) -> AbstractContextManager[Chunks]:
         return closing(blocks(entry))
 
-    with explained(), zipfile.ZipFile(path) as archive:
-        entries = [
-            entry for entry in archive.infolist() if entry.file_size and "__MACOSX" not in entry.filename
-        ]
+    with explained():
+        archive = cleanup.enter_context(zipfile.ZipFile(path))
+    entries = [entry for entry in archive.infolist() if entry.file_size and "__MACOSX" not in entry.filename]
     # zipfile stops at the declared size, so that can be trusted.
     _check_size(name, sum(entry.file_size for entry in entries), path.stat().st_size)
     if not entries:

@@ -261,8 +261,10 @@ def test_a_hole_costs_the_epochs_that_it_touches_with_one_warning(read, caplog, 
         (recording(3.04)[200:], "without its header"),
         (recording(2.11)[600:], "without its header"),
         (header(GPS_CODE) + "x" * (limits.MAX_LINE_BYTES + 1), "line 4 is longer than the limit"),
+        (recording(3.04, [0]) + "\n" * limits.MAX_BLOCK_LINES, "line 5: no epoch .* the limit"),
+        (navigation() + "\n" * limits.MAX_BLOCK_LINES, "line 22: no epoch or record"),
     ],
-    ids=range(12),
+    ids=range(14),
 )
 def test_a_file_that_cannot_be_used_is_refused_with_its_cause(read, text, complaint):
     with pytest.raises(InputError, match=f"file: .*{complaint}.*; "):

@@ -64,7 +64,7 @@ def test_recorded_observations_match_convbin(data, rtklib, tmp_path, name, day, 
     pairs = assert_same_observations(ours[1:], theirs[1:], ("pseudorange_m", "carrier_cycles", "cn0_dbhz"))
     # RTKLIB holds Doppler in single precision.
     np.testing.assert_allclose(*map(np.nan_to_num, pairs["doppler_hz"]), rtol=0, atol=0.001)
-    # It also marks a signal's first carrier as slipped, and the first after a gap through which lock was held.
+    # It also marks a first carrier as slipped, and the first after a gap through which lock was held.
     seen = set(zip(pairs["channel"][0].tolist(), np.round(pairs["time_s"][0]).tolist(), strict=True))
     goes_on = [
         (key, round(now_s) - 1) in seen

@@ -111,10 +111,9 @@ def test_an_archive_that_cannot_be_read_is_refused_with_its_cause(tmp_path, cont
 
 
 @pytest.mark.parametrize("method", ["gzip", "bzip2", "compress", "zip"])
-def test_a_file_that_unpacks_past_the_limit_is_refused(tmp_path, monkeypatch, method):
-    monkeypatch.setattr(limits, "EXPANSION_ALLOWANCE_BYTES", 2**16)
+def test_a_file_that_unpacks_past_the_limit_is_refused(tmp_path, method):
     with pytest.raises(InputError, match="file: unpacks to more than 200 times its size"):
-        read_text(tmp_path, METHODS[method](TEXT[:2000] + bytes(2**22)))
+        read_text(tmp_path, METHODS[method](TEXT[:2000] + bytes(2 * limits.EXPANSION_ALLOWANCE_BYTES)))
 
 
 def test_compact_rinex_without_its_package_names_the_install_command(tmp_path, monkeypatch):

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import datetime, timezone
 
-from cmts_ros.formats.limits import MAX_HEADER_LINES
+from cmts_ros.formats.limits import MAX_BLOCK_LINES
 from cmts_ros.formats.text import Lines
 from cmts_ros.gnss.errors import InputError
 
@@ -54,10 +54,17 @@ def header_lines(lines: Lines) -> Iterator[tuple[int, bytes]]:
             return
         if started:
             yield number, line
-        if number > MAX_HEADER_LINES:
+        if number > MAX_BLOCK_LINES:
             break
     raise InputError(
         f"{lines.name}: the RINEX header has no {END_LABEL} line; the file is cut short or damaged"
+    )
+
+
+def endless_block(lines: Lines, start: int) -> InputError:
+    return InputError(
+        f"{lines.name}: line {start}: no epoch or record starts in the next {MAX_BLOCK_LINES} lines, "
+        "which is the limit; cut the damaged part out, or convert the recording again"
     )
 
 

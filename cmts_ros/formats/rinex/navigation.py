@@ -11,9 +11,16 @@ from pathlib import Path
 from typing import Any
 
 from cmts_ros.formats.broadcast import Broadcast
-from cmts_ros.formats.limits import MAX_NAVIGATION_RECORDS
+from cmts_ros.formats.limits import MAX_BLOCK_LINES, MAX_NAVIGATION_RECORDS
 from cmts_ros.formats.rinex import navigation_fields as layout
-from cmts_ros.formats.rinex.header import END_LABEL, Version, full_year, header_lines, split_label
+from cmts_ros.formats.rinex.header import (
+    END_LABEL,
+    Version,
+    endless_block,
+    full_year,
+    header_lines,
+    split_label,
+)
 from cmts_ros.formats.skipped import Skipped
 from cmts_ros.formats.text import Lines
 from cmts_ros.formats.unpack import members
@@ -121,6 +128,8 @@ def _blocks(lines: Lines, header: _Header, skipped: Skipped) -> Iterator[_Block]
     """The lines of each record. They are indented, all but the first and RINEX 4's announcement."""
     block = _Block(0, _NO_RECORD, [])
     for number, line in lines:
+        if number - block.line > MAX_BLOCK_LINES:
+            raise endless_block(lines, block.line)
         is_indented = line.startswith(b"   ")
         if is_indented and b"RINEX" in line and Version.parse(line):  # a file that was appended
             yield block

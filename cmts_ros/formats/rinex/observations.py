@@ -8,9 +8,9 @@ import re
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 
-from cmts_ros.formats.limits import MAX_HEADER_LINES
+from cmts_ros.formats.limits import MAX_BLOCK_LINES
 from cmts_ros.formats.rinex.columns import FIELD_WIDTH, NAME_WIDTH, NUMBER_WIDTH, RawEpoch, parse_epochs
-from cmts_ros.formats.rinex.header import Version, full_year, header_lines
+from cmts_ros.formats.rinex.header import Version, endless_block, full_year, header_lines
 from cmts_ros.formats.rinex.observation_header import ObservationHeader
 from cmts_ros.formats.skipped import Skipped
 from cmts_ros.formats.text import Lines
@@ -80,7 +80,7 @@ def _batches(lines: Lines, header: ObservationHeader, skipped: Skipped) -> Itera
     batch: list[RawEpoch] = []
     # The first epoch goes alone, so that a look at the start of a file is quick.
     room_bytes = 0
-    for block in _blocks(lines, skipped):
+    for block in _blocks(lines):
         raw, header_change = _split(block, header, skipped)
         if raw is not None:
             batch.append(raw)
@@ -94,17 +94,17 @@ def _batches(lines: Lines, header: ObservationHeader, skipped: Skipped) -> Itera
         yield batch
 
 
-def _blocks(lines: Lines, skipped: Skipped) -> Iterator[_Block]:
+def _blocks(lines: Lines) -> Iterator[_Block]:
     block = _Block(0, None, [])
     for number, line in lines:
         if start := _EPOCH_LINE.match(line):
             yield block
             block = _Block(number, start, [])
-        elif len(block.body) < MAX_HEADER_LINES:
+        elif len(block.body) < MAX_BLOCK_LINES:
             block.body.append(line)
             block.line = block.line or number
-        elif line.strip():
-            skipped.add("stray line", line=number)
+        else:
+            raise endless_block(lines, block.line)
     block.open_ended = lines.open_ended
     yield block
 
@@ -176,7 +176,7 @@ def _records_2(
     lines_each, last_fields = divmod(header.field_count + _FIELDS_PER_LINE - 1, _FIELDS_PER_LINE)
     last_fields += 1
     needed = list_lines + count * lines_each
-    body = _without_added_blanks(block.body, needed)
+    body = _without_added_blanks(block, needed)
     rest = list(filter(bytes.strip, body[needed:]))
     if len(body) < needed or _is_overfull(block, rest):
         return None, rest
@@ -212,9 +212,11 @@ def _is_overfull(block: _Block, rest: list[bytes]) -> bool:
     return bool(rest) and not is_next_epoch_cut and _RECORD_LINE.match(rest[0]) is not None
 
 
-def _without_added_blanks(body: list[bytes], needed: int) -> list[bytes]:
+def _without_added_blanks(block: _Block, needed: int) -> list[bytes]:
     """In RINEX 2 a blank line can be a satellite's empty fields, so it goes only if the count says so."""
-    if not any(map(bytes.strip, body[needed:])):
+    body = block.body
+    is_next_epoch_cut = block.open_ended and len(body) == needed + 1 and b"." not in body[-1][:15]
+    if is_next_epoch_cut or not any(map(bytes.strip, body[needed:])):
         return body
     if len(body) >= 2 * needed and not any(map(bytes.strip, body[: 2 * needed : 2])):
         return body[1::2]
