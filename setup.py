@@ -19,7 +19,7 @@ setup(
     license="Apache-2.0",
     packages=[*find_packages(include=["cmts_ros", "cmts_ros.*"]), DEFINITIONS],
     package_dir={DEFINITIONS: "msg"},
-    package_data={"cmts_ros": ["py.typed"], DEFINITIONS: ["*.msg"]},
+    package_data={"cmts_ros": ["py.typed"], "cmts_ros.report": ["assets/*"], DEFINITIONS: ["*.msg"]},
     python_requires=">=3.10",
     install_requires=[line for line in REQUIREMENTS.splitlines() if line and not line.startswith("#")],
     entry_points={"console_scripts": ["cmts = cmts_ros.cli:main"]},
