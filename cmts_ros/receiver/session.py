@@ -123,7 +123,7 @@ class Session:
         if (yield from self.listener.wait(_REST_S, is_measuring)):
             self._notices.clear(_OUTPUT)
             self.state = LinkState.STREAMING
-            self._notices.tell(f"{self._where()}: measurements are coming")
+            self._notices.reassure(f"{self._where()}: measurements are coming")
             yield from self._watch()
         self.listener.restart()
 

@@ -67,6 +67,19 @@ def test_loose_plug_does_not_fill_the_log(bench, walk):
         device.wire.plug()
         bench.until(driver.is_streaming)
     assert len(driver.lines) <= 5
+    assert "measurements are coming" in driver.lines[-1]
+
+
+def test_log_ends_with_the_truth_after_each_lasting_break(bench, walk):
+    device = bench.usb(F9P, walk)
+    driver = streaming(bench, device)
+    for _ in range(2):
+        unplug(bench, device, driver)
+        bench.run(12)
+        assert driver.lines[-1] == driver.problem("no such device")
+        device.wire.plug()
+        bench.until(driver.is_streaming)
+        assert "measurements are coming" in driver.lines[-1]
 
 
 @pytest.mark.parametrize("is_plugged", [False, True])
