@@ -2,8 +2,8 @@
 
     python3 benchmarks/reading.py
 
-The figure is the least processor time of five runs in one process, so imports are not in it, and neither is the
-`crx2rnx` program, which runs beside the reader. The recordings are those of the tests (CMTS_TEST_DATA).
+The figure is the least processor time of five runs in one process. Imports are not in it, and neither is
+`crx2rnx`, which runs beside the reader. The recordings are those of the tests (CMTS_TEST_DATA).
 """
 
 import logging

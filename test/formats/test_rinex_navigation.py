@@ -56,6 +56,7 @@ def test_rinex_2_3_and_4_give_the_same_record(read, file_type, system, numbers):
     kind = "LNAV" if system == "G" else "FDMA"
     old = navigation_record(" 5 24  3  5 12  0  0.0", numbers, indent=3).replace("E", "D")
     texts = (
+        header(version=2.0, file_type=file_type) + old.replace("  0.0", "   .0", 1),
         header(version=2.11, file_type=file_type) + old,
         MIXED + modern,
         header(version=4.0, file_type="N")
@@ -64,7 +65,7 @@ def test_rinex_2_3_and_4_give_the_same_record(read, file_type, system, numbers):
     )
     first, *others = (fingerprints(read(text)) for text in texts)
     assert len(first) == 1
-    assert others == [first, first]
+    assert others == [first] * 3
 
 
 def test_beidou_and_glonass_times_become_gps_time(read):
@@ -93,6 +94,11 @@ def test_wrong_leap_seconds_and_empty_coefficients_are_not_passed_on(read):
     zeros = [line(f"{name} " + "  0.0000E+00" * 4, "IONOSPHERIC CORR") for name in ("GPSA", "GPSB")]
     text = header(line("    13", "LEAP SECONDS"), *zeros, file_type="N")
     assert len(read(text + navigation_record("G05 2024 03 05 12 00 00", kepler_numbers()))) == 1
+
+
+def test_coefficients_that_no_message_can_hold_are_not_passed_on(read):
+    assert isinstance(read(navigation())[0], Ionosphere)
+    assert read(navigation().replace("5.0000E-09", "5.0000E+09"))[0] == LeapSeconds(18)
 
 
 def test_files_joined_with_cat_are_read_whole(read, caplog):

@@ -90,6 +90,11 @@ def ephemeris(values: Mapping[str, Any], near_s: float, leap_s: int | None) -> S
     )
 
 
+def channel_number(unsigned_channel: int) -> int | None:
+    """UBX and RTCM both add 7 to the channels from −7 to 6. A higher number means "not known"."""
+    return unsigned_channel - 7 if unsigned_channel <= 13 else None
+
+
 def _is_intact(string: Bits) -> bool:
     syndrome = string.value & 0x7F
     for bit, place in enumerate(_HAMMING_PLACES, start=_CHECK_WIDTH):

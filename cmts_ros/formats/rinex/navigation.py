@@ -40,9 +40,11 @@ from cmts_ros.gnss.time import BEIDOU_LAG_S, DAY_S, WEEK_S, GpsTime, nearest_con
 # RINEX 2 has a file type per system.
 SYSTEM_OF_FILE_TYPE = {"N": "G", "G": "R", "H": "S", "L": "E", "E": "E", "J": "J", "C": "C"}
 
-_FIRST_LINE = re.compile(rb"([A-Z]?)([ \d]\d) ([ \d]?\d{1,4}(?: [ \d]\d){4} [ \d]\d(?:\.\d)?)")
+_FIRST_LINE = re.compile(rb"([A-Z]?)([ \d]\d) ([ \d]?\d{1,4}(?: [ \d]\d){4} (?:[ \d]\d(?:\.\d)?|  \.\d))")
 _USUAL_KIND = {"G": "LNAV", "J": "LNAV", "I": "LNAV", "E": "INAV", "C": "D1", "R": "FDMA", "S": "SBAS"}
 _IONOSPHERE_KINDS = {"LNAV": 8, "D1D2": 8, "IFNV": 3}  # the models that a legacy message carries
+# A little over what the messages' fields can hold.
+_LARGEST_KLOBUCHAR, _LARGEST_NEQUICK = (2e-7, 1e-6, 1e-5, 1e-5, 3e5, 3e6, 1e7, 1e7), (512.0, 4.0, 0.25)
 _EXPONENTS = bytes.maketrans(b"Dd", b"EE")
 _LINE_WIDTH = layout.NUMBERS_PER_LINE * layout.NUMBER_WIDTH
 _BLANK_NUMBER = b" " * layout.NUMBER_WIDTH
@@ -78,7 +80,7 @@ class _Header:
         for system, names in layout.IONOSPHERE_NAMES.items():
             if all(name in self.coefficients for name in names):
                 values = sum((self.coefficients[name] for name in names), ())
-                if any(values) and all(map(math.isfinite, values)):
+                if any(values) and _could_be_broadcast(system, values):
                     yield Ionosphere(system, values[:3] if system == "E" else values)
 
 
@@ -157,7 +159,7 @@ def _parse_block(block: _Block, header: _Header) -> list[Broadcast]:
     record_type, satellite, kind, *subtype = block.announcement
     if record_type == "ION" and kind in _IONOSPHERE_KINDS and subtype != ["JAPN"]:
         coefficients = tuple(_numbers(block.lines, indent=4)[: _IONOSPHERE_KINDS[kind]])
-        if len(coefficients) < _IONOSPHERE_KINDS[kind] or not all(map(math.isfinite, coefficients)):
+        if len(coefficients) < _IONOSPHERE_KINDS[kind] or not _could_be_broadcast(satellite[0], coefficients):
             raise ValueError
         return [Ionosphere(satellite[0], coefficients)]
     if record_type != "EPH" or (kind and (satellite[0], kind) not in layout.FIELDS):
@@ -187,6 +189,11 @@ def _numbers(lines: list[bytes], indent: int) -> list[float]:
         math.nan if number == _BLANK_NUMBER else float(number)
         for number in struct.unpack(f"{layout.NUMBER_WIDTH}s" * (len(text) // layout.NUMBER_WIDTH), text)
     ]
+
+
+def _could_be_broadcast(system: str, coefficients: tuple[float, ...]) -> bool:
+    largest = _LARGEST_NEQUICK if system == "E" else _LARGEST_KLOBUCHAR
+    return all(abs(value) <= limit for value, limit in zip(coefficients, largest, strict=False))
 
 
 def _coefficients(text: str) -> tuple[float, ...]:

@@ -23,7 +23,7 @@ from cmts_ros.gnss.time import GpsTime
 # Date and time (which an event may leave blank), flag, and the count of satellites or of event lines.
 _EPOCH_LINE = re.compile(
     rb"(?:> *(\d{4} [ \d]{10,12} +\d*\.\d+)?(?= {2})"
-    rb"|((?: [ \d]\d){5}[ \d]{2}\d\.[ \d]{7})| {26}(?=  [2-5][ \d]{3} *$))"
+    rb"|((?: [ \d]\d){5}[ \d]{3}\.[ \d]{7})| {26}(?=  [2-5][ \d]{3} *$))"
     rb" {2,}(\d)([ \d]{2}\d)(?!\d)"
 )
 _RECORD_LINE = re.compile(rb"(?:[A-Z][ \d]\d)?[ \d.-]*$")

@@ -8,8 +8,6 @@ from cmts_ros.formats.broadcast.bits import SEMICIRCLE_RAD
 from cmts_ros.gnss.ephemeris import Ephemeris
 from cmts_ros.gnss.errors import require
 
-_GLONASS_CHANNEL_OFFSET = 7
-
 _CLOCK = "toc clock_drift_rate_sps2 clock_drift_sps clock_bias_s"
 _ORBIT = """crs_m delta_n_radps mean_anomaly_rad cuc_rad eccentricity cus_rad sqrt_a_sqrtm toe cic_rad
     node_rad cis_rad inclination_rad crc_m perigee_rad node_rate_radps"""
@@ -66,11 +64,11 @@ def named_values(message: Mapping[str, Any]) -> tuple[str, dict[str, Any]]:
                 if name in _OWN_SCALES:
                     values[name] = round(message[key] / (definitions[key][2] or 1)) * _OWN_SCALES[name]
     if system == "R":
-        values["channel"] -= _GLONASS_CHANNEL_OFFSET
+        values["channel"] = glonass.channel_number(values["channel"])
     else:
         values |= {field.name: values[field.name] * SEMICIRCLE_RAD for field in _IN_SEMICIRCLES}
-    if not values["slot"]:
-        raise ValueError("no such satellite")
+    if not values["slot"] or values.get("channel", 0) is None:
+        raise ValueError("no such satellite or channel")
     return f"{system}{values['slot']:02d}", values
 
 

@@ -5,7 +5,7 @@ import re
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-from cmts_ros.formats.broadcast.glonass import MOSCOW_AHEAD_OF_UTC_S
+from cmts_ros.formats.broadcast.glonass import MOSCOW_AHEAD_OF_UTC_S, channel_number
 from cmts_ros.formats.rtcm.frames import message_number
 from cmts_ros.formats.utc import gps_from_utc
 from cmts_ros.gnss.constants import MILLISECOND_M, SPEED_OF_LIGHT_MPS
@@ -16,7 +16,7 @@ from cmts_ros.gnss.time import BEIDOU_LAG_S, DAY_S, WEEK_S, GpsTime, nearest_con
 _SYSTEMS = {107: "G", 108: "R", 109: "E", 110: "S", 111: "J", 112: "C", 113: "I"}
 _FIRST_SBAS = 20
 _UNKNOWN_DAY = 7
-_GLONASS_CHANNEL_OFFSET = 7
+_NO_CHANNEL = 15
 
 # The most negative value of a field means "none".
 _NO_ROUGH_RANGE_MS, _NO_ROUGH_RATE_MPS = 255, -8192
@@ -81,8 +81,8 @@ def cells(message: Mapping[str, Any], glonass_channels: dict[int, int]) -> list[
         signal, slot = message[f"CELLSIG_{cell:02d}"], slots[place]
         if not re.fullmatch(r"\d[A-Z]", signal):
             continue
-        if (offset_channel := message.get(f"DF419_{place + 1:02d}", 15)) <= 13:
-            glonass_channels[slot] = offset_channel - _GLONASS_CHANNEL_OFFSET
+        if (number := channel_number(message.get(f"DF419_{place + 1:02d}", _NO_CHANNEL))) is not None:
+            glonass_channels[slot] = number
         satellite = f"{system}{slot + (_FIRST_SBAS - 1 if system == 'S' else 0):02d}"
         carrier_hz = frequency_hz(system, signal[0], glonass_channels.get(slot))
         measured = _measurements(message, kind, f"_{place + 1:02d}", f"_{cell:02d}", carrier_hz)

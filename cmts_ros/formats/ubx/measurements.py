@@ -5,6 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 
+from cmts_ros.formats.broadcast.glonass import channel_number
 from cmts_ros.formats.locks import LockHistory
 from cmts_ros.gnss.arrays import Floats
 from cmts_ros.gnss.constants import L1_HZ
@@ -22,7 +23,6 @@ SIGNALS = {
     6: ("R", {0: "1C", 2: "2C"}),
     7: ("I", {0: "5A"}),
 }
-GLONASS_CHANNEL_OFFSET = 7
 _FIRST_SBAS_PRN, _SBAS_PRN_OFFSET = 120, 100
 
 _RAWX_HEADER = struct.Struct("<dHbBBB2x")
@@ -150,5 +150,4 @@ def _channel(identity: int) -> tuple[int, float]:
     satellite = satellite_of(gnss_id, sv_id)
     if satellite is None or (signal := SIGNALS[gnss_id][1].get(signal_id)) is None:
         return 0, 0.0
-    glonass_channel = frequency_id - GLONASS_CHANNEL_OFFSET if frequency_id <= 13 else None
-    return channel_id(satellite, signal), frequency_hz(satellite[0], signal[0], glonass_channel)
+    return channel_id(satellite, signal), frequency_hz(satellite[0], signal[0], channel_number(frequency_id))

@@ -6,10 +6,9 @@ from cmts_ros.formats.broadcast import Broadcast
 from cmts_ros.formats.broadcast.beidou import Beidou
 from cmts_ros.formats.broadcast.bits import Bits
 from cmts_ros.formats.broadcast.galileo import FROM_E1B, FROM_E5B, Galileo
-from cmts_ros.formats.broadcast.glonass import Glonass
+from cmts_ros.formats.broadcast.glonass import Glonass, channel_number
 from cmts_ros.formats.broadcast.lnav import Lnav
 from cmts_ros.formats.ubx.measurements import (
-    GLONASS_CHANNEL_OFFSET,
     SIGNALS,
     legacy_satellite_of,
     satellite_of,
@@ -42,9 +41,8 @@ class Subframes:
             return self._galileo.add_inav(satellite, bits.cut(0, 128), bits.cut(128, 128), source, now_s)
         if system == "E" and signal == "5I" and count >= 8:
             return self._galileo.add_fnav(satellite, bits, now_s)
-        if system == "R" and signal and count == 4 and frequency_id <= 13:
+        if system == "R" and signal and count == 4 and (channel := channel_number(frequency_id)) is not None:
             # The receiver puts its count of superframes and frames in the last word.
-            channel = frequency_id - GLONASS_CHANNEL_OFFSET
             return self._glonass.add(satellite, channel, bits.cut(0, 85), words[3], now_s, leap_s)
         return []
 
