@@ -48,7 +48,7 @@ class AdaptiveTest:
         self._arcs_s = (rows.carry(self._arcs_s, 0.0) + interval_s) * [tested, new.by_carrier]
         white_m2, walk_m2 = self._variances_m2(weak, interval_s)
         self._window.add(rows, interval_s, new.step_m, new.extra_m2, ~new.ionosphere_free, white_m2, walk_m2)
-        self._offsets.add(rows, interval_s, new.step_m, new.extra_m2, ~new.ionosphere_free)
+        self._offsets.add(rows, interval_s, new)
         flags = self._judge(epoch, new, tested, interval_s, white_m2, walk_m2)
         if self._window.newest_is_whole:
             self._learn(weak, flags.state == int(State.MULTIPATH))

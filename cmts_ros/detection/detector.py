@@ -18,7 +18,7 @@ class Detector:
 
     @property
     def settings(self) -> DetectorSettings:
-        """May be replaced between epochs. Windows and the learnt noise are kept unless the profile changes."""
+        """May be replaced between epochs. Windows and learnt noise are kept unless the profile changes."""
         return self._settings
 
     @settings.setter

@@ -28,6 +28,7 @@ class Differences:
     by_carrier: Bools
     ionosphere_free: Bools
     obstacle: Ints  # the `Reason` for a restart
+    smoothing_m: float = 0.0  # how far a drifting receiver's smoothing sets the channels' steps apart
 
 
 class Differencer:
@@ -82,7 +83,9 @@ class Differencer:
         if common := consensus(step_m, strongest_first, epoch.channel):
             step_m -= common[0]
         obstacle = _obstacles(epoch, rows, np.isnan(last[0]), caught_up)
-        return Differences(step_m, extra_m2, by_carrier & np.isfinite(step_m), ionosphere_free, obstacle)
+        return Differences(
+            step_m, extra_m2, by_carrier & np.isfinite(step_m), ionosphere_free, obstacle, smoothing_m
+        )
 
 
 def _find_slips(

@@ -19,7 +19,7 @@ class Reason(IntEnum):
 
     NONE = 0
     STATISTIC = 1  # the statistic is above its threshold
-    OFFSET = 2  # the code jumped earlier and has not come back
+    OFFSET = 2  # the code has left its level, by a jump or by creeping, and has not come back
     NEW_SIGNAL = 3  # not tracked in the previous epoch
     GAP = 4  # epochs are missing, or time ran backwards
     SLIP = 5  # the carrier slipped, and nothing can stand in

@@ -15,21 +15,23 @@ from cmts_ros.gnss.arrays import Bools, Floats, Ints
 # Of a difference at 45 dB-Hz: where learning starts, and from a geodetic receiver to a phone.
 _FIRST_SIGMA_M = 0.5
 _SIGMA_LIMITS_M = (0.01, 10.0)
-_LARGEST_SIGNAL_FACTOR = 10.0
+# How far a signal may be from the receiver's level, and how far above it by one or two satellites' votes.
+_LOG_FACTOR_LIMIT = math.log(50.0)
+_LOG_LONE_LIMIT = math.log(4.0)
 
 # Votes find the core of the distribution. Real noise has wider tails than a normal law with that core.
-MARGIN = 1.4
+_MARGIN = 1.45
 
 # A vote is log|z| − _VOTE_CENTRE, clipped to ±1, which averages to zero for a standard normal z.
 _VOTE_CENTRE = -0.4657
 _MEMORY_DIFFERENCES = 60
 _FIRST_DIFFERENCES = 10
 # A flagged channel has a small say, or a receiver that really grew noisier would stay flagged for ever.
-FLAGGED_SAY = 0.02
+_FLAGGED_SAY = 0.02
 
 # White noise makes neighbouring differences correlate by −0.5, and a random walk by 0. Some wander is always
 # assumed, because neighbours alone cannot show a slow one.
-WHITEST = -0.42
+_WHITEST = -0.42
 
 
 class NoiseModel:
@@ -40,53 +42,54 @@ class NoiseModel:
         self._kind = np.zeros(0, dtype=np.int64)
         # A column per kind of signal: log of its factor, mean sign of neighbours' product, rounds of votes.
         self._signals = np.zeros((3, 0))
+        self._quorum = np.zeros(0)
         self._last_sign = np.zeros(0)
 
     def follow(self, rows: Alignment, channel: Ints) -> None:
         if rows.unchanged:
             return
         kinds = self._kind_by_signal
-        signals = (channel & ~0xFF0000).tolist()  # without the satellite's number
+        # A kind is a signal of any satellite, except that each SBAS transponder has a noise of its own.
+        signals = np.where(channel >> 24 == ord("S"), channel, channel & ~0xFF0000).tolist()
         self._kind = np.array([kinds.setdefault(signal, len(kinds)) for signal in signals], dtype=np.int64)
         if added := len(kinds) - self._signals.shape[1]:
             self._signals = np.hstack([self._signals, np.zeros((3, added))])
+            self._quorum = np.array(
+                [1 if signal >> 24 == ord("S") else FEWEST_SATELLITES for signal in kinds]
+            )
         self._last_sign = rows.carry(self._last_sign, 0.0)
 
     def variances_m2(self, weakness: Floats) -> tuple[Floats, Floats]:
         """The white variance of a sample, and the variance that wandering adds to a difference."""
-        total_m2 = (MARGIN * self._core_m(weakness)) ** 2
-        correlation = np.maximum(np.sin(math.pi / 2 * np.minimum(self._signals[1], 0.0)), WHITEST)
+        total_m2 = (_MARGIN * self._core_m(weakness)) ** 2
+        correlation = np.maximum(np.sin(math.pi / 2 * np.minimum(self._signals[1], 0.0)), _WHITEST)
         white_m2 = total_m2 * -correlation[self._kind]
         return white_m2, total_m2 - 2 * white_m2
 
     def learn(self, step_m: Floats, weakness: Floats, voting: Bools, flagged: Bools) -> None:
         """Take one whole difference from each voting channel."""
-        if not voting.any():
+        if not (count := np.count_nonzero(voting)):
             return
-        self._rounds += 1
-        say = voting * (1.0 if self._rounds <= _FIRST_DIFFERENCES else np.where(flagged, FLAGGED_SAY, 1.0))
+        log_factor, agreement, rounds = self._signals
+        say = np.where(flagged & (rounds >= _FIRST_DIFFERENCES)[self._kind], _FLAGGED_SAY, 1.0) * voting
         ratio = np.abs(step_m) / (self._core_m(weakness) * math.exp(_VOTE_CENTRE))
         vote = say * np.log(np.minimum(np.maximum(ratio, 1 / math.e), math.e))
-        overall = float(vote.sum()) / np.count_nonzero(voting)
+        overall = float(vote.sum()) / count
+        self._rounds += 1
         lowest, highest = map(math.log, _SIGMA_LIMITS_M)
-        level_gain = float(_gain(self._rounds))
-        self._log_level = min(max(self._log_level + level_gain * overall, lowest), highest)
+        self._log_level = min(max(self._log_level + float(_gain(self._rounds)) * overall, lowest), highest)
 
         sign = np.sign(step_m) * voting
-        paired = say * sign * self._last_sign
-        self._last_sign = sign
-        log_factor, agreement, rounds = self._signals
+        paired, self._last_sign = say * sign * self._last_sign, sign
         voters, votes, pairs, agreeing = (
             np.bincount(self._kind, weights, len(rounds))
             for weights in (voting, vote, np.abs(paired), paired)
         )
-        # A signal that only one or two satellites send keeps the receiver's level.
-        quorum = voters >= FEWEST_SATELLITES
-        rounds += quorum
-        share = quorum / np.maximum(voters, 1)
-        limit = math.log(_LARGEST_SIGNAL_FACTOR)
-        log_factor += _gain(rounds) * share * (votes - overall * voters)
-        np.minimum(np.maximum(log_factor, -limit), limit, out=log_factor)
+        rounds += voters > 0
+        share = 1 / np.maximum(voters, 1)
+        learnt = log_factor + _gain(rounds) * share * (votes - overall * voters)
+        ceiling = np.where(voters >= self._quorum, _LOG_FACTOR_LIMIT, np.maximum(log_factor, _LOG_LONE_LIMIT))
+        log_factor[:] = np.minimum(np.maximum(learnt, -_LOG_FACTOR_LIMIT), ceiling)
         agreement += share * (agreeing - agreement * pairs) / np.minimum(rounds + 3, _MEMORY_DIFFERENCES)
 
     def _core_m(self, weakness: Floats) -> Floats:

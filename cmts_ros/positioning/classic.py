@@ -11,6 +11,7 @@ from cmts_ros.gnss.arrays import Bools, Floats, Ints
 from cmts_ros.gnss.signals import satellite_ids
 from cmts_ros.positioning.delays import band_of, system_of
 from cmts_ros.positioning.estimate import UNKNOWN_MOTION, Estimate, Inputs, Motion
+from cmts_ros.positioning.integrity import FLOOR_M2
 from cmts_ros.positioning.least_squares import Fit, dilution, fit, redundancy, with_clocks
 from cmts_ros.positioning.settings import PositioningSettings
 from cmts_ros.positioning.solution import Note, Use
@@ -65,14 +66,14 @@ def solve_classic(inputs: Inputs, view: View, settings: PositioningSettings) -> 
     return Estimate(
         view=view,
         offset_m=found.state[:3],
-        covariance_m2=found.covariance[:3, :3] * sigma_m**2,
+        covariance_m2=found.covariance[:3, :3] * sigma_m**2 + FLOOR_M2,
         motion=motion,
         use=use,
         clock_m=clock_m,
         sigma_m=np.full(len(use), sigma_m),
         rate_sigma_mps=np.full(len(use), rate_sigma_mps),
         weight_per_m2=used / sigma_m**2,
-        checked=spare > 0,
+        spare=spare,
         notes=notes,
     )
 
@@ -86,7 +87,7 @@ def _one_signal_each(use: Ints, channel: Ints, group: Ints) -> Ints:
         first_row.setdefault(tuple(signal), row)
     filled = Counter(signal[:2] for signal in first_row)
     # In rising order of merit, so that the last entry for a system stays. L1 and B1 win a tie.
-    best = {system: band for system, band in sorted(filled, key=lambda key: (filled[key], -key[1]))}
+    best = {key[0]: key[1] for key in sorted(filled, key=lambda key: (filled[key], -key[1]))}
     use = use.copy()
     use[rows] = Use.NOT_SELECTED
     use[[row for (system, band, _), row in first_row.items() if best[system] == band]] = Use.USED

@@ -54,7 +54,7 @@ class Estimate:
     sigma_m: Floats
     rate_sigma_mps: Floats
     weight_per_m2: Floats
-    checked: bool  # whether anything could have contradicted a faulty range
+    spare: int  # satellites beyond the fewest that give a fix, which could have contradicted a faulty range
     notes: Note
 
     def residual_m(self) -> Floats:

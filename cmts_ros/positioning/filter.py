@@ -1,6 +1,7 @@
 """The life of a track: when it starts, how long it coasts, and when it is given up as wrong."""
 
 import math
+from contextlib import suppress
 from dataclasses import replace
 
 from cmts_ros.gnss.time import GpsTime
@@ -15,11 +16,15 @@ from cmts_ros.positioning.track import Track
 _LOST_SIGMA_M = 150.0
 
 # Above this mean loss the ranges fit the track so badly that a fix without it is tried as well.
-_SUSPECT_MISFIT = 1.0
-# That fix has to fit better by more than its freedom to follow the errors explains...
-_RIVAL_ADVANTAGE = 0.5
-# ...for as long as this, to take over.
-_RIVAL_S = 4.0
+_SUSPECT_MISFIT = 1.5
+# Any single epoch fits its own errors somewhat. To take over, a rival has to be better by this much, with
+# this many spare satellites, for this long.
+_RIVAL_ADVANTAGE = 1.0
+_RIVAL_SPARE = 2
+_RIVAL_S = 5.0
+# With few satellites there is no such rival, so a track that fits this badly for this long is dropped too.
+_HOPELESS_MISFIT = 3.0
+_HOPELESS_S = 20.0
 
 
 def single_epoch(inputs: Inputs) -> tuple[Track, Estimate]:
@@ -33,8 +38,8 @@ class Filter:
         self._max_coast_s = max_coast_s
         self._track: Track | None = None
         self._fed = GpsTime(0, 0.0)  # when the track last had a usable signal
-        self._checked = False
-        self._doubt_s = 0.0
+        self._spare = 0
+        self._doubt = 0.0  # at 1 the track is given up
 
     def update(self, inputs: Inputs) -> Estimate:
         time, track = inputs.epoch.time, self._track
@@ -58,24 +63,25 @@ class Filter:
         if rival := self._better_rival(inputs, track, interval_s):
             return self._adopt(*rival)
         # A track that spare satellites have confirmed checks the few that come after.
-        self._checked |= estimate.checked
-        notes = estimate.notes | (Note.FAULT_NOT_ISOLATED if self._doubt_s else 0)
-        return replace(estimate, checked=self._checked, notes=notes)
+        self._spare = max(self._spare, estimate.spare)
+        notes = estimate.notes | (Note.FAULT_NOT_ISOLATED if self._doubt else 0)
+        return replace(estimate, spare=self._spare, notes=notes)
 
     def _better_rival(self, inputs: Inputs, track: Track, interval_s: float) -> tuple[Track, Estimate] | None:
         """A robust filter defends a wrong position against good ranges, so a fresh fix may challenge it."""
         rival = None
         if track.misfit > _SUSPECT_MISFIT:
-            try:
+            with suppress(NoFix):
                 rival = single_epoch(inputs)
-            except NoFix:
-                return None
-        if rival and rival[1].checked and rival[0].misfit < _RIVAL_ADVANTAGE * track.misfit - 0.2:
-            self._doubt_s += min(interval_s, _RIVAL_S / 2)
+        interval_s = min(interval_s, _RIVAL_S / 2)  # one epoch never decides
+        if rival and rival[1].spare >= _RIVAL_SPARE and rival[0].misfit < track.misfit - _RIVAL_ADVANTAGE:
+            self._doubt += interval_s / _RIVAL_S
+        elif rival and track.misfit > _HOPELESS_MISFIT:
+            self._doubt += interval_s / _HOPELESS_S
         else:
-            self._doubt_s = max(self._doubt_s - 2 * interval_s, 0.0)
-        return rival if self._doubt_s >= _RIVAL_S else None
+            self._doubt = max(self._doubt - interval_s / _RIVAL_S, 0.0)
+        return rival if self._doubt >= 1 else None
 
     def _adopt(self, track: Track, estimate: Estimate) -> Estimate:
-        self._track, self._fed, self._checked, self._doubt_s = track, track.time, estimate.checked, 0.0
+        self._track, self._fed, self._spare, self._doubt = track, track.time, estimate.spare, 0.0
         return replace(estimate, notes=estimate.notes | Note.RESTARTED)

@@ -14,8 +14,8 @@ from cmts_ros.positioning.settings import PositioningSettings
 from cmts_ros.positioning.solution import Note, Signals, Solution, Status, Use
 from cmts_ros.positioning.view import View
 
-# Beyond this the geometry is singular in all but name.
-_MEANINGLESS_SIGMA_M = 10_000.0
+# A position less certain than this is the work of a nearly singular geometry, and is not given out.
+_MEANINGLESS_SIGMA_M = 500.0
 
 
 def with_position(inputs: Inputs, estimate: Estimate, settings: PositioningSettings) -> Solution:
@@ -44,7 +44,7 @@ def with_position(inputs: Inputs, estimate: Estimate, settings: PositioningSetti
         covariance_enu_m2=estimate.covariance_m2,
         velocity_enu_mps=motion.velocity_mps,
         velocity_covariance_enu_m2ps2=motion.covariance_m2ps2,
-        hpl_m=protection_level_m(estimate.covariance_m2) if estimate.checked else math.nan,
+        hpl_m=protection_level_m(estimate.covariance_m2) if estimate.spare > 0 else math.nan,
         hdop=hdop,
         vdop=vdop,
         clock_m=float(estimate.clock_m[used[inputs.sky.clock_group[used].argmin()]])
@@ -74,7 +74,7 @@ def _status(estimate: Estimate, sigma_m: float, settings: PositioningSettings) -
         return Status.COASTING, "no usable signal; the position is predicted"
     if sigma_m > settings.max_sigma_m:
         return Status.POOR, f"the horizontal standard deviation is above {settings.max_sigma_m:g} m"
-    if not estimate.checked:
+    if estimate.spare < 1:
         return Status.POOR, "no satellite is spare, so a faulty range would go unseen"
     if Note.FAULT_NOT_ISOLATED in estimate.notes:
         return Status.DEGRADED, "the ranges contradict the fix, and the fault is not isolated"

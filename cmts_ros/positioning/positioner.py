@@ -29,7 +29,7 @@ class Positioner:
         return self._settings
 
     def update(self, epoch: Epoch, navigation: Navigation, flags: Flags | None = None) -> Solution:
-        """Solve one epoch. `flags` are the detector's for that same epoch; without them it goes on and says so."""
+        """Solve one epoch with the detector's flags for it. Without them it goes on, and says so."""
         if flags is not None and (
             flags.time != epoch.time or not np.array_equal(flags.channel, epoch.channel)
         ):

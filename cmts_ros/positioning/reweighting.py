@@ -12,7 +12,7 @@ _LEAST_TRUST = 0.1
 
 @dataclass(frozen=True)
 class Errors:
-    """A Student law for each measurement, with one scale for residuals that are too long and one for short."""
+    """A Student law for each measurement, with one scale for long residuals and one for short ones."""
 
     long: Floats
     short: Floats

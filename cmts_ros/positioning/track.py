@@ -1,4 +1,4 @@
-"""A robust Kalman filter on Doppler, carrier differences and pseudoranges. Its first step is `robust` mode."""
+"""A robust Kalman filter on Doppler, carrier steps and pseudoranges. Its first epoch is `robust` mode."""
 
 import math
 from dataclasses import replace
@@ -11,7 +11,7 @@ from cmts_ros.gnss.robust import median
 from cmts_ros.gnss.signals import satellite_ids
 from cmts_ros.gnss.time import GpsTime
 from cmts_ros.positioning.estimate import UNKNOWN_MOTION, Estimate, Inputs, Motion
-from cmts_ros.positioning.integrity import honest_covariance_m2, honest_velocity_covariance_m2ps2
+from cmts_ros.positioning.integrity import Honesty, velocity_covariance_m2ps2
 from cmts_ros.positioning.least_squares import redundancy
 from cmts_ros.positioning.reweighting import Errors, Update, reweighted_update
 from cmts_ros.positioning.solution import Note, Use
@@ -40,6 +40,7 @@ class Track:
         self.time = time
         self.misfit = 0.0  # the mean loss of the last epoch's ranges
         self._assessor = Assessor()
+        self._honesty = Honesty()
         self._interval_s = 0.0  # zero in the first epoch
         self._standing_s = 0.0
         self._notes = Note(0)
@@ -77,14 +78,14 @@ class Track:
         return Estimate(
             view=replace(view, code_m=view.code_m - shapes_m @ state.mean[IONOSPHERE]),
             offset_m=state.mean[:3].copy(),
-            covariance_m2=honest_covariance_m2(state.covariance[:3, :3]),
+            covariance_m2=self._honesty.covariance_m2(state.covariance[:3, :3]),
             motion=self._motion(),
             use=use,
             clock_m=state.clocks_m(group),
             sigma_m=sigma_m,
             rate_sigma_mps=rate_sigma_mps,
             weight_per_m2=weight_per_m2,
-            checked=redundancy(satellite_ids(inputs.epoch.channel[used]), group[used]) > 0,
+            spare=redundancy(satellite_ids(inputs.epoch.channel[used]), group[used]),
             notes=self._notes,
         )
 
@@ -126,6 +127,7 @@ class Track:
         renewals = self._interval_s * (1 / (_CODE_MEMORY_S + self._standing_s) + speed_mps / _CODE_MEMORY_M)
         update = self._update(design, innovation_m, errors, renewals)
         self.misfit = float(errors.loss(update.residual).sum()) / len(code_m)
+        self._honesty.observe(geometry, update.weight, self.misfit, self._interval_s)
         return update
 
     def _follow_clock(self, index: int, innovation: Floats, least: float) -> bool:
@@ -164,9 +166,7 @@ class Track:
         if formal_m2ps2[0, 0] + formal_m2ps2[1, 1] > _UNKNOWN_SPEED_MPS**2:
             return UNKNOWN_MOTION
         rates_mps = self.state.mean[RATE]
-        return Motion(
-            rates_mps[:3].copy(), honest_velocity_covariance_m2ps2(formal_m2ps2), float(rates_mps[3])
-        )
+        return Motion(rates_mps[:3].copy(), velocity_covariance_m2ps2(formal_m2ps2), float(rates_mps[3]))
 
 
 def _uses(left_out: Bools, flagged: Bools) -> Ints:
