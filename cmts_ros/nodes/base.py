@@ -21,6 +21,11 @@ from cmts_ros.msg import Observations
 from cmts_ros.nodes.meters import Losses, Meter
 from cmts_ros.nodes.topics import EPOCHS, stamp_ns
 
+try:
+    from rclpy.event_handler import PublisherEventCallbacks
+except ImportError:  # Humble
+    from rclpy.qos_event import PublisherEventCallbacks
+
 TICK_S = 0.25
 _TICKS_PER_REPORT = 4
 # The same kind of warning is not repeated sooner; the diagnostics keep count meanwhile.
@@ -51,7 +56,7 @@ class ChainNode(Node):
         self.meter = Meter()  # per epoch sent: its stamp's age and the time spent on it, in seconds
         self._ticks = 0
         self._warned_s: dict[str, float] = {}
-        self._diagnostics = self.create_publisher(DiagnosticArray, "/diagnostics", 10)
+        self._diagnostics = self.advertise(DiagnosticArray, "/diagnostics", 10)
         # On the steady clock, because simulated time stands still while a bag is paused.
         self.create_timer(TICK_S, self._on_timer, clock=Clock(clock_type=ClockType.STEADY_TIME))
 
@@ -66,6 +71,11 @@ class ChainNode(Node):
 
     def close(self) -> None:
         """Called once, before the node is destroyed."""
+
+    def advertise(self, kind: Any, topic: str, qos: Any) -> Any:
+        # rclpy's default event handlers slow every spin, to say what the subscriber's side says too.
+        no_events = PublisherEventCallbacks(use_default_callbacks=False)
+        return self.create_publisher(kind, topic, qos, event_callbacks=no_events)
 
     def warn(self, kind: str, text: str) -> None:
         """Log a warning, unless one of its kind has just been logged."""

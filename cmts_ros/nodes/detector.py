@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 
 from cmts_ros.detection import Detector, DetectorSettings, State
+from cmts_ros.formats.messages.multipath_cdr import serialize_multipath
 from cmts_ros.gnss import Epoch
 from cmts_ros.msg import Multipath
 from cmts_ros.nodes.base import EpochConsumer, Health, Level
 from cmts_ros.nodes.meters import Meter
 from cmts_ros.nodes.parameters import declare
-from cmts_ros.nodes.topics import ENCODER, EPOCHS
+from cmts_ros.nodes.topics import EPOCHS
 
 
 class DetectorNode(EpochConsumer):
@@ -20,13 +21,13 @@ class DetectorNode(EpochConsumer):
         super().__init__("detector")
         self._detector = Detector(declare(self, DetectorSettings, self._retune))
         self._states = Meter()  # per epoch, the number of signals in each state
-        self._multipath = self.create_publisher(Multipath, "multipath", EPOCHS)
+        self._multipath = self.advertise(Multipath, "multipath", EPOCHS)
 
     def on_epoch(self, message: Any, epoch: Epoch) -> None:
         started_s = time.perf_counter()
         flags = self._detector.update(epoch)
         profile = self._detector.settings.profile
-        self._multipath.publish(ENCODER.multipath(message.header, flags, epoch.simulated, profile))
+        self._multipath.publish(serialize_multipath(message.header, flags, epoch.simulated, profile))
         self.count_epoch(message.header, started_s)
         self._states.add(*np.bincount(flags.state, minlength=len(State)).tolist())
 

@@ -33,9 +33,9 @@ class DriverNode(ChainNode):
         super().__init__("driver")
         self._settings = declare(self, DriverSettings)
         self._receiver = self._open_receiver(declare(self, ReceiverSettings))
-        self._observations = self.create_publisher(msg.Observations, "observations", EPOCHS)
-        self._navigation = _NavigationTopic(self.create_publisher(msg.Navigation, "navigation", LATCHED))
-        self._receiver_fix = self.create_publisher(NavSatFix, "receiver/fix", EPOCHS)
+        self._observations = self.advertise(msg.Observations, "observations", EPOCHS)
+        self._navigation = _NavigationTopic(self.advertise(msg.Navigation, "navigation", LATCHED))
+        self._receiver_fix = self.advertise(NavSatFix, "receiver/fix", EPOCHS)
         self._tracker = NavigationTracker()
         self._stamped: tuple[GpsTime, int] | None = None
         self._epoch: Epoch | None = None

@@ -12,7 +12,7 @@ from std_msgs.msg import Header
 from visualization_msgs.msg import MarkerArray
 
 from cmts_ros import msg
-from cmts_ros.formats.messages import flags_from, navigation_from
+from cmts_ros.formats.messages import navigation_from
 from cmts_ros.gnss import Epoch, InputError
 from cmts_ros.gnss.arrays import Floats
 from cmts_ros.nodes.base import TICK_S, EpochConsumer, Health, Level
@@ -21,7 +21,15 @@ from cmts_ros.nodes.markers import Track, sky_markers
 from cmts_ros.nodes.pairing import Paired, Pairing
 from cmts_ros.nodes.parameters import declare
 from cmts_ros.nodes.settings import WiringSettings
-from cmts_ros.nodes.topics import ENCODER, EPOCHS, KEPT_REVISIONS, LATCHED, QUEUE_EPOCHS, stamp_ns
+from cmts_ros.nodes.topics import (
+    ENCODER,
+    EPOCHS,
+    KEPT_REVISIONS,
+    LATCHED,
+    QUEUE_EPOCHS,
+    flags_from_serialized,
+    stamp_ns,
+)
 from cmts_ros.positioning import Positioner, PositioningSettings, Solution
 
 # GNSS measures no rate of turn, and consumers read a variance of zero as perfect.
@@ -42,15 +50,15 @@ class PositioningNode(EpochConsumer):
         self._without_flags = 0
         self._flags_stopped = self._lacks_orientation = self._had_fix = False
 
-        self._fix = self.create_publisher(NavSatFix, "fix", EPOCHS)
-        self._velocity = self.create_publisher(TwistWithCovarianceStamped, "velocity", EPOCHS)
-        self._body_velocity = self.create_publisher(TwistWithCovarianceStamped, "velocity/body", EPOCHS)
-        self._solution = self.create_publisher(msg.Solution, "solution", EPOCHS)
-        self._sky_view = self.create_publisher(MarkerArray, "markers/sky", 1)
-        self._track_view = self.create_publisher(MarkerArray, "markers/track", 1)
+        self._fix = self.advertise(NavSatFix, "fix", EPOCHS)
+        self._velocity = self.advertise(TwistWithCovarianceStamped, "velocity", EPOCHS)
+        self._body_velocity = self.advertise(TwistWithCovarianceStamped, "velocity/body", EPOCHS)
+        self._solution = self.advertise(msg.Solution, "solution", EPOCHS)
+        self._sky_view = self.advertise(MarkerArray, "markers/sky", 1)
+        self._track_view = self.advertise(MarkerArray, "markers/track", 1)
         self.create_subscription(msg.Navigation, "navigation", self._on_navigation, LATCHED)
         if wiring.use_flags:
-            self.create_subscription(msg.Multipath, "multipath", self._on_multipath, EPOCHS)
+            self.create_subscription(msg.Multipath, "multipath", self._on_multipath, EPOCHS, raw=True)
         if wiring.imu_topic:
             try:
                 self.create_subscription(Imu, wiring.imu_topic, self._on_imu, qos_profile_sensor_data)
@@ -90,8 +98,8 @@ class PositioningNode(EpochConsumer):
             Health(level if solution.has_position else Level.ERROR, message, values)
         )
 
-    def _on_multipath(self, message: Any) -> None:
-        if (flags := self.decoded("multipath", flags_from, message)) is not None:
+    def _on_multipath(self, message: bytes) -> None:
+        if (flags := self.decoded("multipath", flags_from_serialized, message)) is not None:
             self._pairing.add_flags(flags)
             self._solve_what_is_ready()
 

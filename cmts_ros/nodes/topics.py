@@ -5,8 +5,13 @@ from importlib import import_module
 from typing import Any
 
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
+from rclpy.serialization import deserialize_message
 
-from cmts_ros.formats.messages import Encoder
+from cmts_ros.detection import Flags
+from cmts_ros.formats.messages import Encoder, flags_from
+from cmts_ros.formats.messages.multipath_cdr import deserialize_flags
+from cmts_ros.gnss import InputError
+from cmts_ros.msg import Multipath
 
 # A node that falls further behind loses its oldest epochs. That is 3 s at 20 Hz: enough for a hiccup, and
 # more would only be stale.
@@ -31,3 +36,13 @@ ENCODER = Encoder(_message_type, lambda column: array(column.dtype.char, column.
 
 def stamp_ns(header: Any) -> int:
     return int(header.stamp.sec * 10**9 + header.stamp.nanosec)
+
+
+def flags_from_serialized(serialized: bytes) -> Flags:
+    """For a raw subscription to `multipath`. A malformed message raises `InputError`."""
+    if (flags := deserialize_flags(serialized)) is not None:
+        return flags
+    try:
+        return flags_from(deserialize_message(serialized, Multipath))
+    except RuntimeError as error:
+        raise InputError("it is not a cmts_ros/Multipath") from error

@@ -1,8 +1,11 @@
 """Every field of every record survives the wire, with the classes of rosbags and with those of rclpy."""
 
 import re
-from dataclasses import fields, is_dataclass, replace
+from collections.abc import Callable
+from dataclasses import dataclass, fields, is_dataclass, replace
 from enum import Enum
+from importlib import import_module
+from itertools import product
 
 import numpy as np
 import pytest
@@ -10,6 +13,7 @@ import pytest
 from cmts_ros.detection import Flags, Reason, Source, State
 from cmts_ros.formats import messages
 from cmts_ros.formats.bags.typestore import own_typestore
+from cmts_ros.formats.messages.multipath_cdr import deserialize_flags, serialize_multipath
 from cmts_ros.gnss import Epoch, GpsTime, InputError, Navigation
 from cmts_ros.gnss import epoch as epoch_module
 from cmts_ros.gnss.ephemeris import Ionosphere, KeplerEphemeris, StateEphemeris
@@ -21,24 +25,28 @@ TIME = GpsTime(2345, 345600.999000123)
 CHANNEL = np.array([channel_id(*name.split()) for name in ("C30 2I", "G05 1C", "G05 2L", "R11 1C")])
 
 
+@dataclass
+class Wire:
+    serialize: Callable
+    deserialize: Callable
+
+    def __call__(self, message):
+        return self.deserialize(self.serialize(message), type(message))
+
+
 @pytest.fixture(params=["rosbags", "rclpy"])
 def wire(request):
     """An encoder, a header, and a function that serializes a message and reads it back."""
     if request.param == "rclpy":
-        from support.ros import ENCODER as encoder  # noqa: I001
-        from rclpy.serialization import deserialize_message, serialize_message
-
-        def send(message):
-            return deserialize_message(serialize_message(message), type(message))
+        encoder, functions = import_module("support.ros").ENCODER, import_module("rclpy.serialization")
+        send = Wire(functions.serialize_message, functions.deserialize_message)
     else:
         store = own_typestore()
         encoder = messages.Encoder(store.types.__getitem__)
-
-        def send(message):
-            return store.deserialize_cdr(
-                store.serialize_cdr(message, message.__msgtype__), message.__msgtype__
-            )
-
+        send = Wire(
+            lambda message: bytes(store.serialize_cdr(message, message.__msgtype__)),
+            lambda data, kind: store.deserialize_cdr(data, kind.__msgtype__),
+        )
     return encoder, encoder.header(1_700_000_000_123_456_789, "gnss"), send
 
 
@@ -54,6 +62,12 @@ def an_epoch():
     frequency_hz = np.array([1561.098e6, 1575.42e6, 1227.6e6, 1602e6 - 7 * 562_500])
     given = {"tracking": np.array([0, 1, 6, 7]), "clock_reset": True, "simulated": True}
     return filled(Epoch, time=TIME, channel=CHANNEL, frequency_hz=frequency_hz, **given)
+
+
+def some_flags(rows):
+    integers = {"state": [0, 1, 2, 2], "reason": [10, 0, 1, 2], "source": [0, 1, 2, 1], "dof": [0, 300, 1, 9]}
+    integers = {name: np.array(values)[:rows] for name, values in integers.items()}
+    return filled(Flags, rows, time=TIME, channel=CHANNEL[:rows], **integers)
 
 
 def a_solution(**changes):
@@ -114,13 +128,37 @@ def test_navigation_keeps_its_revision(wire, leap_s):
 @pytest.mark.parametrize("rows", [0, 4])
 def test_flags(wire, rows):
     encoder, header, send = wire
-    integers = {"state": [0, 1, 2, 2], "reason": [10, 0, 1, 2], "source": [0, 1, 2, 1], "dof": [0, 300, 1, 9]}
-    integers = {name: np.array(values)[:rows] for name, values in integers.items()}
-    flags = filled(Flags, rows, time=TIME, channel=CHANNEL[:rows], **integers)
+    flags = some_flags(rows)
     message = send(encoder.multipath(header, flags, True, "paper"))
     assert (message.simulated, message.profile) == (True, "paper")
     message.flags.reverse()  # another publisher need not keep our order
     assert_same(messages.flags_from(message), flags)
+
+
+@pytest.mark.parametrize("rows", [0, 1, 4])
+def test_fast_serializer_of_flags_agrees_with_the_general_one_at_every_alignment(wire, rows):
+    encoder, _, send = wire
+    flags = some_flags(rows)
+    for frame_id, profile in product(
+        ("", "a", "äb", "gnss", "antenna", "gnss_link"), ("", "paper", "adaptive")
+    ):
+        header = encoder.header(1_700_000_000_123_456_789, frame_id)
+        message = encoder.multipath(header, flags, True, profile)
+        assert_same(deserialize_flags(send.serialize(message)), flags)
+        read = send.deserialize(serialize_multipath(header, flags, True, profile), type(message))
+        assert (read.header, read.simulated, read.profile) == (header, True, profile)
+        assert_same(messages.flags_from(read), flags)
+
+
+def test_fast_serializer_of_flags_declines_what_is_not_in_its_layout(wire):
+    encoder, header, send = wire
+    message = encoder.multipath(header, some_flags(4), False)
+    whole = send.serialize(message)
+    assert all(deserialize_flags(whole[:length]) is None for length in range(len(whole)))
+    message.flags.reverse()
+    assert deserialize_flags(send.serialize(message)) is None
+    message.flags[1].satellite = "GPS 5"
+    assert deserialize_flags(send.serialize(message)) is None
 
 
 def test_solution(wire):

@@ -29,13 +29,17 @@ _flag_numbers = attrgetter(*schema.FLAG_INTEGERS, *schema.FLAG_FLOATS)
 
 def time_from(message: Any) -> GpsTime:
     """The epoch of an Observations, Multipath or Solution message."""
-    if not 0 <= message.gps_tow_s <= WEEK_S:
-        raise InputError(f"gps_tow_s must lie within a week, not at {message.gps_tow_s}")
-    return GpsTime(int(message.gps_week), float(message.gps_tow_s))
+    return time_of(message.gps_week, message.gps_tow_s)
+
+
+def time_of(week: int, tow_s: float) -> GpsTime:
+    if not 0 <= tow_s <= WEEK_S:
+        raise InputError(f"gps_tow_s must lie within a week, not at {tow_s}")
+    return GpsTime(int(week), float(tow_s))
 
 
 def epoch_from(message: Any) -> Epoch:
-    channel = _channels(message.satellite, message.signal)
+    channel = channels_from(message.satellite, message.signal)
     given = [name for name in (*MEASURED_COLUMNS, "tracking") if len(getattr(message, name))]
     columns = {name: _column(message, name, len(channel)) for name in given}
     if "frequency_hz" not in columns:
@@ -64,7 +68,9 @@ def navigation_from(message: Any) -> Navigation:
 def flags_from(message: Any) -> Flags:
     from cmts_ros.detection import Flags  # a reader of observations should not pay for the detector
 
-    channel = _channels([flag.satellite for flag in message.flags], [flag.signal for flag in message.flags])
+    channel = channels_from(
+        [flag.satellite for flag in message.flags], [flag.signal for flag in message.flags]
+    )
     names = schema.FLAG_INTEGERS + schema.FLAG_FLOATS
     table = np.array(list(map(_flag_numbers, message.flags)), dtype=np.float64).reshape(-1, len(names))
     order = np.argsort(channel, kind="stable")
@@ -77,7 +83,7 @@ def flags_from(message: Any) -> Flags:
 def solution_from(message: Any) -> Solution:
     from cmts_ros.positioning import Note, Signals, Solution, Status
 
-    channel = _channels(message.satellite, message.signal)
+    channel = channels_from(message.satellite, message.signal)
     count = len(channel)
     signals = Signals(
         channel=channel,
@@ -120,7 +126,7 @@ def receiver_fix_from(message: Any, time: GpsTime) -> ReceiverFix:
     )
 
 
-def _channels(satellites: list[str], signals: list[str]) -> Ints:
+def channels_from(satellites: list[str], signals: list[str]) -> Ints:
     if len(satellites) != len(signals):
         raise InputError(f"signal has {len(signals)} entries, but satellite has {len(satellites)}")
     try:

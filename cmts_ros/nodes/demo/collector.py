@@ -9,10 +9,10 @@ from diagnostic_msgs.msg import DiagnosticArray
 from rclpy.node import Node
 
 from cmts_ros import msg
-from cmts_ros.formats.messages import epoch_from, flags_from, navigation_from, solution_from
+from cmts_ros.formats.messages import epoch_from, navigation_from, solution_from
 from cmts_ros.nodes.meters import Losses
 from cmts_ros.nodes.pairing import Paired, Pairing
-from cmts_ros.nodes.topics import EPOCHS, KEPT_REVISIONS, LATCHED, QUEUE_EPOCHS
+from cmts_ros.nodes.topics import EPOCHS, KEPT_REVISIONS, LATCHED, QUEUE_EPOCHS, flags_from_serialized
 from cmts_ros.positioning import Solution
 
 # The driver is made to pace itself by this topic in place of `solution`, so it never outruns the collector.
@@ -36,7 +36,7 @@ class Collector(Node):
         self._solutions: deque[Any] = deque()
         self._collected = self.create_publisher(msg.Solution, COLLECTED, EPOCHS)
         self.create_subscription(msg.Navigation, "navigation", self._on_navigation, LATCHED)
-        self.create_subscription(msg.Multipath, "multipath", self._on_multipath, EPOCHS)
+        self.create_subscription(msg.Multipath, "multipath", self._on_multipath, EPOCHS, raw=True)
         self.create_subscription(msg.Solution, "solution", self._on_solution, EPOCHS)
         self.create_subscription(DiagnosticArray, "/diagnostics", self._on_diagnostics, 10)
 
@@ -72,7 +72,7 @@ class Collector(Node):
         self._pairing.add_navigation(message.revision, navigation)
 
     def _on_multipath(self, message: Any) -> None:
-        self._pairing.add_flags(flags_from(message))
+        self._pairing.add_flags(flags_from_serialized(message))
 
     def _on_solution(self, message: Any) -> None:
         self._solutions.append(message)
