@@ -39,7 +39,7 @@ ROOF_ANTENNA_M = (0.0, 0.0, 1.5)
 _ORIENTATION_SIGMA_RAD = 0.015
 _RATE_SIGMA_RADPS = 0.003
 _ACCELERATION_SIGMA_MPS2 = 0.04
-# Until the first fixes have arrived the filter rests at the datum, which here happens to be the truth.
+# Until the first fixes have arrived the filter rests at the datum, which would flatter it here.
 _SETTLING_S = 3.0
 _START_TIMEOUT_S = 120.0
 
@@ -58,6 +58,7 @@ class Drive:
 
     def __init__(self, scene: simulation.Scene, bag: Path) -> None:
         self.scene, self.bag = scene, bag
+        self.datum = "datum:={} {}".format(*scene.origin)  # makes the world frame that of the truth
         steps = list(simulation.simulate(scene))
         samples = [sample for step in steps for sample in step.imu]
         gnss = driver_entries(simulation.records(scene))
@@ -81,13 +82,17 @@ class Drive:
         return np.abs((rows[:, 1:] - self._antenna_m(rows[:, 0])) @ [1, 1j] + arm_m)
 
     def fuse(self, antenna_m: Sequence[float], speed: float, *arguments: str) -> Tracks:
-        """Play the bag through fusion.launch.py. The datum is the scene's origin."""
+        """Play the bag through fusion.launch.py, with these further arguments."""
         command = [
             "ros2", "launch", "cmts_ros", "fusion.launch.py", f"bag:={self.bag}", f"speed:={speed}",
-            "antenna:={} {} {}".format(*antenna_m), "datum:={} {}".format(*self.scene.origin), *arguments,
+            "antenna:={} {} {}".format(*antenna_m), *arguments,
         ]  # fmt: skip
         log = self.bag.with_suffix(".log")
-        with log.open("w") as output, subprocess.Popen(command, stdout=output, stderr=output) as launch:
+        # With a terminal for its input, the launch system would not pass our interrupt on to the nodes.
+        with (
+            log.open("w") as output,
+            subprocess.Popen(command, stdin=subprocess.DEVNULL, stdout=output, stderr=output) as launch,
+        ):
             try:
                 tracks = self._listen(launch, _START_TIMEOUT_S + self.scene.duration_s / speed)
             finally:
@@ -180,7 +185,7 @@ def main() -> None:
         for seed in range(1, options.seeds + 1):
             drive = Drive(replace(simulation.SCENES["city"], seed=seed), Path(scratch, f"drive_{seed}"))
             for mode in MODES:
-                tracks = drive.fuse(ROOF_ANTENNA_M, options.speed, f"mode:={mode}")
+                tracks = drive.fuse(ROOF_ANTENNA_M, options.speed, drive.datum, f"mode:={mode}")
                 errors_m.setdefault((mode, "fix"), []).append(drive.errors_m(tracks.fix))
                 fused_m = drive.errors_m(tracks.fused, ROOF_ANTENNA_M)
                 errors_m.setdefault((mode, "odometry/filtered"), []).append(fused_m)

@@ -12,22 +12,17 @@ import os
 from typing import Any
 
 from ament_index_python.packages import PackageNotFoundError, get_package_share_path
-from launch.actions import (
-    DeclareLaunchArgument,
-    IncludeLaunchDescription,
-    OpaqueFunction,
-    SetLaunchConfiguration,
-)
+from launch.actions import DeclareLaunchArgument, IncludeLaunchDescription, OpaqueFunction
 from launch.conditions import IfCondition
 from launch.launch_description_sources import PythonLaunchDescriptionSource
-from launch.substitutions import LaunchConfiguration
 from launch_ros.actions import Node
 
-from launch import LaunchContext, LaunchDescription
+from launch import Action, LaunchContext, LaunchDescription
+
+_SHARE = get_package_share_path("cmts_ros")
 
 
 def generate_launch_description() -> LaunchDescription:
-    share = get_package_share_path("cmts_ros")
     arguments = {
         "imu_topic": ("/imu/data", "sensor_msgs/Imu with an absolute orientation: yaw 0 is east"),
         "antenna": ("", "'x y z' of the antenna in the base frame, in metres; empty if TF has it already"),
@@ -36,31 +31,36 @@ def generate_launch_description() -> LaunchDescription:
         "base_frame_id": ("base_link", "the robot's frame"),
         "frame_id": ("gnss", "the antenna's frame"),
         "namespace": ("gnss", "of the GNSS topics and of the two nodes of robot_localization"),
-        "fusion_params_file": (str(share / "config" / "fusion.yaml"), "robot_localization's parameters"),
+        "fusion_params_file": (str(_SHARE / "config" / "fusion.yaml"), "robot_localization's parameters"),
         "start_gnss": ("true", "false if detector.launch.py is running already, with its imu_topic set"),
         "use_sim_time": ("false", "follow /clock; implied by `bag`"),
     }
-    return LaunchDescription(
-        [
-            *(
-                DeclareLaunchArgument(name, default_value=default, description=description)
-                for name, (default, description) in arguments.items()
-            ),
-            OpaqueFunction(function=_fusion),
-            OpaqueFunction(function=_velocity_frame),
-            IncludeLaunchDescription(
-                PythonLaunchDescriptionSource(str(share / "launch" / "detector.launch.py")),
-                condition=IfCondition(LaunchConfiguration("start_gnss")),
-            ),
-        ]
-    )
+    declarations = [
+        DeclareLaunchArgument(name, default_value=default, description=description)
+        for name, (default, description) in arguments.items()
+    ]
+    return LaunchDescription([*declarations, OpaqueFunction(function=_actions)])
 
 
-def _fusion(context: LaunchContext) -> list[Node]:
+def _actions(context: LaunchContext) -> list[Action]:
+    """In an order in which a bad argument of either launch file is refused before any node is started."""
     given = context.launch_configurations
     _check(given)
+    # The velocity is the antenna's. Labelled so, the filter takes off what turning adds to it. That needs
+    # an antenna frame with the robot's axes, which is sure only of the one that is published here.
+    body_frame_id = given.get("body_frame_id") or given["frame_id" if given["antenna"] else "base_frame_id"]
+    gnss = IncludeLaunchDescription(
+        PythonLaunchDescriptionSource(str(_SHARE / "launch" / "detector.launch.py")),
+        launch_arguments=[("body_frame_id", body_frame_id)],
+        condition=IfCondition(given["start_gnss"]),
+    )
+    return [gnss, *_nodes(context)]
+
+
+def _nodes(context: LaunchContext) -> list[Node]:
+    given = context.launch_configurations
     simulated = bool(given.get("bag")) or IfCondition(given["use_sim_time"]).evaluate(context)
-    common = [given["fusion_params_file"], {"use_sim_time": simulated}]
+    common = [os.path.expanduser(given["fusion_params_file"]), {"use_sim_time": simulated}]
     frames = {"base_link_frame": given["base_frame_id"], "world_frame": given["world_frame_id"]}
     # The IMU's topic is named as the positioning node sees it, from within the namespace.
     remappings = [("imu", given["imu_topic"]), ("gps/fix", "fix")]
@@ -79,16 +79,6 @@ def _fusion(context: LaunchContext) -> list[Node]:
     return [*nodes, _antenna(given)] if given["antenna"] else nodes
 
 
-def _velocity_frame(context: LaunchContext) -> list[SetLaunchConfiguration]:
-    """The velocity is the antenna's. Labelled so, the filter takes off what turning adds to it.
-
-    That needs an antenna frame with the robot's axes, which is sure only for the one that is published here.
-    """
-    given = context.launch_configurations
-    default = given["frame_id"] if given["antenna"] else given["base_frame_id"]
-    return [SetLaunchConfiguration("body_frame_id", given.get("body_frame_id") or default)]
-
-
 def _check(given: dict[str, str]) -> None:
     """Refuse what robot_localization would take without a word, and then never publish."""
     try:
@@ -97,12 +87,12 @@ def _check(given: dict[str, str]) -> None:
         raise RuntimeError(
             "fusion needs a package: sudo apt install ros-$ROS_DISTRO-robot-localization"
         ) from None
-    if not os.path.isfile(given["fusion_params_file"]):
+    if not os.path.isfile(os.path.expanduser(given["fusion_params_file"])):
         raise ValueError(f"fusion_params_file: there is no file {given['fusion_params_file']}")
     if not given["imu_topic"]:
         raise ValueError("imu_topic: fusion needs the topic of an IMU that gives an orientation")
     if given["world_frame_id"] not in ("odom", "map"):
-        raise ValueError(f"world_frame_id must be odom or map, not {given['world_frame']!r}")
+        raise ValueError(f"world_frame_id must be odom or map, not {given['world_frame_id']!r}")
 
 
 def _datum(text: str) -> dict[str, Any]:

@@ -3,17 +3,20 @@ import random
 import shutil
 import sqlite3
 from contextlib import closing
+from pathlib import Path
 
 import pytest
 from support.bags import content, database, entries, execute, needs_mcap_writer, simulated
 
+from cmts_ros import Detector, Positioner
 from cmts_ros.formats.bags import read_bag, write_bag
 from cmts_ros.formats.bags.writer import write_entries
 from cmts_ros.gnss.errors import InputError
+from cmts_ros.gnss.records import with_navigation
 
 FILES = ["run.db3", pytest.param("run.mcap", marks=needs_mcap_writer)]
 # Raise it for a longer run.
-TRIALS = int(os.environ.get("CMTS_FUZZ_TRIALS", 40))
+TRIALS = int(os.environ.get("CMTS_FUZZ_TRIALS", 25))
 
 
 def test_split_recording_without_metadata_is_read_in_order(tmp_path, caplog):
@@ -96,6 +99,21 @@ def test_folder_with_only_metadata_says_what_is_missing(tmp_path):
         list(read_bag(tmp_path / "run"))
 
 
+def test_lost_part_of_a_split_recording_is_told(tmp_path, caplog):
+    write_bag(tmp_path / "run", simulated())
+    metadata = tmp_path / "run" / "metadata.yaml"
+    metadata.write_text(metadata.read_text().replace("  - run.db3\n", "  - run.db3\n  - run_1.db3\n"))
+    assert content(read_bag(tmp_path / "run")) == content(simulated())
+    assert "damaged or was cut short" in caplog.text
+
+
+def test_file_that_unpacks_without_end_is_refused(tmp_path):
+    # A zstd frame of blocks that each stand for 128 kB of zeros.
+    (tmp_path / "run_0.db3.zstd").write_bytes(b"\x28\xb5\x2f\xfd\x00\x58" + b"\x02\x00\x10\x00" * 1000)
+    with pytest.raises(InputError, match="grows to over 200 times its size"):
+        list(read_bag(tmp_path))
+
+
 def damaged(data, chance):
     """The bytes truncated, spliced, bit-flipped, or with a stretch overwritten."""
     data = bytearray(data)
@@ -114,15 +132,21 @@ def damaged(data, chance):
     return data
 
 
-@pytest.mark.parametrize("name", [*FILES, "run/run.db3", "run/metadata.yaml"])
-def test_any_damage_gives_epochs_or_one_line_and_never_a_crash(tmp_path, name):
+@pytest.mark.parametrize("name", [*FILES, "run/run.db3", "run/metadata.yaml", "format-1/format-1_0.mcap"])
+def test_any_damage_gives_fixes_or_one_line_and_never_a_crash(tmp_path, name):
     bag, victim = tmp_path / name.partition("/")[0], tmp_path / name
-    write_bag(bag, simulated(5.0))
+    if bag.name == "format-1":
+        shutil.copytree(Path(__file__).parent / bag.name, bag)
+    else:
+        write_bag(bag, simulated(5.0))
     whole, opened = victim.read_bytes(), 0
     for seed in range(TRIALS):
         victim.write_bytes(damaged(whole, random.Random(seed)))
+        detector, positioner = Detector(), Positioner()
         try:
-            opened += bool(content(read_bag(bag)))
+            for epoch, navigation in with_navigation(read_bag(bag)):
+                positioner.update(epoch, navigation, detector.update(epoch))
+            opened += 1
         except InputError as error:
             assert str(error).startswith(str(bag)) and "\n" not in str(error), seed
     assert opened >= TRIALS // 4

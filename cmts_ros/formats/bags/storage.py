@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-import shutil
 from collections.abc import Collection, Iterator
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -12,7 +11,8 @@ from typing import Any
 from cmts_ros.formats.bags import paths
 from cmts_ros.formats.bags.salvage_mcap import scan_mcap
 from cmts_ros.formats.bags.salvage_sqlite import has_unmerged_log, scan_sqlite
-from cmts_ros.formats.bags.stored import Stored, Topic, decompress, open_compressed
+from cmts_ros.formats.bags.stored import Stored, Topic, decompress, unpack
+from cmts_ros.formats.limits import EXPANSION_ALLOWANCE_BYTES, MAX_EXPANSION
 from cmts_ros.gnss.errors import InputError, require
 
 
@@ -24,22 +24,27 @@ class Storage(ExitStack):
         self.damaged = False  # whether anything was found to be missing so far
         self._path = path
         self._types = types
+        self._files: list[Path] = []
         self._reader: Any = None
         self._connections: list[tuple[Topic, Any]] = []
 
     def topics(self) -> set[Topic]:
         """Open the bag. Call this first, and once."""
         reader_class = require("rosbags.rosbag2", "reading a bag").Reader
-        if not any(map(has_unmerged_log, paths.storage_files(self._path))):
-            with suppress(
-                Exception
-            ):  # what rosbags raises for a damaged bag is not limited to its own errors
+        stored = paths.storage_files(self._path)
+        self._files = list(map(self._unpacked, stored))
+        # rosbags would unpack without a limit, and it ignores a write-ahead log.
+        if self._files == stored and not any(map(has_unmerged_log, stored)):
+            try:
                 self._reader = self.enter_context(reader_class(self._path))
                 self._connections = [
                     (Topic(each.topic, each.msgtype, _definition(each)), each)
                     for each in self._reader.connections
                     if each.msgtype in self._types and each.msgcount > 0 and isinstance(each.topic, str)
                 ]
+            except Exception as error:  # for a damaged bag, rosbags raises more than its own errors
+                # Salvage notices any other loss by itself.
+                self.damaged = "files are missing" in str(error)
         if self._reader is not None and (self._connections or self._reader.message_count):
             return {topic for topic, _ in self._connections}
         return {message.topic for message in self._salvage()}
@@ -68,33 +73,45 @@ class Storage(ExitStack):
                     yield Stored(chosen[connection.id][0], int(time_ns), bytes(data))
 
     def _salvage(self) -> Iterator[Stored]:
-        for file in paths.storage_files(self._path):
-            try:
-                for message in self._scan(file):
-                    yield _decompressed(message)
-            except OSError as error:
-                raise InputError(f"{file}: cannot be read: {error.strerror}") from error
+        for file in self._files:
+            with _reading(file), file.open("rb") as stream:
+                magic = stream.read(len(paths.SQLITE_MAGIC))
+                if magic.startswith(paths.MCAP_MAGIC):
+                    yield from map(_decompressed, scan_mcap(file, self._types, self._note_damage))
+                elif magic == paths.SQLITE_MAGIC:
+                    yield from map(_decompressed, scan_sqlite(file, self._types, self._note_damage))
+                else:
+                    self._note_damage()
 
-    def _scan(self, file: Path) -> Iterator[Stored]:
-        with file.open("rb") as stream, TemporaryDirectory(prefix="cmts-") as scratch:
-            if paths.magic(file).startswith(paths.ZSTD_MAGIC):
-                file = Path(scratch, "content")
-                # If this stops early, the scan finds that the end is missing.
-                with (
-                    open_compressed(stream, "zstd") as source,
-                    file.open("wb") as target,
-                    suppress(Exception),
-                ):
-                    shutil.copyfileobj(source, target)
-            if paths.magic(file).startswith(paths.MCAP_MAGIC):
-                yield from scan_mcap(file, self._types, self._note_damage)
-            elif paths.magic(file) == paths.SQLITE_MAGIC:
-                yield from scan_sqlite(file, self._types, self._note_damage)
-            else:
-                self._note_damage()
+    def _unpacked(self, file: Path) -> Path:
+        """Undo `--compression-mode file`, into a temporary file."""
+        if not paths.magic(file).startswith(paths.ZSTD_MAGIC):
+            return file
+        with _reading(file):
+            unpacked = Path(self.enter_context(TemporaryDirectory(prefix="cmts-")), file.stem)
+            limit = EXPANSION_ALLOWANCE_BYTES + MAX_EXPANSION * file.stat().st_size
+            with file.open("rb") as source, unpacked.open("wb") as target:
+                try:
+                    target.writelines(unpack(source, "zstd", limit))
+                except ValueError:
+                    self._note_damage()
+                if target.tell() >= limit:
+                    raise InputError(
+                        f"{file}: grows to over {MAX_EXPANSION} times its size; if that is right, "
+                        "unpack it with `zstd -d` first"
+                    )
+        return unpacked
 
     def _note_damage(self) -> None:
         self.damaged = True
+
+
+@contextmanager
+def _reading(file: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise InputError(f"{file}: cannot be read: {error.strerror}") from error
 
 
 def _definition(connection: Any) -> str:

@@ -1,13 +1,16 @@
 """A message as a bag stores it, and the compression that bags use."""
 
+from collections.abc import Iterator
+from contextlib import suppress
 from importlib import import_module
 from io import BytesIO
-from typing import IO, NamedTuple
+from typing import IO, Any, NamedTuple
 
 from cmts_ros.gnss.errors import require
 
 # For one MCAP chunk or one message. Recorders write chunks of under 1 MB, or of one large message.
 MAX_RECORD_BYTES = 256 * 2**20
+_BLOCK_BYTES = 2**16
 
 
 class Topic(NamedTuple):
@@ -22,29 +25,32 @@ class Stored(NamedTuple):
     data: bytes  # CDR
 
 
-def open_compressed(file: IO[bytes], compression: str) -> IO[bytes]:
-    """The content of an `lz4` or `zstd` stream, by whichever library this version of rosbags brought."""
+def decompress(data: bytes, compression: str) -> bytes:
+    """One chunk or message. A damaged one raises ValueError."""
+    content = b"".join(unpack(BytesIO(data), compression, MAX_RECORD_BYTES))
+    if len(content) >= MAX_RECORD_BYTES:
+        raise ValueError("too large a record")
+    return content
+
+
+def unpack(file: IO[bytes], compression: str, limit_bytes: int) -> Iterator[bytes]:
+    """The content of an `lz4` or `zstd` stream in blocks, up to the limit. Damage raises ValueError."""
+    with _library(compression).open(file, "rb") as stream:
+        try:
+            while block := stream.read(min(limit_bytes, _BLOCK_BYTES)):
+                limit_bytes -= len(block)
+                yield block
+        except Exception as error:  # each library has errors of its own
+            raise ValueError(str(error)) from error
+
+
+def _library(compression: str) -> Any:
+    """Whichever one this version of rosbags brought along."""
     if compression == "lz4":
-        return require("lz4.frame", "reading an lz4-compressed bag").open(file, "rb")
+        return require("lz4.frame", "reading an lz4-compressed bag")
     if compression != "zstd":
         raise ValueError(f"unknown compression {compression!r}")
     for module in ("compression.zstd", "backports.zstd"):
-        try:
-            return import_module(module).open(file, "rb")
-        except ImportError:
-            continue
-    return require("zstandard", "reading a zstd-compressed bag").open(file, "rb")
-
-
-def decompress(data: bytes, compression: str) -> bytes:
-    """One chunk or message. A damaged one raises ValueError."""
-    with open_compressed(BytesIO(data), compression) as stream:
-        content = bytearray()
-        try:
-            while len(content) <= MAX_RECORD_BYTES and (block := stream.read(2**20)):
-                content += block
-        except Exception as error:  # each library has errors of its own
-            raise ValueError(str(error)) from error
-    if len(content) > MAX_RECORD_BYTES:
-        raise ValueError("too large a record")
-    return bytes(content)
+        with suppress(ImportError):
+            return import_module(module)
+    return require("zstandard", "reading a zstd-compressed bag")
