@@ -2,6 +2,7 @@
 
 import threading
 import time
+from collections.abc import Callable
 from typing import Any
 
 from sensor_msgs.msg import NavSatFix
@@ -104,11 +105,13 @@ class DriverNode(ChainNode):
 
     def _replay(self, audience: Audience) -> None:
         pacer = Pacer(self._settings.speed, self._stop)
+        gathered = False
         for record in replayed_records(self._settings.source, self._settings.day()):
+            # Only now, so that a source that cannot be read is refused without anybody listening.
+            if not gathered and isinstance(record, Epoch | ReceiverFix):
+                audience.gather(self._settings.wait_for_subscribers)
+                gathered = True
             if isinstance(record, Epoch):
-                # Only now, so that a source that cannot be read is refused without anybody listening.
-                if not self.meter.count:
-                    audience.gather(self._settings.wait_for_subscribers)
                 pacer.wait_for(record.time)
                 audience.admit(record.time)
             elif isinstance(record, ReceiverFix) and pacer.is_next(record.time):
@@ -180,7 +183,7 @@ class _NavigationTopic:
             self._sent_for = instant
             self._send(header)
 
-    def repeat_if_due(self, restamp: Any) -> None:
+    def repeat_if_due(self, restamp: Callable[[Any], Any]) -> None:
         with self._lock:
             # A second of grace leaves it to the epochs for as long as they come.
             if self._message is not None and time.monotonic() - self._sent_s > _REPEAT_NAVIGATION_S + 1:

@@ -10,14 +10,15 @@ from std_msgs.msg import ColorRGBA
 from visualization_msgs.msg import Marker, MarkerArray
 
 from cmts_ros.detection import Flags, State
+from cmts_ros.gnss import GpsTime
 from cmts_ros.gnss.arrays import Floats
 from cmts_ros.gnss.frames import enu_rotation
-from cmts_ros.positioning import Note, Solution
+from cmts_ros.positioning import Solution
 
 # Okabe and Ito's, which colour-blind readers can tell apart.
 _BLUE, _VERMILION, _GREY, _YELLOW = (0.34, 0.71, 0.91), (0.84, 0.37, 0.0), (0.6, 0.6, 0.6), (0.94, 0.89, 0.26)
 _WHITE = (1.0, 1.0, 1.0)
-_STATE_COLOURS = {State.UNTESTED: _GREY, State.CLEAN: _BLUE, State.MULTIPATH: _VERMILION}
+_STATE_COLOURS: dict[int, tuple[float, ...]] = {State.CLEAN: _BLUE, State.MULTIPATH: _VERMILION}
 
 _HORIZON_M = 60.0  # the radius at which the sky view's horizon is drawn
 _TRACK_POINTS = 1000
@@ -32,10 +33,12 @@ class Track:
 
     def __init__(self) -> None:
         self._points_m: deque[Floats] = deque(maxlen=_TRACK_POINTS)
+        self._time = GpsTime(0, 0.0)
 
     def add(self, solution: Solution) -> None:
-        if Note.RESTARTED in solution.notes:
+        if solution.time < self._time:  # a bag has looped
             self._points_m.clear()
+        self._time = solution.time
         position_m = solution.position_ecef_m
         moved = not self._points_m or math.dist(position_m, self._points_m[-1]) >= _TRACK_STEP_M
         if solution.is_good and moved:
@@ -76,7 +79,7 @@ def sky_markers(header: Any, solution: Solution, flags: Flags | None) -> MarkerA
     for satellite, (state, azimuth_rad, elevation) in worst.items():
         radius_m = _HORIZON_M * (1 - elevation / 90)
         east_m, north_m = radius_m * math.sin(azimuth_rad), radius_m * math.cos(azimuth_rad)
-        colour = _STATE_COLOURS.get(State(min(state, max(State))), _GREY)
+        colour = _STATE_COLOURS.get(state, _GREY)
         drawing.add("satellites", Marker.SPHERE, (east_m, north_m), colour, size_m=4.0).text = satellite
         drawing.text("names", (east_m, north_m + 4.0), satellite, colour)
     return drawing.array

@@ -46,7 +46,6 @@ class PositioningNode(EpochConsumer):
         )
         self._body, self._track = BodyFrame(wiring), Track()
         self._last: tuple[Paired, Solution] | None = None
-        self._drawn: Paired | None = None
         self._without_flags = 0
         self._flags_stopped = self._lacks_orientation = self._had_fix = False
 
@@ -156,16 +155,14 @@ class PositioningNode(EpochConsumer):
 
     def _draw(self) -> None:
         """On the tick and only for a subscriber, so that pictures cost the fixes nothing."""
-        if self._last is None or self._last[0] is self._drawn:
+        if self._last is None:
             return
         paired, solution = self._last
         header = Header(stamp=paired.header.stamp, frame_id=self._wiring.velocity_frame_id)
         if self._sky_view.get_subscription_count():
             self._sky_view.publish(sky_markers(header, solution, paired.flags))
-            self._drawn = paired
         if self._track_view.get_subscription_count():
             self._track_view.publish(self._track.markers(header, solution))
-            self._drawn = paired
 
 
 def _in_words(solution: Solution) -> str:

@@ -109,6 +109,7 @@ class Audience:
     def _wait(self, most_ahead: int) -> None:
         for topic, follower in self._followers.items():
             deadline_s = time.monotonic() + _PATIENCE_S
+            subscribers = self._observations.get_subscription_count()
             with self._news:
                 while (
                     follower.alive
@@ -117,11 +118,17 @@ class Audience:
                 ):
                     if follower.unread is not None:
                         self._read(follower, follower.unread)
-                    elif not self._news.wait(_POLL_S) and self._is_gone(topic, deadline_s):
+                    elif not self._news.wait(_POLL_S) and self._is_gone(topic, deadline_s, subscribers):
                         follower.alive = False
 
-    def _is_gone(self, topic: str, deadline_s: float) -> bool:
+    def _is_gone(self, topic: str, deadline_s: float, subscribers: int) -> bool:
         if not self._node.count_publishers(topic):
+            return True
+        # DDS takes long to miss a node that was killed, and its successor has no epoch to answer yet.
+        if (
+            self._node.count_publishers(topic) > 1
+            and self._observations.get_subscription_count() > subscribers
+        ):
             return True
         if time.monotonic() < deadline_s:
             return False

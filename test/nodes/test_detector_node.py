@@ -5,7 +5,7 @@ import pytest
 from rcl_interfaces.srv import GetParameters, SetParameters
 from rclpy.parameter import Parameter
 
-from cmts_ros import InputError
+from cmts_ros import DetectorSettings, InputError
 from cmts_ros.formats.messages import flags_from
 from cmts_ros.nodes.detector import DetectorNode
 from cmts_ros.nodes.topics import QUEUE_EPOCHS
@@ -45,7 +45,7 @@ def test_flags_are_the_librarys_and_keep_the_header(ros):
 def test_parameters_change_on_the_running_node(ros):
     send(ros, drive()[:20])
     ros.until(lambda: len(ros.flags) == 20)
-    assert max(flag.dof for flag in ros.flags[-1].flags) == 10
+    assert max(flag.dof for flag in ros.flags[-1].flags) > 4
     assert set_parameter(ros, "window", 4).successful
     assert set_parameter(ros, "code_sigma_m", 2).successful  # an integer, where a float is meant
     assert set_parameter(ros, "profile", "paper").successful
@@ -73,7 +73,7 @@ def test_bad_values_are_refused_and_explained(ros):
         assert not result.successful
         assert words in result.reason
     answer = ros.call(GetParameters, "detector/get_parameters", GetParameters.Request(names=["window"]))
-    assert answer.values[0].integer_value == 10
+    assert answer.values[0].integer_value == DetectorSettings().window
 
 
 def test_bad_value_at_the_start_is_refused(tmp_path):

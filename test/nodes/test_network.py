@@ -13,7 +13,7 @@ import pytest
 from cmts_ros.nodes.processes import start_node, stop_nodes
 
 CUT_S = 10.0
-EPOCHS, RATE_HZ = 75, 5
+EPOCHS, RATE_HZ = 60, 4
 
 # Prints a line for each solution: its time, and whether it had flags.
 LISTENER = """

@@ -19,8 +19,8 @@ def ros(tmp_path):
         yield made
 
 
-def test_any_node_can_be_killed_and_started_again_and_ctrl_c_ends_all_quietly(ros, tmp_path):
-    parameters = {"source": write_log(tmp_path / "long.ubx", 1500.0), "speed": 20, "pairing_timeout_s": 0.5}
+def test_any_node_can_be_killed_and_started_again_and_ctrl_c_ends_all_quietly(ros):
+    parameters = {"source": "sim:reflector", "speed": 10, "pairing_timeout_s": 0.5}
     solutions = ros.listen("solution")
     nodes = {name: ros.spawn(name, **parameters) for name in NAMES}
 

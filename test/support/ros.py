@@ -10,6 +10,9 @@ from functools import cache
 
 import pytest
 
+# Humble always checks the types of a message's fields, and later releases only when asked.
+os.environ.setdefault("ROS_PYTHON_CHECK_FIELDS", "1")
+
 try:
     import rclpy
 
