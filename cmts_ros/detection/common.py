@@ -17,6 +17,8 @@ _FEWEST_VOTERS = 9
 # Code and carrier of a sound receiver share a clock, and part a hundred times more slowly than this.
 _DRIFTING_MPS = 0.25
 _DRIFT_MEMORY_S = 30.0
+# A receiver puts up with a lag of some metres before it restarts.
+_SMALLEST_RESET_M = 4.0
 
 
 def without_milliseconds(step_m: Floats) -> Floats:
@@ -59,10 +61,11 @@ class Drift:
             return np.zeros(len(step_m)), np.zeros(len(step_m), dtype=bool), 0.0
 
         drift_m = self._rate_mps * interval_s
-        ahead_m = (step_m - drift_m) * math.copysign(1.0, drift_m)
+        ahead_m = (step_m - median(known_m)) * math.copysign(1.0, drift_m)
         # The lag from before we first saw a channel is unknown, hence the room for more than was counted.
-        caught_up = (ahead_m > 2 * abs(drift_m)) & (ahead_m < 3 * lag_m)
+        caught_up = (ahead_m > _SMALLEST_RESET_M) & (ahead_m < 3 * lag_m)
         ordered_m = np.sort(known_m)
         sixth = len(ordered_m) // 6
-        spread_m = min(abs(drift_m), float(ordered_m[-1 - sixth] - ordered_m[sixth]))
+        # Some codes follow the drift and others their carriers, unless all the steps lie close together.
+        spread_m = abs(drift_m) * float(ordered_m[-1 - sixth] - ordered_m[sixth] > 0.75 * abs(drift_m))
         return np.where(caught_up, lag_m / 4, np.fmax(lag_m - ahead_m, 0.0)), caught_up, spread_m

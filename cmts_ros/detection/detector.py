@@ -1,5 +1,7 @@
 """The detector as the node and the command line use it."""
 
+import numpy as np
+
 from cmts_ros.detection.adaptive import AdaptiveTest
 from cmts_ros.detection.flags import Flags
 from cmts_ros.detection.paper import PaperTest
@@ -33,7 +35,8 @@ class Detector:
         if self._last is not None and epoch.time - self._last < 0:
             self._test = self._new_test()
         self._last = epoch.time
-        return self._test.update(epoch)
+        with np.errstate(all="ignore"):  # NaN marks what is missing, and runs through every column
+            return self._test.update(epoch)
 
     def _new_test(self) -> PaperTest | AdaptiveTest:
         return (PaperTest if self._settings.profile == "paper" else AdaptiveTest)(self._settings)

@@ -23,7 +23,7 @@ _LOG_LONE_LIMIT = math.log(4.0)
 _MARGIN = 1.45
 
 # A vote is log|z| − _VOTE_CENTRE, clipped to ±1, which averages to zero for a standard normal z.
-_VOTE_CENTRE = -0.4657
+_VOTE_CENTRE = -0.4725
 _MEMORY_DIFFERENCES = 60
 _FIRST_DIFFERENCES = 10
 # A flagged channel has a small say, or a receiver that really grew noisier would stay flagged for ever.

@@ -34,6 +34,10 @@ class Positioner:
             flags.time != epoch.time or not np.array_equal(flags.channel, epoch.channel)
         ):
             raise ValueError("the flags belong to another epoch")
+        with np.errstate(all="ignore"):  # NaN marks what is missing, and runs through every column
+            return self._solve(epoch, navigation, flags)
+
+    def _solve(self, epoch: Epoch, navigation: Navigation, flags: Flags | None) -> Solution:
         sky = self._satellites.at(epoch, navigation)
         inputs = Inputs(
             epoch, sky, flags, ionosphere_coefficients(navigation), self._settings.elevation_mask_deg

@@ -114,9 +114,10 @@ class Solution:
     @property
     def n_used(self) -> int:
         """The number of signals in the fix."""
-        return int(np.count_nonzero(self.signals.use <= Use.SUSPECT_KEPT))
+        return int(np.count_nonzero(self.signals.use <= int(Use.SUSPECT_KEPT)))
 
     @property
     def n_excluded(self) -> int:
         """The number of signals left out as faulty."""
-        return int(np.count_nonzero((self.signals.use == Use.MULTIPATH) | (self.signals.use == Use.OUTLIER)))
+        uses = self.signals.use.tolist()
+        return int(uses.count(Use.MULTIPATH) + uses.count(Use.OUTLIER))

@@ -1,0 +1,32 @@
+"""Where the public recordings are. `CMTS_TEST_DATA` names their folder."""
+
+import os
+from pathlib import Path
+
+DATA = Path(os.environ.get("CMTS_TEST_DATA", Path(__file__).parents[2] / "shared" / "data"))
+
+# A folder, the observations, and the navigation files.
+_FILES = {
+    "hk-2019": ("urban/hk-tst-2019", "*.obs", "*.19?"),
+    "hk-2021-f9p": ("urban/hk-tst-2021", "*f9p.obs", "*.nav"),
+    "hk-2021-m8t": ("urban/hk-tst-2021", "*m8t*.obs", "*.nav"),
+    "berlin": ("urban/berlin-potsdamer", "*.obs", "*.16?"),
+    "nagoya": ("open-sky/nagoya", "*.obs", "*.nav"),
+    "kamakura": ("open-sky/kamakura", "*.21O", "*.21P"),
+    "tlse": ("open-sky/tlse", "*.crx.gz", "*.rnx.gz"),
+    "cold-start": ("ubx/cold-start", "*.ubx.gz"),
+    "city-walk": ("ubx/f9p-city-walk", "*.ubx"),
+}
+URBAN = ("hk-2019", "hk-2021-f9p", "hk-2021-m8t", "berlin")
+OPEN_SKY = ("nagoya", "kamakura", "tlse")
+
+
+def paths(name: str, data: Path = DATA) -> list[Path]:
+    folder, *patterns = _FILES[name]
+    if not (data / folder).is_dir():
+        raise SystemExit(f"{data / folder}: no such recording; set CMTS_TEST_DATA")
+    return [path for pattern in patterns for path in sorted((data / folder).glob(pattern))]
+
+
+def truth_path(name: str, data: Path = DATA) -> Path:
+    return data / _FILES[name][0] / "truth.csv"

@@ -1,0 +1,24 @@
+"""The public recordings, each read and flagged once for all the tests that use it."""
+
+from functools import cache
+
+from benchmarks.recordings import paths, truth_path
+from cmts_ros import Detector, Positioner, PositioningSettings, read
+from cmts_ros.report import Scorer, read_truth
+
+
+@cache
+def flagged(data, name):
+    """Each epoch with its navigation data and its default flags."""
+    detector = Detector()
+    return [(epoch, navigation, detector.update(epoch)) for epoch, navigation in read(*paths(name, data))]
+
+
+def score(data, name, epochs=None, **settings):
+    positioner, scorer = (
+        Positioner(PositioningSettings(**settings)),
+        Scorer(read_truth(truth_path(name, data))),
+    )
+    for step in flagged(data, name)[:epochs]:
+        scorer.add(positioner.update(*step))
+    return scorer.score()
