@@ -6,10 +6,12 @@ from contextlib import closing
 from pathlib import Path
 
 import pytest
-from support.bags import content, database, entries, execute, needs_mcap_writer, simulated
+from rosbags import rosbag2
+from support.bags import content, database, entries, execute, needs_mcap_writer, simulated, store
 
 from cmts_ros import Detector, Positioner
 from cmts_ros.formats.bags import read_bag, write_bag
+from cmts_ros.formats.bags.typestore import own_typestore
 from cmts_ros.formats.bags.writer import write_entries
 from cmts_ros.gnss.errors import InputError
 from cmts_ros.gnss.records import with_navigation
@@ -54,6 +56,18 @@ def test_file_cut_short_keeps_its_whole_epochs_with_one_warning(tmp_path, caplog
     assert caplog.messages == [
         f"{tmp_path / name}: the bag is damaged or was cut short; read {len(kept)} whole epochs"
     ]
+
+
+@needs_mcap_writer
+def test_compressed_chunk_that_is_cut_keeps_its_start(tmp_path):
+    writer = rosbag2.Writer(tmp_path / "run", version=8, storage_plugin=rosbag2.StoragePlugin.MCAP)
+    writer.set_compression(rosbag2.CompressionMode.STORAGE, rosbag2.CompressionFormat.ZSTD)
+    store(writer, own_typestore(), entries(simulated(150.0)))
+    file = tmp_path / "run" / "run.mcap"
+    os.truncate(file, file.stat().st_size * 3 // 4)
+    kept = content(read_bag(tmp_path / "run"))
+    assert len(kept) >= 40
+    assert kept == content(simulated(150.0))[: len(kept)]
 
 
 def test_lost_pages_in_the_middle_cost_only_the_epochs_near_them(tmp_path, caplog):

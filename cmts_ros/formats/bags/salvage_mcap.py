@@ -3,12 +3,13 @@
 import struct
 import zlib
 from collections.abc import Callable, Collection, Iterator
+from contextlib import suppress
 from io import BytesIO
 from pathlib import Path
 from typing import IO
 
 from cmts_ros.formats.bags.paths import MCAP_MAGIC
-from cmts_ros.formats.bags.stored import MAX_RECORD_BYTES, Stored, Topic, decompress
+from cmts_ros.formats.bags.stored import MAX_RECORD_BYTES, Stored, Topic, decompress, unpack
 
 _SCHEMA, _CHANNEL, _MESSAGE, _CHUNK, _DATA_END = 0x03, 0x04, 0x05, 0x06, 0x0F
 
@@ -64,12 +65,21 @@ class _Scan:
         start = _CHUNK_HEAD.size + 4 + len(compression) + 8
         (length,) = struct.unpack_from("<Q", chunk, start - 8)
         content = chunk[start : start + length]
+        if len(content) < length:  # the file was cut here: no checksum can be met, but the start is good
+            return _start_of(content, compression) if compression else content
         if compression:
             content = decompress(content, compression)
-        # The last chunk of a file that was cut has no checksum to meet, and its whole messages are good.
-        if crc and start + length <= len(chunk) and zlib.crc32(content) != crc:
+        if crc and zlib.crc32(content) != crc:
             raise ValueError("wrong checksum")
         return content
+
+
+def _start_of(cut: bytes, compression: str) -> bytes:
+    content = bytearray()
+    with suppress(ValueError):
+        for block in unpack(BytesIO(cut), compression, MAX_RECORD_BYTES):
+            content += block
+    return bytes(content)
 
 
 def _records(file: IO[bytes]) -> Iterator[tuple[int, bytes]]:

@@ -46,8 +46,12 @@ class Storage(ExitStack):
                 # Salvage notices any other loss by itself.
                 self.damaged = "files are missing" in str(error)
         if self._reader is not None and (self._connections or self._reader.message_count):
-            return {topic for topic, _ in self._connections}
-        return {message.topic for message in self._salvage()}
+            found = {topic for topic, _ in self._connections}
+        else:
+            found = {message.topic for message in self._salvage()}
+        named = {topic for topic in found if topic.name.isprintable()}  # names are quoted in one-line errors
+        self.damaged |= named != found
+        return named
 
     def messages(self, topics: Collection[Topic]) -> Iterator[Stored]:
         """In the order of recording. Salvage takes over from the point where `rosbags` gives up."""
