@@ -1,4 +1,4 @@
-"""The detector on real recordings: what it flags, what it catches when added, and what it says of true errors.
+"""The detector on real recordings: what it flags, which added faults it catches, and which true errors.
 
 python benchmarks/detection.py
 """

@@ -36,12 +36,8 @@ def against_rtklib(folder: Path) -> list[list[str]]:
         (process(ours)[0], process(rtklib_command(inputs, folder / "out.pos"))[0]) for _ in range(REPEATS)
     ]
     ours_s, theirs_s = map(statistics.median, zip(*pairs, strict=True))
-    return [
-        [
-            "`cmts solve` on the F9P drive",
-            f"{ours_s:.2f} s, {ours_s / theirs_s:.2f} times `rnx2rtkp`'s {theirs_s:.2f} s",
-        ]
-    ]
+    measured = f"{ours_s / theirs_s:.2f} times `rnx2rtkp` ({ours_s:.1f} s, {theirs_s:.1f} s)"
+    return [["`cmts solve` on the F9P drive", measured]]
 
 
 def growth(folder: Path) -> list[list[str]]:

@@ -21,6 +21,8 @@ _LOG_LONE_LIMIT = math.log(4.0)
 
 # Votes find the core of the distribution. Real noise has wider tails than a normal law with that core.
 _MARGIN = 1.45
+# However quiet the code, the ground's reflection moves it by this much, which harms no code fix.
+_LEAST_SIGMA_M = 0.12
 
 # A vote is log|z| − _VOTE_CENTRE, clipped to ±1, which averages to zero for a standard normal z.
 _VOTE_CENTRE = -0.4725
@@ -64,7 +66,7 @@ class NoiseModel:
         total_m2 = (_MARGIN * self._core_m(weakness)) ** 2
         correlation = np.maximum(np.sin(math.pi / 2 * np.minimum(self._signals[1], 0.0)), _WHITEST)
         white_m2 = total_m2 * -correlation[self._kind]
-        return white_m2, total_m2 - 2 * white_m2
+        return white_m2, np.maximum(total_m2, _LEAST_SIGMA_M**2) - 2 * white_m2
 
     def learn(self, step_m: Floats, weakness: Floats, voting: Bools, flagged: Bools) -> None:
         """Take one whole difference from each voting channel."""

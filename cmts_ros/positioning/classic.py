@@ -115,13 +115,13 @@ def _exclude_flagged(use: Ints, rows: Ints, inputs: Inputs, view: View) -> Note:
     if inputs.flags is None or not len(suspects):
         return Note(0)
     group, satellite = inputs.sky.clock_group, satellite_ids(inputs.epoch.channel)
-    worst_hdop = max(_GOOD_HDOP, 2 * dilution(view.gradient[rows], group[rows])[0])
+    worst_hdop = max(_GOOD_HDOP, 2 * dilution(satellite[rows], view.gradient[rows], group[rows])[0])
     use[suspects] = Use.MULTIPATH
     notes = Note(0)
     for row in suspects[inputs.flags.code_error_m[suspects].argsort(kind="stable")]:
         kept = use <= int(Use.SUSPECT_KEPT)
         enough = kept.any() and redundancy(satellite[kept], group[kept]) > 0
-        if enough and dilution(view.gradient[kept], group[kept])[0] <= worst_hdop:
+        if enough and dilution(satellite[kept], view.gradient[kept], group[kept])[0] <= worst_hdop:
             break
         use[row] = Use.SUSPECT_KEPT
         notes = Note.SUSPECTS_KEPT

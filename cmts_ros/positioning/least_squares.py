@@ -48,9 +48,11 @@ def redundancy(satellite: Ints, clock_group: Ints) -> int:
     return len(set(satellite.tolist())) - 3 - len(set(system_of(clock_group).tolist()))
 
 
-def dilution(gradient: Floats, clock_group: Ints) -> tuple[float, float]:
-    """Horizontal and vertical dilution of precision, for a row per satellite."""
-    design = with_clocks(gradient, clock_group)
+def dilution(satellite: Ints, gradient: Floats, clock_group: Ints) -> tuple[float, float]:
+    """Horizontal and vertical dilution of precision. A satellite's rows are adjacent, and count once."""
+    first = np.ones(len(satellite), dtype=bool)
+    first[1:] = satellite[1:] != satellite[:-1]
+    design = with_clocks(gradient[first], clock_group[first])
     east, north, up = np.linalg.inv(design.T @ design + _VAGUE_PER_M2 * np.eye(design.shape[1])).diagonal()[
         :3
     ]

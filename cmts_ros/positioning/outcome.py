@@ -9,7 +9,7 @@ from cmts_ros.gnss.frames import geodetic_from_ecef
 from cmts_ros.gnss.signals import satellite_ids
 from cmts_ros.positioning.estimate import Estimate, Inputs, NoFix
 from cmts_ros.positioning.integrity import long_sigma_m, protection_level_m
-from cmts_ros.positioning.least_squares import dilution, is_near_earth
+from cmts_ros.positioning.least_squares import dilution, is_near_earth, redundancy
 from cmts_ros.positioning.settings import PositioningSettings
 from cmts_ros.positioning.solution import Note, Signals, Solution, Status, Use
 from cmts_ros.positioning.view import View
@@ -88,12 +88,10 @@ def _notes(inputs: Inputs) -> Note:
 
 
 def _dilution(inputs: Inputs, view: View, used: Ints) -> tuple[float, float]:
-    one_each = list(
-        dict(zip(satellite_ids(inputs.epoch.channel[used]).tolist(), used.tolist(), strict=True)).values()
-    )
-    if len(one_each) < 4:
+    satellite, group = satellite_ids(inputs.epoch.channel[used]), inputs.sky.clock_group[used]
+    if redundancy(satellite, group) < 0:
         return math.nan, math.nan
-    return dilution(view.gradient[one_each], inputs.sky.clock_group[one_each])
+    return dilution(satellite, view.gradient[used], group)
 
 
 def _signals(inputs: Inputs, view: View | None, use: Ints, estimate: Estimate | None) -> Signals:

@@ -5,9 +5,12 @@ import numpy as np
 from cmts_ros.gnss.arrays import Bools
 from cmts_ros.gnss.signals import satellite_ids
 from cmts_ros.positioning.estimate import Inputs, NoFix
-from cmts_ros.positioning.least_squares import coarse_position_m, redundancy
+from cmts_ros.positioning.least_squares import coarse_position_m, dilution, redundancy
 from cmts_ros.positioning.solution import Status, Use
 from cmts_ros.positioning.view import View
+
+# Beyond this, one reflection moves a single epoch's fix by kilometres.
+_WORST_HDOP = 20.0
 
 _CAUSES = {
     Use.NO_EPHEMERIS: "without ephemeris",
@@ -27,12 +30,13 @@ def first_view(inputs: Inputs) -> View:
     if origin_m is None:
         raise NoFix(Status.NO_SOLUTION, "the pseudoranges agree on no place near the Earth")
     view = inputs.view_from(origin_m)
-    usable = view.use == int(Use.USED)
-    if (
-        not usable.any()
-        or redundancy(satellite_ids(inputs.epoch.channel[usable]), inputs.sky.clock_group[usable]) < 0
-    ):
+    rows = np.flatnonzero(view.use == int(Use.USED))
+    satellite, group = satellite_ids(inputs.epoch.channel[rows]), inputs.sky.clock_group[rows]
+    if redundancy(satellite, group) < 0:
         raise shortage(inputs, view)
+    hdop, _ = dilution(satellite, view.gradient[rows], group)
+    if hdop > _WORST_HDOP:
+        raise NoFix(Status.NO_SOLUTION, f"the satellites' geometry is too poor: HDOP is {hdop:.0f}", view)
     return view
 
 
@@ -53,4 +57,4 @@ def shortage(inputs: Inputs, view: View | None) -> NoFix:
 
 
 def _satellites(inputs: Inputs, rows: Bools) -> set[int]:
-    return set(np.asarray(satellite_ids(inputs.epoch.channel[rows])).tolist())
+    return set(satellite_ids(inputs.epoch.channel[rows]).tolist())

@@ -34,7 +34,7 @@ def test_open_sky_median_is_at_most_half_a_metre_worse_than_rtklib(data, name, r
 
 @pytest.mark.parametrize(("system", "mask"), [("G", 1), ("R", 4), ("E", 8), ("C", 32)])
 def test_each_system_solves_alone_and_sees_the_ranges_that_rtklib_sees(data, rtklib, tmp_path, system, mask):
-    """Differences between two satellites' residuals check orbits, clocks, delays and the atmosphere at once."""
+    """Differences between satellites' residuals check orbits, clocks, delays and the atmosphere at once."""
     options = tmp_path / "single.conf"
     options.write_text(f"pos1-navsys={mask}\npos1-ionoopt=brdc\npos1-tropopt=saas\nout-solformat=xyz\n")
     epoch, navigation, _ = flagged(data, "nagoya")[0]
