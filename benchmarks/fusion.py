@@ -11,7 +11,6 @@ from __future__ import annotations
 import argparse
 import heapq
 import math
-import os
 import signal
 import subprocess
 import time
@@ -31,6 +30,7 @@ from cmts_ros.formats.bags.typestore import own_typestore
 from cmts_ros.formats.bags.writer import Entry, driver_entries, write_entries
 from cmts_ros.gnss.arrays import Floats
 from cmts_ros.gnss.frames import ecef_from_geodetic
+from cmts_ros.nodes.processes import isolate
 
 MODES = ("filter", "plain")
 ROOF_ANTENNA_M = (0.0, 0.0, 1.5)
@@ -99,6 +99,8 @@ class Drive:
                 launch.send_signal(signal.SIGINT)
         if not tracks.fused or tracks.fused[-1][0] < self.end_s - 1:
             raise RuntimeError(f"the fused track did not reach the end of the drive:\n{log.read_text()}")
+        if len(tracks.fix) > self.scene.epochs:
+            raise RuntimeError("something else publishes /gnss/fix in this ROS domain; run this again")
         return tracks
 
     def _listen(self, launch: subprocess.Popen[bytes], timeout_s: float) -> Tracks:
@@ -178,8 +180,7 @@ def main() -> None:
     )
     parser.add_argument("--seeds", type=int, default=3, help="how many drives, each with other noise")
     options = parser.parse_args()
-    os.environ.setdefault("ROS_AUTOMATIC_DISCOVERY_RANGE", "LOCALHOST")
-    os.environ.setdefault("ROS_DOMAIN_ID", "87")
+    isolate()
     errors_m: dict[tuple[str, str], list[Floats]] = {}
     with TemporaryDirectory() as scratch:
         for seed in range(1, options.seeds + 1):

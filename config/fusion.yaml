@@ -8,7 +8,6 @@
     # A fix is stamped with its epoch and arrives later, so the filter has to go back for it.
     smooth_lagged_data: true
     history_length: 2.0
-    reset_on_time_jump: true
 
     # The order of each list, and of the matrices:
     #   x, y, z,  roll, pitch, yaw,  vx, vy, vz,  vroll, vpitch, vyaw,  ax, ay, az

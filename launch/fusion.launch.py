@@ -91,6 +91,8 @@ def _check(given: dict[str, str]) -> None:
         raise ValueError(f"fusion_params_file: there is no file {given['fusion_params_file']}")
     if not given["imu_topic"]:
         raise ValueError("imu_topic: fusion needs the topic of an IMU that gives an orientation")
+    if given.get("loop", "").lower() in ("true", "1"):
+        raise ValueError("loop: robot_localization stops when time runs backwards; launch again for each lap")
     if given["world_frame_id"] not in ("odom", "map"):
         raise ValueError(f"world_frame_id must be odom or map, not {given['world_frame_id']!r}")
 

@@ -66,6 +66,7 @@ def test_heading_offset_reaches_the_velocity_and_the_map(tmp_path, monkeypatch):
         ("datum:=127.03 37.5", "a latitude and then a longitude"),
         ("world_frame_id:=earth", "odom or map"),
         ("fusion_params_file:=absent.yaml", "there is no file absent.yaml"),
+        ("loop:=true", "stops when time runs backwards"),
         ("mode:=best", "mode must be"),
     ],
 )
