@@ -14,7 +14,7 @@ PLACE, RATE, STEP, IONOSPHERE = slice(0, 4), slice(4, 8), slice(8, 12), slice(12
 CLOCK, DRIFT, CLOCK_STEP, FIRST_DELAY = 3, 7, 11, 15
 
 # Spectral densities of acceleration: a car's, which covers a walker too, and a cheap oscillator's.
-_ACCELERATION_M2PS3 = np.array([1.0, 1.0, 0.04, 0.01])
+_ACCELERATION_M2PS3 = np.array([1.0, 1.0, 0.02, 0.005])
 # Of jolts, which move the antenna or the clock and are over before Doppler is next sampled.
 _JOLT_M2PS = np.array([0.01, 0.01, 0.01, 0.02])
 # The code's clock parts from the carrier's on some receivers, and the ionosphere moves the band delays.
@@ -71,6 +71,12 @@ class State:
         """One element has jumped by about `shift`, for a reason that the motion model does not know."""
         self.mean[index] += shift
         self.covariance[index, index] += sigma**2
+
+    def loosen(self, variance_m2: float) -> None:
+        """Believe the position less, and with it the delays, which share in any error of it."""
+        added_m2 = np.zeros(len(self.mean))
+        added_m2[:3], added_m2[FIRST_DELAY:] = variance_m2, variance_m2 / 3
+        self.covariance.flat[:: len(self.mean) + 1] += added_m2
 
     def delay_columns(self, clock_group: Ints, code_m: Floats) -> list[int]:
         """Each signal's place in the state, which grows when a system or band is first seen."""

@@ -24,6 +24,12 @@ _CODE_MEMORY_S = 5.0
 _CODE_MEMORY_M = 7.0
 _MOTION_MEMORY_S = 0.75
 
+# Reflections explain long ranges, but many short ones mean that the position is wrong. Their mean loss, with
+# each one's capped so that a single fault does little, loosens the state once it is above the usual.
+_WORST_SHORT_LOSS = 2.0
+_USUAL_SHORTNESS = 0.15
+_LOOSENING_M2 = 200.0
+
 _STANDING_MPS = 0.15
 # The speed to allow for until one has been measured, and the uncertainty at which none has.
 _ASSUMED_SPEED_MPS = 5.0
@@ -102,9 +108,7 @@ class Track:
         self._follow_clock(CLOCK_STEP, innovation[count:], _CARRIER_CLOCK_JUMP)
         known = np.isfinite(innovation)
         if known.any():
-            self._update(
-                design[known], innovation[known], errors.of(known), self._interval_s / _MOTION_MEMORY_S
-            )
+            self._update(design[known], innovation[known], errors.of(known), self._news(1 / _MOTION_MEMORY_S))
         return errors.long[:count]
 
     def _correct_place(
@@ -119,16 +123,27 @@ class Track:
         if self._follow_clock(CLOCK, innovation_m, _CODE_CLOCK_JUMP) and self._interval_s:
             self._notes |= Note.CLOCK_STEP
 
+        news = self._code_news()
+        update = self._update(design, innovation_m, errors, news)
+        loss = errors.loss(update.residual)
+        self.misfit = float(loss.sum()) / len(loss)
+        self._honesty.observe(geometry, update.weight, self.misfit, self._interval_s)
+        shortness = float(np.minimum(loss, _WORST_SHORT_LOSS) @ (update.residual < 0)) / len(loss)
+        if self._interval_s and shortness > _USUAL_SHORTNESS:
+            state.loosen(news * _LOOSENING_M2 * (shortness - _USUAL_SHORTNESS) ** 2)
+        return update
+
+    def _code_news(self) -> float:
         speed_mps = self._speed_mps()
         self._standing_s = self._standing_s + self._interval_s if speed_mps < _STANDING_MPS else 0.0
         if self._standing_s:
             self._notes |= Note.STANDING
         # At rest a reflection stays put, so the longer the stop, the less the same ranges have to say.
-        renewals = self._interval_s * (1 / (_CODE_MEMORY_S + self._standing_s) + speed_mps / _CODE_MEMORY_M)
-        update = self._update(design, innovation_m, errors, renewals)
-        self.misfit = float(errors.loss(update.residual).sum()) / len(code_m)
-        self._honesty.observe(geometry, update.weight, self.misfit, self._interval_s)
-        return update
+        return self._news(1 / (_CODE_MEMORY_S + self._standing_s) + speed_mps / _CODE_MEMORY_M)
+
+    def _news(self, renewals_per_s: float) -> float:
+        """What one more sample of a first-order Gauss-Markov error is worth, against an independent one."""
+        return math.tanh(renewals_per_s * self._interval_s / 2) if self._interval_s else 1.0
 
     def _follow_clock(self, index: int, innovation: Floats, least: float) -> bool:
         """Let the clock jump if all signals say so. The jump is taken out of `innovation`, in place."""
@@ -148,12 +163,11 @@ class Track:
         innovation -= shift
         return True
 
-    def _update(self, design: Floats, innovation: Floats, errors: Errors, renewals: float) -> Update:
-        """`renewals` is how many times the errors have been renewed since the last epoch."""
-        state, first = self.state, not self._interval_s
-        # What one more sample of a first-order Gauss-Markov error is worth, against an independent one.
-        news = 1.0 if first else math.tanh(renewals / 2)
-        update = reweighted_update(state.covariance, design, innovation, errors, news, cold=first)
+    def _update(self, design: Floats, innovation: Floats, errors: Errors, news: float) -> Update:
+        state = self.state
+        update = reweighted_update(
+            state.covariance, design, innovation, errors, news, cold=not self._interval_s
+        )
         state.mean += update.correction
         state.covariance = update.covariance
         return update

@@ -22,10 +22,10 @@ _DIRECT_SIGMA_M = 1.0
 _IONOSPHERE_SHARE = 0.1
 
 # A reflection's size on the strongest signal at the zenith. It doubles with every 4 dB less.
-_REFLECTION_M = 0.3
+_REFLECTION_M = 0.4
 _DOUBLING_DB = 4.0
 # Mixed with the direct signal, a reflection can also shorten the range, though by less.
-_SHORT_SHARE = 1 / 3
+_SHORT_SHARE = 0.3
 
 # On the strongest signal. A reflection comes from another direction, so its Doppler errs with the speed.
 _RATE_SIGMA_MPS = 0.025
