@@ -18,6 +18,14 @@ rosidl_generate_interfaces(${PROJECT_NAME}
   DEPENDENCIES std_msgs
 )
 
+# CMake refuses to export an include folder that lies in the source tree, as NumPy's does when it is in .env/.
+set(bindings ${PROJECT_NAME}__rosidl_generator_py)
+if(TARGET ${bindings})
+  get_property(folders TARGET ${bindings} PROPERTY INTERFACE_INCLUDE_DIRECTORIES)
+  list(TRANSFORM folders REPLACE "^/.*/numpy/.*$" "$<BUILD_INTERFACE:\\0>")
+  set_property(TARGET ${bindings} PROPERTY INTERFACE_INCLUDE_DIRECTORIES ${folders})
+endif()
+
 # ament_python_install_package() clashes with messages in a package of the same name, so the Python tree is
 # installed beside them as plain files. The definitions go with it, for reading and writing bags.
 ament_get_python_install_dir(python_dir)

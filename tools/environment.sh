@@ -87,10 +87,7 @@ build_package() {
   # CMake recovers from an edit, but not always from being killed.
   [[ -f $home/build.stamp ]] || rm -rf -- "$home/build" "$home/install"
   rm -f -- "$home/build.stamp"
-  # CMake refuses include folders inside the source folder, where .env/ lies; so it is shown links.
-  mkdir -p -- "$home/src"
-  ln -sfn -t "$home/src" -- "$root"/{package.xml,CMakeLists.txt,cmts_ros,config,launch,msg,tools}
-  logged "$home/build.log" "$venv/bin/python" -m colcon --log-base /dev/null build --paths "$home/src" \
+  logged "$home/build.log" "$venv/bin/python" -m colcon --log-base /dev/null build --paths "$root" \
     --build-base "$home/build" --install-base "$home/install" --merge-install --symlink-install \
     --cmake-args -DCMAKE_BUILD_TYPE=None "-DPython3_EXECUTABLE=$venv/bin/python" --no-warn-unused-cli
 }
