@@ -152,7 +152,10 @@ class EpochConsumer(ChainNode):
 
     def _on_observations(self, message: Any) -> None:
         if lost := self.losses.see(message.sequence):
-            self.warn("lost", f"{lost} epochs were dropped: this node or its link is not keeping up")
+            cause = "this node or its link is not keeping up"
+            if self.count_publishers(self._input.topic_name) > 1:
+                cause += ", or two drivers share this namespace"
+            self.warn("lost", f"{lost} epochs were dropped: {cause}")
         if (epoch := self.decoded("observations", epoch_from, message)) is not None:
             self.on_epoch(message, epoch)
 

@@ -2,40 +2,20 @@
 
 from support.ros import graph, write_log  # isort: skip
 
-import os
-import shutil
-import signal
-import subprocess
 from contextlib import contextmanager
 
 import pytest
+from support.upstream import needs, ros2
 
-pytestmark = pytest.mark.skipif(
-    not shutil.which("ros2"), reason="needs ros2 launch: source an installed ROS 2"
-)
+pytestmark = needs("ros2launch")
 
 
 @contextmanager
 def launch(folder, *arguments):
-    with graph(folder) as ros, (folder / "launch.txt").open("w") as file:
-        command = [
-            "ros2",
-            "launch",
-            "cmts_ros",
-            "detector.launch.py",
-            f"namespace:={ros.namespace}",
-            *arguments,
-        ]
-        process = subprocess.Popen(
-            command, stdout=file, stderr=file, stdin=subprocess.DEVNULL, start_new_session=True
-        )
-        process.log = (folder / "launch.txt").read_text
-        try:
+    with graph(folder) as ros:
+        command = ("launch", "cmts_ros", "detector.launch.py", f"namespace:={ros.namespace}", *arguments)
+        with ros2(folder / "launch.txt", *command) as process:
             yield ros, process
-        finally:
-            if process.poll() is None:
-                os.killpg(process.pid, signal.SIGKILL)
-                process.wait()
 
 
 def test_replay_delivers_every_epoch_and_ends_the_launch(tmp_path):
@@ -54,7 +34,7 @@ def test_ctrl_c_ends_every_node_without_a_traceback(tmp_path):
     with launch(tmp_path, "source:=sim", "speed:=4.0") as (ros, process):
         fixes = ros.listen("fix")
         ros.until(lambda: fixes)
-        os.killpg(process.pid, signal.SIGINT)  # as a terminal does
+        process.interrupt()
         assert process.wait(30) == 0
     assert process.log().count("process has finished cleanly") == 3
     assert "Traceback" not in process.log()
