@@ -24,7 +24,7 @@ from launch import Action, LaunchContext, LaunchDescription
 
 _INPUTS = ("observations", "navigation", "receiver/fix")
 _OUTPUTS = ("multipath", "fix", "velocity", "velocity/body", "solution")
-# For the player's topics to match, and for the last epochs to get through when it has ended.
+# For other subscribers to match the player, and for the last epochs to get through when it has ended.
 _MARGIN_S = 2.0
 
 
@@ -45,6 +45,9 @@ def _actions(context: LaunchContext) -> list[Action]:
         actions.append(_recorder(plan))
     if plan.bag:
         actions.append(_player(plan))
+    if plan.bag and not plan.paused:
+        command = [sys.executable, "-m", "cmts_ros.nodes.release_player", plan.namespace, *names]
+        actions.append(ExecuteProcess(cmd=command, name="release_player", output="screen"))
     if plan.rviz:
         actions.append(_rviz(plan))
     return actions
@@ -97,7 +100,7 @@ def _player(plan: Plan) -> Action:
     _require("ros2bag", "bag")
     command = ["ros2", "bag", "play", plan.bag, "--clock", "100", "--rate", str(plan.speed)]
     command += ["--delay", str(_MARGIN_S), "--start-offset", str(plan.start_offset_s)]
-    command += ["--disable-keyboard-controls", *["--loop"] * plan.loop, *["--start-paused"] * plan.paused]
+    command += ["--disable-keyboard-controls", "--start-paused", *["--loop"] * plan.loop]
     stale = _OUTPUTS + _INPUTS * plan.has_driver + ("markers/sky", "markers/track")
     command += ["--remap", *(f"{plan.topic(topic)}:={plan.topic('recorded/' + topic)}" for topic in stale)]
     command.append(f"/diagnostics:={plan.topic('recorded/diagnostics')}")
@@ -107,14 +110,7 @@ def _player(plan: Plan) -> Action:
             return None
         return TimerAction(period=_MARGIN_S, actions=[Shutdown(reason="the bag ended")])
 
-    player = ExecuteProcess(cmd=command, name="player", output="screen", on_exit=on_end)
-    waiting = [sys.executable, "-m", "cmts_ros.nodes.await_subscribers", plan.topic("observations"), "2"]
-    return ExecuteProcess(
-        cmd=waiting,
-        name="await_subscribers",
-        output="screen",
-        on_exit=lambda _, context: None if context.is_shutdown else player,
-    )
+    return ExecuteProcess(cmd=command, name="player", output="screen", on_exit=on_end)
 
 
 def _rviz(plan: Plan) -> Node:
