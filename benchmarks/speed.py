@@ -41,7 +41,7 @@ def against_rtklib(folder: Path) -> list[list[str]]:
 
 
 def growth(folder: Path) -> list[list[str]]:
-    """The F9P drive cannot be made longer, so these are simulated logs of as many epochs, and ten times that."""
+    """On simulated logs with as many epochs as the F9P drive, and with ten times that."""
     runs = []
     for duration_s in (657, 6570):
         process([*CMTS, "simulate", "load", "--rate", "1", "--duration", str(duration_s), "-o", str(folder)])

@@ -12,8 +12,8 @@ from cmts_ros.positioning.solution import Note, Use
 from cmts_ros.positioning.start import first_view, shortage
 from cmts_ros.positioning.track import Track
 
-# A prediction this uncertain is no better than a coarse fix.
-_LOST_SIGMA_M = 150.0
+# Up to here, some two minutes into a tunnel, the height and the delays still steady the next fix.
+_LOST_SIGMA_M = 1000.0
 
 # Above this mean loss the ranges fit the track so badly that a fix without it is tried as well.
 _SUSPECT_MISFIT = 1.5

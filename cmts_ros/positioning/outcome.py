@@ -14,8 +14,8 @@ from cmts_ros.positioning.settings import PositioningSettings
 from cmts_ros.positioning.solution import Note, Signals, Solution, Status, Use
 from cmts_ros.positioning.view import View
 
-# A position less certain than this is the work of a nearly singular geometry, and is not given out.
-_MEANINGLESS_SIGMA_M = 500.0
+# A position less certain than this is of no use, and is not given out.
+_MEANINGLESS_SIGMA_M = 150.0
 
 
 def with_position(inputs: Inputs, estimate: Estimate, settings: PositioningSettings) -> Solution:
@@ -23,9 +23,7 @@ def with_position(inputs: Inputs, estimate: Estimate, settings: PositioningSetti
     position_m = view.position_m(estimate.offset_m)
     sigma_m = long_sigma_m(estimate.covariance_m2)
     if not (is_near_earth(position_m) and sigma_m < _MEANINGLESS_SIGMA_M):
-        raise NoFix(
-            Status.NO_SOLUTION, "the pseudoranges and their geometry fix no place near the Earth", view
-        )
+        raise NoFix(Status.NO_SOLUTION, "the pseudoranges and their geometry leave the position open", view)
     lat_rad, lon_rad, height_m = geodetic_from_ecef(position_m)
     used = np.flatnonzero(estimate.use <= int(Use.SUSPECT_KEPT))
     status, detail = _status(estimate, sigma_m, settings)

@@ -18,7 +18,7 @@ _ACCELERATION_M2PS3 = np.array([1.0, 1.0, 0.02, 0.005])
 # Of jolts, which move the antenna or the clock and are over before Doppler is next sampled.
 _JOLT_M2PS = np.array([0.01, 0.01, 0.01, 0.02])
 # The code's clock parts from the carrier's on some receivers, and the ionosphere moves the band delays.
-_CODE_CLOCK_M2PS = 25.0
+_CODE_CLOCK_M2PS, _CODE_CLOCK_M2PS2 = 5.0, 20.0
 _DELAY_M2PS = 0.001
 # Orbit and ionosphere errors change by millimetres a second, and shift even a carrier track by that.
 _CREEP_M2PS = 1e-4
@@ -33,7 +33,8 @@ _NOISE_BY_POWER = (  # times t, t² and t³
     np.kron([[0, 0, 0], [0, 1, 0], [0, 0, 0]], np.diag(_ACCELERATION_M2PS3))
     + np.kron([[1, 0, 1], [0, 0, 0], [1, 0, 1]], np.diag(_JOLT_M2PS))
     + np.kron([[1, 0, 0], [0, 0, 0], [0, 0, 0]], np.diag([_CREEP_M2PS] * 3 + [_CODE_CLOCK_M2PS])),
-    np.kron([[0, 1, 0], [1, 0, 1], [0, 1, 0]], np.diag(_ACCELERATION_M2PS3 / 2)),
+    np.kron([[0, 1, 0], [1, 0, 1], [0, 1, 0]], np.diag(_ACCELERATION_M2PS3 / 2))
+    + np.diag(np.eye(STEP.stop)[CLOCK] * _CODE_CLOCK_M2PS2),
     np.kron([[1, 0, 1], [0, 0, 0], [1, 0, 1]], np.diag(_ACCELERATION_M2PS3 / 3)),
 )
 

@@ -11,7 +11,7 @@ from cmts_ros.gnss.robust import median
 from cmts_ros.gnss.signals import satellite_ids
 from cmts_ros.gnss.time import GpsTime
 from cmts_ros.positioning.estimate import UNKNOWN_MOTION, Estimate, Inputs, Motion
-from cmts_ros.positioning.integrity import Honesty, velocity_covariance_m2ps2
+from cmts_ros.positioning.integrity import Honesty, long_sigma_m, velocity_covariance_m2ps2
 from cmts_ros.positioning.least_squares import redundancy
 from cmts_ros.positioning.reweighting import Errors, Update, reweighted_update
 from cmts_ros.positioning.solution import Note, Use
@@ -23,6 +23,11 @@ from cmts_ros.positioning.weights import Assessor, Suspicion
 _CODE_MEMORY_S = 5.0
 _CODE_MEMORY_M = 7.0
 _MOTION_MEMORY_S = 0.75
+
+# Over longer intervals Doppler cannot vouch for a moving antenna's carrier.
+_LONGEST_STEP_S = 3.0
+# A position this uncertain has to be searched for, as in the first epoch.
+_VAGUE_M = 4.0
 
 # Reflections explain long ranges, but many short ones mean that the position is wrong. Their mean loss, with
 # each one's capped so that a single fault does little, loosens the state once it is above the usual.
@@ -62,7 +67,8 @@ class Track:
         state, group = self.state, inputs.sky.clock_group
         state.to_enu, self._notes = view.to_enu, Note(0)
         last_m, version = Alignment(self._channel, inputs.epoch.channel).carry(self._carriers)
-        step_m = np.where(version == inputs.sky.version, view.carrier_m - last_m, np.nan)
+        comparable = (version == inputs.sky.version) & (self._interval_s < _LONGEST_STEP_S)
+        step_m = np.where(comparable, view.carrier_m - last_m, np.nan)
         shapes_m = view.ionosphere_shapes_m()
 
         rows = np.flatnonzero(view.use == int(Use.USED))
@@ -108,7 +114,8 @@ class Track:
         self._follow_clock(CLOCK_STEP, innovation[count:], _CARRIER_CLOCK_JUMP)
         known = np.isfinite(innovation)
         if known.any():
-            self._update(design[known], innovation[known], errors.of(known), self._news(1 / _MOTION_MEMORY_S))
+            news = self._news(1 / _MOTION_MEMORY_S)
+            self._update(design[known], innovation[known], errors.of(known), news, cold=not self._interval_s)
         return errors.long[:count]
 
     def _correct_place(
@@ -124,7 +131,7 @@ class Track:
             self._notes |= Note.CLOCK_STEP
 
         news = self._code_news()
-        update = self._update(design, innovation_m, errors, news)
+        update = self._update(design, innovation_m, errors, news, long_sigma_m(state.covariance) > _VAGUE_M)
         loss = errors.loss(update.residual)
         self.misfit = float(loss.sum()) / len(loss)
         self._honesty.observe(geometry, update.weight, self.misfit, self._interval_s)
@@ -163,11 +170,9 @@ class Track:
         innovation -= shift
         return True
 
-    def _update(self, design: Floats, innovation: Floats, errors: Errors, news: float) -> Update:
+    def _update(self, design: Floats, innovation: Floats, errors: Errors, news: float, cold: bool) -> Update:
         state = self.state
-        update = reweighted_update(
-            state.covariance, design, innovation, errors, news, cold=not self._interval_s
-        )
+        update = reweighted_update(state.covariance, design, innovation, errors, news, cold)
         state.mean += update.correction
         state.covariance = update.covariance
         return update

@@ -100,6 +100,6 @@ class Assessor:
 
 def _unrest(flags: Flags) -> Floats:
     """A new signal counts as twice as bad as a settled one, and a code that errs by 20 m does too."""
-    return math.log(2) * np.exp(flags.arc_s / -_SETTLING_S) + 0.3 * np.log1p(
+    return math.log(2) * np.exp(np.fmax(flags.arc_s, 0.0) / -_SETTLING_S) + 0.3 * np.log1p(
         np.fmax(flags.code_error_m, 0.0) / 2
     )
