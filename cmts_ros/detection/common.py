@@ -17,8 +17,9 @@ _FEWEST_VOTERS = 9
 # Code and carrier of a sound receiver share a clock, and part a hundred times more slowly than this.
 _DRIFTING_MPS = 0.25
 _DRIFT_MEMORY_S = 30.0
-# A receiver puts up with a lag of some metres before it restarts.
+# A receiver puts up with a lag of some metres before it restarts, and the step stands far out of the noise.
 _SMALLEST_RESET_M = 4.0
+_RESET_SCATTERS = 8.0
 
 
 def without_milliseconds(step_m: Floats) -> Floats:
@@ -46,26 +47,30 @@ class Drift:
 
     def __init__(self) -> None:
         self._rate_mps = 0.0
+        self._scatter_m = 0.0
         self._seen_s = 0.0
 
     def update(self, step_m: Floats, lag_m: Floats, interval_s: float) -> tuple[Floats, Bools, float]:
         """Each code's new lag behind the drift, which codes caught up, and the spread that smoothing adds."""
-        known_m = step_m[np.isfinite(step_m)]
-        if len(known_m) >= FEWEST_SATELLITES:
-            self._seen_s += interval_s
-            gain = min(interval_s / min(self._seen_s, _DRIFT_MEMORY_S), 1.0)
-            # Clipped, so that one step of the clock does not pass for a drift.
-            change_mps = min(max(median(known_m) / interval_s - self._rate_mps, -2.0), 2.0)
-            self._rate_mps += gain * change_mps
-        if abs(self._rate_mps) < _DRIFTING_MPS or len(known_m) < FEWEST_SATELLITES:
+        ordered_m = np.sort(step_m[np.isfinite(step_m)])
+        if len(ordered_m) < FEWEST_SATELLITES or not self._is_drifting(ordered_m, interval_s):
             return np.zeros(len(step_m)), np.zeros(len(step_m), dtype=bool), 0.0
 
-        drift_m = self._rate_mps * interval_s
-        ahead_m = (step_m - median(known_m)) * math.copysign(1.0, drift_m)
+        ahead_m = (step_m - median(ordered_m)) * math.copysign(1.0, self._rate_mps)
         # The lag from before we first saw a channel is unknown, hence the room for more than was counted.
-        caught_up = (ahead_m > _SMALLEST_RESET_M) & (ahead_m < 3 * lag_m)
-        ordered_m = np.sort(known_m)
-        sixth = len(ordered_m) // 6
+        caught_up = (ahead_m > max(_SMALLEST_RESET_M, _RESET_SCATTERS * self._scatter_m)) & (
+            ahead_m < 3 * lag_m
+        )
         # Some codes follow the drift and others their carriers, unless all the steps lie close together.
-        spread_m = abs(drift_m) * float(ordered_m[-1 - sixth] - ordered_m[sixth] > 0.75 * abs(drift_m))
-        return np.where(caught_up, lag_m / 4, np.fmax(lag_m - ahead_m, 0.0)), caught_up, spread_m
+        sixth, drift_m = len(ordered_m) // 6, abs(self._rate_mps) * interval_s
+        apart = ordered_m[-1 - sixth] - ordered_m[sixth] > max(0.75 * drift_m, 2 * _DRIFTING_MPS * interval_s)
+        return np.where(caught_up, lag_m / 4, np.fmax(lag_m - ahead_m, 0.0)), caught_up, drift_m * bool(apart)
+
+    def _is_drifting(self, known_m: Floats, interval_s: float) -> bool:
+        self._seen_s += interval_s
+        gain = min(interval_s / min(self._seen_s, _DRIFT_MEMORY_S), 1.0)
+        centre_m = median(known_m)
+        # Clipped, so that one step of the clock does not pass for a drift.
+        self._rate_mps += gain * min(max(centre_m / interval_s - self._rate_mps, -2.0), 2.0)
+        self._scatter_m += gain * (median(np.abs(known_m - centre_m)) - self._scatter_m)
+        return abs(self._rate_mps) >= _DRIFTING_MPS

@@ -57,6 +57,9 @@ class Estimate:
     spare: int  # satellites beyond the fewest that give a fix, which could have contradicted a faulty range
     notes: Note
 
+    def position_m(self) -> Floats:
+        return self.view.position_m(self.offset_m)
+
     def residual_m(self) -> Floats:
         return self.view.code_m - self.view.gradient @ self.offset_m - self.clock_m
 

@@ -20,7 +20,7 @@ _MEANINGLESS_SIGMA_M = 150.0
 
 def with_position(inputs: Inputs, estimate: Estimate, settings: PositioningSettings) -> Solution:
     view, motion = estimate.view, estimate.motion
-    position_m = view.position_m(estimate.offset_m)
+    position_m = estimate.position_m()
     sigma_m = long_sigma_m(estimate.covariance_m2)
     if not (is_near_earth(position_m) and sigma_m < _MEANINGLESS_SIGMA_M):
         raise NoFix(Status.NO_SOLUTION, "the pseudoranges and their geometry leave the position open", view)

@@ -7,8 +7,9 @@ from cmts_ros.gnss.epoch import Epoch
 from cmts_ros.gnss.navigation import Navigation
 from cmts_ros.positioning.classic import solve_classic
 from cmts_ros.positioning.estimate import Estimate, Inputs, NoFix
-from cmts_ros.positioning.filter import Filter, single_epoch
+from cmts_ros.positioning.filter import Filter
 from cmts_ros.positioning.outcome import with_position, without_position
+from cmts_ros.positioning.rival import single_epoch
 from cmts_ros.positioning.satellites import Satellites
 from cmts_ros.positioning.settings import PositioningSettings
 from cmts_ros.positioning.solution import Solution, Status

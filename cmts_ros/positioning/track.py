@@ -5,11 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from cmts_ros.gnss.alignment import Alignment
 from cmts_ros.gnss.arrays import Bools, Floats, Ints
 from cmts_ros.gnss.robust import median
 from cmts_ros.gnss.signals import satellite_ids
 from cmts_ros.gnss.time import GpsTime
+from cmts_ros.positioning.carriers import Carriers
 from cmts_ros.positioning.estimate import UNKNOWN_MOTION, Estimate, Inputs, Motion
 from cmts_ros.positioning.integrity import Honesty, long_sigma_m, velocity_covariance_m2ps2
 from cmts_ros.positioning.least_squares import redundancy
@@ -24,8 +24,6 @@ _CODE_MEMORY_S = 5.0
 _CODE_MEMORY_M = 7.0
 _MOTION_MEMORY_S = 0.75
 
-# Over longer intervals Doppler cannot vouch for a moving antenna's carrier.
-_LONGEST_STEP_S = 3.0
 # A position this uncertain has to be searched for, as in the first epoch.
 _VAGUE_M = 4.0
 
@@ -35,10 +33,17 @@ _WORST_SHORT_LOSS = 2.0
 _USUAL_SHORTNESS = 0.15
 _LOOSENING_M2 = 200.0
 
+# The first epoch counted in full for its own fix, and must not outweigh the ones that follow.
+_FIRST_DOUBT_M2 = 25.0
+
 _STANDING_MPS = 0.15
+# Satellites move, so even at rest a reflection changes within about this time.
+_STANDING_MEMORY_S = 100.0
 # The speed to allow for until one has been measured, and the uncertainty at which none has.
 _ASSUMED_SPEED_MPS = 5.0
 _UNKNOWN_SPEED_MPS = 20.0
+# Satellites' range rates differ by some 300 m/s, and no vehicle spreads them by this much.
+_ABSURD_MPS = 100.0
 
 # A surprise that all signals share is the clock's once it is larger than this, in metres or metres a second.
 _CODE_CLOCK_JUMP = 20.0
@@ -55,10 +60,11 @@ class Track:
         self._interval_s = 0.0  # zero in the first epoch
         self._standing_s = 0.0
         self._notes = Note(0)
-        self._channel = np.zeros(0, dtype=np.int64)
-        self._carriers = np.zeros((2, 0))  # each as seen from the last fix, and the version of its ephemeris
+        self._carriers = Carriers()
 
     def predict(self, time: GpsTime) -> None:
+        if not self._interval_s:
+            self.state.loosen(_FIRST_DOUBT_M2)
         self._interval_s, self.time = time - self.time, time
         self.state.predict(self._interval_s)
 
@@ -66,9 +72,7 @@ class Track:
         """Take the epoch's measurements, as seen from the state's origin."""
         state, group = self.state, inputs.sky.clock_group
         state.to_enu, self._notes = view.to_enu, Note(0)
-        last_m, version = Alignment(self._channel, inputs.epoch.channel).carry(self._carriers)
-        comparable = (version == inputs.sky.version) & (self._interval_s < _LONGEST_STEP_S)
-        step_m = np.where(comparable, view.carrier_m - last_m, np.nan)
+        step_m = self._carriers.steps_m(inputs, view, self._interval_s)
         shapes_m = view.ionosphere_shapes_m()
 
         rows = np.flatnonzero(view.use == int(Use.USED))
@@ -83,8 +87,7 @@ class Track:
             update = self._correct_place(geometry, shapes_m[rows], view.code_m[rows], group[rows], errors)
             sigma_m[rows], weight_per_m2[rows] = errors.long, update.weight
             use[rows] = _uses(update.weight == 0, inputs.flagged[rows])
-        self._channel = inputs.epoch.channel
-        self._carriers = np.array([view.carrier_m - view.gradient @ state.mean[:3], inputs.sky.version])
+        self._carriers.remember(inputs, view, state.mean[:3])
 
         used = weight_per_m2 > 0
         return Estimate(
@@ -110,6 +113,7 @@ class Track:
         design = np.zeros((2 * count, len(state.mean)))
         design[:count, RATE] = design[count:, STEP] = geometry
         innovation = np.concatenate([rate_mps, np.where(signs.cleared, step_m, np.nan)]) - design @ state.mean
+        _drop_if_absurd(innovation[:count])
         self._follow_clock(DRIFT, innovation[:count], _CARRIER_CLOCK_JUMP)
         self._follow_clock(CLOCK_STEP, innovation[count:], _CARRIER_CLOCK_JUMP)
         known = np.isfinite(innovation)
@@ -146,7 +150,8 @@ class Track:
         if self._standing_s:
             self._notes |= Note.STANDING
         # At rest a reflection stays put, so the longer the stop, the less the same ranges have to say.
-        return self._news(1 / (_CODE_MEMORY_S + self._standing_s) + speed_mps / _CODE_MEMORY_M)
+        memory_s = min(_CODE_MEMORY_S + self._standing_s, _STANDING_MEMORY_S)
+        return self._news(1 / memory_s + speed_mps / _CODE_MEMORY_M)
 
     def _news(self, renewals_per_s: float) -> float:
         """What one more sample of a first-order Gauss-Markov error is worth, against an independent one."""
@@ -186,6 +191,13 @@ class Track:
             return UNKNOWN_MOTION
         rates_mps = self.state.mean[RATE]
         return Motion(rates_mps[:3].copy(), velocity_covariance_m2ps2(formal_m2ps2), float(rates_mps[3]))
+
+
+def _drop_if_absurd(innovation_mps: Floats) -> None:
+    """Some converters write Doppler with the wrong sign, or as zero."""
+    known_mps = innovation_mps[np.isfinite(innovation_mps)]
+    if len(known_mps) and median(np.abs(known_mps - median(known_mps))) > _ABSURD_MPS:
+        innovation_mps[:] = np.nan
 
 
 def _uses(left_out: Bools, flagged: Bools) -> Ints:

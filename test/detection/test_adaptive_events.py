@@ -167,3 +167,8 @@ def test_running_detector_takes_a_new_window_without_losing_what_it_has_seen(pro
     assert (detector.update(epochs[20]).dof == 4).all()
     detector.settings = replace(detector.settings, window=25)
     assert [detector.update(epoch).dof[0] for epoch in epochs[21:]][-1] == 25
+
+
+@pytest.mark.parametrize("interval_s", [0.05, 1.0])
+def test_noisy_code_is_not_taken_for_one_that_catches_up(interval_s):
+    assert channels(300, sigma_m=5.0, interval_s=interval_s).detect().tested[1:].mean() > 0.995

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from support.drives import drive, lengthened, only, without
 
-from cmts_ros import Status
+from cmts_ros import Detector, GpsTime, Positioner, Status
 from cmts_ros.gnss.constants import MILLISECOND_M, SPEED_OF_LIGHT_MPS
 from cmts_ros.positioning import Note
 from cmts_ros.positioning.integrity import long_sigma_m
@@ -119,3 +119,52 @@ def test_cleared_carriers_make_the_steps_precise():
     run = drive()
     with_m, without_m = (run.errors(run.solve(detector=d)).position_enu_m[30:, :2] for d in (True, False))
     assert np.abs(np.diff(with_m, axis=0)).mean() < np.abs(np.diff(without_m, axis=0)).mean() / 2
+
+
+@pytest.mark.parametrize(("offset_m", "epochs"), [(20.0, 1), (12.0, 30)])
+def test_standing_robot_recovers_from_a_bad_start(offset_m, epochs):
+    run = drive(moving=False, satellites_per_plane=8)
+    run.change(slice(epochs), run.displaced(np.array([offset_m, 0.0, 0.0])))
+    assert run.errors(run.solve()).horizontal_m[epochs + 20 :].max() < 2.0
+
+
+def test_fix_turns_poor_when_no_satellite_has_been_spare_for_a_while():
+    run = drive(moving=False, satellites_per_plane=8)
+    run.change(slice(50, None), only(run.satellites()[::3][:4]))
+    assert [solution.is_good for solution in run.solve()] == [True] * 65 + [False] * 55
+
+
+def test_repeated_epoch_leaves_the_track_alone():
+    run = drive(duration_s=40.0)
+    expected_m = run.solve(detector=False)[-1].position_ecef_m
+    run.epochs.insert(20, run.epochs[20])
+    assert (run.solve(detector=False)[-1].position_ecef_m == expected_m).all()
+
+
+@pytest.mark.parametrize("factor", [-1.0, 0.0])
+def test_doppler_of_the_wrong_sign_or_zero_is_passed_over(factor):
+    run = drive()
+    run.change(slice(None), lambda epoch: replace(epoch, doppler_hz=factor * epoch.doppler_hz))
+    assert run.errors(run.solve()).horizontal_m.max() < 2.0
+
+
+def test_track_runs_on_through_the_end_of_a_week():
+    run = drive(start=GpsTime(2299, 604_760.0), satellites_per_plane=7)
+    solutions = run.solve()
+    assert (solutions[-1].time.week, noted(solutions, Note.RESTARTED)) == (2300, [0])
+    assert run.errors(solutions).horizontal_m.max() < 1.5
+
+
+def test_new_ephemerides_and_ionosphere_make_no_jump():
+    run = drive(moving=False)
+    orbits = enumerate(run.navigation.ephemerides.items())
+    older = {name: replace(orbit, clock_bias_s=orbit.clock_bias_s + k * 1e-10) for k, (name, orbit) in orbits}
+    for before in (replace(run.navigation, ephemerides=older), replace(run.navigation, ionosphere={})):
+        detector, positioner = Detector(), Positioner()
+        positions_m = [
+            positioner.update(
+                epoch, before if k < 100 else run.navigation, detector.update(epoch)
+            ).position_ecef_m
+            for k, epoch in enumerate(run.epochs)
+        ]
+        assert np.linalg.norm(positions_m[101] - positions_m[99]) < 0.15
