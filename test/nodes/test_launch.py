@@ -22,8 +22,10 @@ def test_replay_delivers_every_epoch_and_ends_the_launch(tmp_path):
     (tmp_path / "mine.yaml").write_text("/**:\n  ros__parameters:\n    mode: robust\n    frame_id: mast\n")
     source = write_log(tmp_path / "my log.ubx")
     arguments = (f"source:={source}", "speed:=40", f"params_file:={tmp_path}/mine.yaml", "frame_id:=1")
-    with launch(tmp_path, *arguments) as (ros, process):
+    with launch(tmp_path, *arguments, "wait_for_subscribers:=3") as (ros, process):
         solutions = ros.listen("solution")
+        ros.health_when("positioning", "subscribers", "2")  # the driver and this test
+        ros.listen("observations")  # the third subscriber, which lets the replay start
         ros.until(lambda: len(solutions) == 60)
         assert process.wait(30) == 0
     assert (solutions[-1].mode, solutions[-1].header.frame_id) == ("robust", "1")
