@@ -21,8 +21,8 @@ from cmts_ros.positioning.view import View
 _LEAST_SIGMA_M = 2.0
 _LEAST_RATE_SIGMA_MPS = 0.05
 
-# Leaving signals out may raise the horizontal dilution this far, or to twice what it was if that is more.
-_GOOD_HDOP = 2.5
+# Leaving signals out may raise the position's dilution of precision this far, or to twice what it was if that is more.
+_GOOD_PDOP = 4.0
 
 
 @dataclass(frozen=True)
@@ -115,13 +115,17 @@ def _exclude_flagged(use: Ints, rows: Ints, inputs: Inputs, view: View) -> Note:
     if inputs.flags is None or not len(suspects):
         return Note(0)
     group, satellite = inputs.sky.clock_group, satellite_ids(inputs.epoch.channel)
-    worst_hdop = max(_GOOD_HDOP, 2 * dilution(satellite[rows], view.gradient[rows], group[rows])[0])
+
+    def pdop(of: Ints) -> float:
+        return math.hypot(*dilution(satellite[of], view.gradient[of], group[of]))
+
+    worst_pdop = max(_GOOD_PDOP, 2 * pdop(rows))
     use[suspects] = Use.MULTIPATH
     notes = Note(0)
     for row in suspects[inputs.flags.code_error_m[suspects].argsort(kind="stable")]:
         kept = use <= int(Use.SUSPECT_KEPT)
-        enough = kept.any() and redundancy(satellite[kept], group[kept]) > 0
-        if enough and dilution(satellite[kept], view.gradient[kept], group[kept])[0] <= worst_hdop:
+        enough = redundancy(satellite[kept], group[kept]) > 0
+        if enough and pdop(kept) <= worst_pdop:
             break
         use[row] = Use.SUSPECT_KEPT
         notes = Note.SUSPECTS_KEPT
