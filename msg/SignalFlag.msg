@@ -6,7 +6,7 @@ uint8 STATE_MULTIPATH=2
 
 uint8 REASON_NONE=0
 uint8 REASON_STATISTIC=1          # the statistic is above its threshold
-uint8 REASON_OFFSET=2             # the code jumped earlier and has not come back
+uint8 REASON_OFFSET=2             # the code has left its level, by a jump or by creeping, and has not come back
 uint8 REASON_NEW_SIGNAL=3         # not tracked in the previous epoch
 uint8 REASON_GAP=4                # epochs are missing, or time ran backwards
 uint8 REASON_SLIP=5               # the carrier slipped, and nothing can stand in

@@ -14,7 +14,7 @@ uint32 NOTE_NO_FLAGS=1             # solved without the detector
 uint32 NOTE_SUSPECTS_KEPT=2        # leaving out all flagged signals would have left too few, or poor geometry
 uint32 NOTE_NO_IONOSPHERE=4        # no coefficients have been received, so typical ones stand in
 uint32 NOTE_RESTARTED=8            # the filter started afresh
-uint32 NOTE_STANDING=16            # the filter holds the antenna still
+uint32 NOTE_STANDING=16            # the antenna is at rest
 uint32 NOTE_CLOCK_STEP=32          # the receiver stepped its clock
 uint32 NOTE_FAULT_NOT_ISOLATED=64  # the signals disagree, and the one at fault was not found
 
