@@ -28,8 +28,10 @@ def test_city_fixes_are_within_metres_and_say_how_far(data, name, rms_m, held):
 
 @pytest.mark.parametrize("mode", ["plain", "filter"])
 @pytest.mark.parametrize(("name", "rtklib_m"), [("nagoya", 2.5), ("kamakura", 0.2), ("tlse", 0.6)])
-def test_open_sky_median_is_at_most_half_a_metre_worse_than_rtklib(data, name, rtklib_m, mode):
-    assert score(data, name, epochs=300, mode=mode).median_m <= rtklib_m + 0.5
+def test_open_sky_drops_no_fix_and_is_at_most_half_a_metre_worse_than_rtklib(data, name, rtklib_m, mode):
+    result = score(data, name, epochs=300, mode=mode)
+    assert result.good_availability == 1
+    assert result.median_m <= rtklib_m + 0.5
 
 
 @pytest.mark.parametrize(("system", "mask"), [("G", 1), ("R", 4), ("E", 8), ("C", 32)])
