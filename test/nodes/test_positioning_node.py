@@ -5,7 +5,8 @@ from contextlib import contextmanager
 
 import numpy as np
 import pytest
-from sensor_msgs.msg import Imu
+from rclpy.qos import qos_profile_sensor_data
+from sensor_msgs.msg import Imu, NavSatFix
 
 from cmts_ros import State, Status
 from cmts_ros.nodes.positioning import PositioningNode
@@ -56,6 +57,15 @@ def test_fixes_are_the_librarys_in_any_order_of_arrival_and_in_every_loop(tmp_pa
         ros.until(lambda: len(ros.solutions) == len(drive()))
         assert_as_offline(ros.solutions)
         assert_as_offline(play(ros, drive(), ("multipath", "observations")))
+
+
+def test_best_effort_consumer_gets_fixes_as_a_reliable_one_does(tmp_path):
+    with positioning(tmp_path) as ros:
+        reliable, best_effort = ros.listen("fix"), []
+        ros.node.create_subscription(NavSatFix, "fix", best_effort.append, qos_profile_sensor_data)
+        play(ros, drive())
+        ros.until(lambda: best_effort and len(reliable) == len(drive()))
+    assert best_effort[-1].header in [fix.header for fix in reliable]
 
 
 def test_fix_and_velocities_keep_the_stamp_and_name_their_frames(tmp_path):
