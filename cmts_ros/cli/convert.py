@@ -12,6 +12,7 @@ from cmts_ros.cli.progress import progress_bar
 from cmts_ros.formats import read_records
 from cmts_ros.formats.bags import write_bag
 from cmts_ros.formats.output import check_outputs, replacing
+from cmts_ros.formats.rinex.header import is_our_own
 from cmts_ros.formats.rinex.navigation_writer import NavigationWriter
 from cmts_ros.formats.rinex.observation_writer import ObservationWriter
 from cmts_ros.gnss.epoch import Epoch
@@ -57,6 +58,8 @@ def run(arguments: argparse.Namespace) -> None:
 
 def _rinex_paths(output: Path) -> tuple[Path | None, Path | None]:
     """The observation and navigation files that a name asks for; neither for a bag."""
+    if str(output) == "-":
+        raise InputError("-: convert cannot write to standard output; name a .obs or .nav file, or a folder")
     suffix = output.suffix.lower()
     if _OBSERVATIONS.fullmatch(suffix):
         return output, output.with_suffix(".NAV" if output.suffix.isupper() else ".nav")
@@ -85,6 +88,11 @@ def _write_rinex(records: Iterable[Record], observations: Path | None, navigatio
             elif epochs is not None:
                 epochs.add(record)
 
+        if observations and len(broadcast) and navigation.is_file() and not is_our_own(navigation):
+            raise InputError(
+                f"{navigation}: is another program's file, and the ephemerides of {observations.name} "
+                "would overwrite it; move it, or choose another name"
+            )
         written = []
         if epochs is not None:
             with scratch.open("w", encoding="ascii") as file:

@@ -1,11 +1,14 @@
 """Output files that appear whole or not at all, and never in place of an input."""
 
 import os
+import stat
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from cmts_ros.gnss.errors import InputError
+
+_WRITABLE = stat.S_IWUSR | stat.S_IWGRP | stat.S_IWOTH
 
 
 def check_outputs(outputs: Iterable[Path | None], inputs: Iterable[Path | None]) -> None:
@@ -31,14 +34,21 @@ def replacing(path: Path) -> Iterator[Path]:
         yield path
         return
     target = path.resolve()
+    mode = stat.S_IMODE(target.stat().st_mode) if target.exists() else None
+    if mode is not None and not mode & _WRITABLE:  # a rename would ignore that
+        raise InputError(f"{path}: is write-protected; remove it, or choose another name")
     scratch = target.with_name(f".{target.name}.{os.getpid()}.part")
     try:
         try:
             target.parent.mkdir(parents=True, exist_ok=True)
             scratch.touch()
         except OSError as error:
-            raise InputError(f"{path}: cannot be written: {error.strerror}") from error
+            cause = "a file has its folder's name" if isinstance(error, FileExistsError) else error.strerror
+            raise InputError(f"{path}: cannot be written: {cause}; choose another place") from error
         yield scratch
+        if mode is not None:
+            with suppress(OSError):  # FAT has no permissions
+                scratch.chmod(mode)
         scratch.replace(target)
     finally:
         if scratch.exists():

@@ -5,7 +5,7 @@ from __future__ import annotations
 import datetime
 import re
 from collections.abc import Callable, Generator
-from contextlib import ExitStack, closing
+from contextlib import ExitStack, closing, suppress
 from dataclasses import dataclass, field
 from enum import Enum, auto
 from pathlib import Path
@@ -42,7 +42,8 @@ _KNOWN_MISTAKES = {
     rb"(?i)\A\s*<(!doctype html|html)": "a web page, perhaps a login page; download the file again",
     rb"\Aversion https://git-lfs": "a Git LFS pointer and not the data; fetch that with git lfs pull",
     rb"END OF HEADER|\n> \d{4} [ \d]\d |\n[A-Z \d]+\d\.\d{3}[ \d]{2} +-?\d+\.\d{3}[ \d]{2} ": (
-        "RINEX without its header, which says what the numbers are; put the header back in front"
+        "RINEX without its header, which says what the numbers are; "
+        "put the header back in front, or join the parts with cat"
     ),
 }
 
@@ -126,6 +127,13 @@ def identify(path: Path, cleanup: ExitStack) -> list[Source]:
         return sources
     member, complaint = max(found, key=lambda pair: pair[0].stored_bytes)
     raise InputError(f"{member.name}: {complaint}")
+
+
+def is_recording(path: Path) -> bool:
+    """Whether a file holds observations or ephemerides that could be read."""
+    with ExitStack() as cleanup, suppress(InputError):
+        return bool(identify(path, cleanup))
+    return False
 
 
 def _identify(member: Member) -> Source | str:

@@ -156,3 +156,40 @@ def test_a_terminal_gets_a_progress_bar():
     os.close(terminal)
     with open(screen, "rb", buffering=0) as shown:
         assert b"B/s" in shown.read(4096)
+
+
+@pytest.mark.parametrize(("option", "name"), [("--report", "first.ubx"), ("-o", "first.txt")])
+def test_a_log_taken_for_the_output_is_not_overwritten(capsys, folder, option, name):
+    Path(name).write_bytes(Path("bare.ubx").read_bytes())
+    before = contents(folder)
+    status, _, err = cmts(capsys, "detect", option, name, "simulated.ubx")
+    assert (status, contents(folder)) == (2, before)
+    assert f"{name}: is a recording" in err
+
+
+def test_an_earlier_result_keeps_its_permissions_and_its_write_protection(capsys):
+    flags = Path("flags.csv")
+    flags.write_text("earlier")
+    flags.chmod(0o400)
+    status, _, err = cmts(capsys, "detect", "bare.ubx", "-o", flags)
+    assert (status, flags.read_text()) == (2, "earlier")
+    assert "write-protected" in err
+    flags.chmod(0o600)
+    assert cmts(capsys, "detect", "bare.ubx", "-o", flags)[0] == 0
+    assert flags.stat().st_mode & 0o777 == 0o600
+    assert csv_rows(flags)
+
+
+def test_convert_replaces_its_own_navigation_file_and_no_other(capsys, folder):
+    for _ in range(2):
+        assert cmts(capsys, "convert", "simulated.ubx", "-o", "drive.obs")[0] == 0
+    Path("drive.nav").write_text(Path("drive.nav").read_text().replace("cmts_ros", "teqc    "))
+    before = contents(folder)
+    status, _, err = cmts(capsys, "convert", "simulated.ubx", "-o", "drive.obs")
+    assert (status, contents(folder)) == (2, before)
+    assert "drive.nav: is another program's file" in err
+
+
+def test_convert_makes_no_bag_named_for_standard_output(capsys):
+    assert cmts(capsys, "convert", "bare.ubx", "-o", "-")[0] == 2
+    assert not Path("-").exists()

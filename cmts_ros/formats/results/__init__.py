@@ -12,6 +12,7 @@ from cmts_ros.formats.results.maps import GpxWriter, KmlWriter
 from cmts_ros.formats.results.pos import PosWriter
 from cmts_ros.formats.results.tables import FixesCsvWriter, FlagsCsvWriter
 from cmts_ros.formats.results.writer import FixWriter
+from cmts_ros.formats.sources import is_recording
 from cmts_ros.gnss.errors import InputError
 
 __all__ = ["STANDARD_OUTPUT", "open_binary", "open_fixes", "open_flags", "open_text"]
@@ -25,6 +26,9 @@ _FIX_WRITERS: dict[str, Callable[[TextIO], FixWriter]] = {
     ".kml": KmlWriter,
     ".pos": PosWriter,
 }
+
+# How our own results start. To replace one is the usual case, and needs no search for a receiver's frames.
+_RESULT_STARTS = (b"gps_week,", b"<?xml", b"<!DOCTYPE html", b"% program")
 
 
 @contextmanager
@@ -54,8 +58,19 @@ def open_text(path: Path) -> Iterator[TextIO]:
     if path == STANDARD_OUTPUT:
         yield sys.stdout
         return
+    _spare_recording(path)
     with open_binary(path) as binary, TextIOWrapper(binary, encoding="utf-8", newline="") as file:
         yield file
+
+
+def _spare_recording(path: Path) -> None:
+    """In `--report *.ubx`, the first log is taken for the output, and is not among the inputs."""
+    if not path.is_file():
+        return
+    with path.open("rb") as file:
+        is_result = file.read(max(map(len, _RESULT_STARTS))).startswith(_RESULT_STARTS)
+    if not is_result and is_recording(path):
+        raise InputError(f"{path}: is a recording, and a result would overwrite it; name another output")
 
 
 @contextmanager

@@ -4,8 +4,9 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import datetime, timezone
+from pathlib import Path
 
-from cmts_ros.formats.limits import MAX_BLOCK_LINES
+from cmts_ros.formats.limits import MAX_BLOCK_LINES, MAX_LINE_BYTES
 from cmts_ros.formats.text import Lines
 from cmts_ros.gnss.errors import InputError
 
@@ -15,6 +16,7 @@ END_LABEL = "END OF HEADER"
 # A comment that starts with this marks a file whose observations no receiver made.
 SIMULATED = "SIMULATED"
 
+_PROGRAM = "cmts_ros"
 _LABEL_COLUMN = 60
 _VERSION_LINE = re.compile(rb"^ *(\d\.?\d*) +([A-Za-z])[^\r\n]*RINEX VERSION / TYPE")
 
@@ -77,4 +79,11 @@ def opening_lines(file_type: str) -> str:
     """The start of a header that we write. Version 3.04 is the newest that common tools all read."""
     made = f"{datetime.now(timezone.utc):%Y%m%d %H%M%S} UTC"
     version = header_line(f"{3.04:9.2f}{'':11}{file_type:<20}M: Mixed", VERSION_LABEL)
-    return version + header_line(f"{'cmts_ros':<40}{made}", "PGM / RUN BY / DATE")
+    return version + header_line(f"{_PROGRAM:<40}{made}", "PGM / RUN BY / DATE")
+
+
+def is_our_own(path: Path) -> bool:
+    """Whether a file starts as `opening_lines` has it."""
+    with path.open("rb") as file:
+        file.readline(MAX_LINE_BYTES)
+        return file.readline(MAX_LINE_BYTES).startswith(_PROGRAM.encode())
