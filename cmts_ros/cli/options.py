@@ -10,6 +10,9 @@ from cmts_ros.gnss.settings import Settings, Spec
 
 _S = TypeVar("_S", bound=Settings)
 
+# GPS time starts on the first. The last is well within the 8192 weeks that the readers accept.
+_FIRST_DAY, _LAST_DAY = date(1980, 1, 6), date(2099, 12, 31)
+
 
 def flag_name(name: str, spec: Spec) -> str:
     """`code_sigma_m` becomes `--code-sigma`; the unit is shown as the value's placeholder."""
@@ -58,9 +61,12 @@ def add_inputs(parser: argparse.ArgumentParser) -> None:
 
 def _date(text: str) -> date:
     try:
-        return date.fromisoformat(text)
+        day = date.fromisoformat(text)
     except ValueError:
         raise argparse.ArgumentTypeError(f"{text!r} is not a date such as 2024-01-31") from None
+    if not _FIRST_DAY <= day <= _LAST_DAY:
+        raise argparse.ArgumentTypeError(f"{text} is not between {_FIRST_DAY} and {_LAST_DAY}")
+    return day
 
 
 def _checked(spec: Spec) -> Callable[[str], Any]:

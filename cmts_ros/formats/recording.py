@@ -1,6 +1,7 @@
 """One recording from any mix of files, in any order."""
 
 import datetime
+import logging
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, closing
 from dataclasses import dataclass, field
@@ -16,7 +17,9 @@ from cmts_ros.gnss.epoch import Epoch
 from cmts_ros.gnss.errors import InputError
 from cmts_ros.gnss.navigation import Navigation
 from cmts_ros.gnss.records import ReceiverFix, Record, with_navigation
-from cmts_ros.gnss.time import GpsTime
+from cmts_ros.gnss.time import DAY_S, GpsTime
+
+_log = logging.getLogger("cmts_ros")
 
 _Path = str | PathLike[str]
 
@@ -106,6 +109,7 @@ class _Plan:
         with closing(source.records(self.hints, file.skipped)) as records:
             for record in records:
                 if isinstance(record, Epoch):
+                    self._doubt_borrowed_week(source, record.time)
                     self.starts.append((record.time, source))
                     self.hints.time = record.time
                     return
@@ -114,6 +118,19 @@ class _Plan:
         self.epochless.append(file)
         if self.hints.time is None and (middle_s := file.middle_s) is not None:
             self.hints.time = GpsTime.from_seconds(middle_s)
+
+    def _doubt_borrowed_week(self, source: Source, start: GpsTime) -> None:
+        """Any navigation file lends its week to RTCM. One of another weekday may be of another week too."""
+        if source.format is not Format.RTCM or self.hints.date or self.starts or self.hints.time is None:
+            return
+        if source.survey and not source.survey.first_ephemerides and abs(start - self.hints.time) > DAY_S:
+            _log.warning(
+                "%s: took the day to be %s, though the navigation data that gave the week is of %s; "
+                "give --date if it is not",
+                source.name,
+                start.calendar().date(),
+                self.hints.time.calendar().date(),
+            )
 
     def check(self, need_epochs: bool) -> None:
         """A file with nothing in it is an error if no other has epochs, and else a part that was cut."""

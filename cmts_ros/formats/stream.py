@@ -44,6 +44,8 @@ class StreamDecoder:
         if self.rtcm:
             records += self.rtcm.finish()
             skipped.add("incomplete epoch", self.rtcm.incomplete_epochs)
+            if self.rtcm.dating.is_contradicted:
+                skipped.remark("its ephemerides are of another week than the given date; check --date")
         skipped.add("damaged frame", self.bad_frames)
         skipped.add("byte{s} outside whole frames", self._scanner.stray_bytes)
         skipped.add("epoch{s} from before the receiver knew the date", self.undated_epochs)

@@ -224,3 +224,15 @@ def test_short_messages_are_counted_and_empty_ones_are_not(rng):
         == []
     )
     assert decoder.bad_frames == 4
+
+
+@pytest.mark.parametrize(("day", "doubted"), [(date(2024, 3, 7), False), (date(2023, 3, 7), True)])
+def test_a_date_that_the_ephemerides_contradict_is_warned_of(tmp_path, rng, caplog, day, doubted):
+    read_text(tmp_path, ephemeris_message(1019, rng) + observations(rng), date=day)
+    assert ["ephemerides are of another week" in text for text in warnings(caplog)] == [True] * doubted
+
+
+@pytest.mark.parametrize(("day", "doubted"), [(5, False), (8, True)])
+def test_a_week_from_navigation_data_of_another_day_is_warned_of(tmp_path, rng, caplog, day, doubted):
+    everything(saved(tmp_path, observations(rng), "log"), saved(tmp_path, rinex_text.navigation(day), "nav"))
+    assert ["took the day to be 2024-03-05" in text for text in warnings(caplog)] == [True] * doubted

@@ -28,6 +28,8 @@ class Dating:
             hint = GpsTime.from_calendar(date.year, date.month, date.day, 12)
         self.near_s = None if hint is None else hint.seconds
         self._era_s = self.near_s
+        # Whether the ephemerides are of another week than the user's date.
+        self.is_contradicted = False
         self._votes: deque[tuple[str, int, int]] = deque(maxlen=VOTES)
 
     @property
@@ -37,13 +39,14 @@ class Dating:
 
     def vote(self, system: str, week: int, toe_s: int) -> None:
         """Take an ephemeris's week and reference time, on its system's own scale."""
-        if self._date_given:
-            return
-        if system in "EC":  # their counts last until 2078 and beyond
+        if system in "EC" and not self._date_given:  # their counts last until 2078 and beyond
             self._era_s = full_week(system, week, _MIDDLE_OF_MSM_ERA_S) * WEEK_S
         self._votes.append((system, week, toe_s))
         votes = [vote for vote in self._votes if vote[2] >= _DOUBTFUL_TOE_S] or self._votes
         era_s = self._era_s or _MIDDLE_OF_MSM_ERA_S
         voted_s = median_low(full_week(system, week, era_s) * WEEK_S + toe_s for system, week, toe_s in votes)
-        if self.near_s is None or abs(voted_s - self.near_s) > WEEK_S / 2:
+        differs = self.near_s is None or abs(voted_s - self.near_s) > WEEK_S / 2
+        if self._date_given:
+            self.is_contradicted = differs
+        elif differs:
             self.near_s = voted_s
