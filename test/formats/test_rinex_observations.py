@@ -275,3 +275,12 @@ def test_an_epoch_with_too_many_signals_is_refused(read):
     types = types_3("G", " ".join(f"C1{letter}" for letter in "ABCDEFGHIJKLM"))
     with pytest.raises(InputError, match=r"line 4: .* 1287 signals, and the limit is 1024"):
         read(header(types) + epoch_3(0, {f"G{number:02d}": [1.0] * 13 for number in range(1, 100)}))
+
+
+def test_types_that_name_no_signal_are_not_dropped_silently(tmp_path, caplog):
+    body = epoch_3(0, {"G05": (2.1e7, 1.1e8), "E11": (2.2e7, 1.2e8)})
+    text = header(types_3("G", "C1C L1C"), types_3("E", "C1  L1 ")) + body
+    assert [len(epoch) for epoch in epochs_in(read_text(tmp_path, text))] == [1]
+    assert ["E C1, E L1" in text for text in warnings(caplog)] == [True]
+    with pytest.raises(InputError, match="no observation type names a signal"):
+        read_text(tmp_path, header(types_3("G", "C1  L1 ")) + body)

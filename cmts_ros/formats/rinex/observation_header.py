@@ -86,6 +86,17 @@ class ObservationHeader:
         for system, types in self.types.items():
             if len(types) != (announced := self._announced_types.get(system, 0)):
                 raise ValueError(f"{announced} observation types are announced and {len(types)} listed")
+        if not any((layout := self.layout(system)) and layout.signals for system in SYSTEM_NAMES):
+            raise ValueError("no observation type names a signal, as C1C does, or C1 in RINEX 2")
+
+    def misnamed_types(self) -> list[str]:
+        """Observables whose names do not tell the signal, such as those of RINEX 2 in a later version."""
+        return [
+            f"{system} {name}"
+            for system, types in self.types.items()
+            for name in types
+            if system != _ANY_SYSTEM and name[0] in "CPLDS" and not self._signal_3(system, name)
+        ]
 
     def gps_time(self, time: GpsTime) -> GpsTime:
         """From a date and time on the file's scale."""

@@ -50,7 +50,7 @@ def read_observations(
 ) -> Iterator[Epoch | LeapSeconds]:
     """The epochs of a file. `glonass_channels`, by slot, serves where the header has none."""
     header = ObservationHeader(glonass_channels=dict(glonass_channels))
-    _apply(lines.name, header, header_lines(lines))
+    _apply(lines.name, header, header_lines(lines), skipped)
     leap_s = None
     for batch in _batches(lines, header, skipped):
         claimed_s = header.leap_s and believable_leap_s(header.leap_s, batch[0].time)
@@ -60,7 +60,9 @@ def read_observations(
         yield from parse_epochs(lines.name, batch, header, header.glonass_channels, skipped)
 
 
-def _apply(name: str, header: ObservationHeader, numbered: Iterable[tuple[int, bytes]]) -> None:
+def _apply(
+    name: str, header: ObservationHeader, numbered: Iterable[tuple[int, bytes]], skipped: Skipped
+) -> None:
     number = 0
     try:
         for number, line in numbered:  # noqa: B007
@@ -73,6 +75,8 @@ def _apply(name: str, header: ObservationHeader, numbered: Iterable[tuple[int, b
         raise InputError(
             f"{name}: line {number}: in the RINEX header {cause}; mend or convert it again"
         ) from None
+    if misnamed := header.misnamed_types():
+        skipped.remark(f"left out the types {', '.join(misnamed)!a}, which name no signal of RINEX 3")
 
 
 def _batches(lines: Lines, header: ObservationHeader, skipped: Skipped) -> Iterator[list[RawEpoch]]:
@@ -89,7 +93,7 @@ def _batches(lines: Lines, header: ObservationHeader, skipped: Skipped) -> Itera
             yield batch
             batch, room_bytes = [], _BATCH_BYTES
         if header_change:
-            _apply(lines.name, header, ((block.line, line) for line in header_change))
+            _apply(lines.name, header, ((block.line, line) for line in header_change), skipped)
     if batch:
         yield batch
 
