@@ -9,7 +9,7 @@ from pathlib import Path
 
 from cmts_ros import report
 from cmts_ros.cli.progress import progress_bar
-from cmts_ros.cli.refusals import check_solvable, check_truth_overlaps
+from cmts_ros.cli.refusals import check_solvable, check_truth_overlaps, warn_of_distant_truth
 from cmts_ros.detection import Detector, DetectorSettings, Flags
 from cmts_ros.formats import read_records
 from cmts_ros.formats.output import check_outputs
@@ -96,6 +96,7 @@ class _Results:
         if self._job.truth and self._scorer:
             score = self._scorer.score()
             check_truth_overlaps(self._job.truth, self._scorer.truth, score.epochs, self._summary)
+            warn_of_distant_truth(self._job.truth, score.median_m)
             rows += score.rows()
         if self._page and self._report:
             self._page.write(self._report.html())

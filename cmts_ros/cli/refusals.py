@@ -1,10 +1,16 @@
-"""Runs that reached their end with nothing to show, refused with the cause and the cure."""
+"""Runs that reached their end with nothing to show, refused or warned of with the cause and the cure."""
 
+import logging
 from pathlib import Path
 
 from cmts_ros.gnss import GpsTime, InputError
 from cmts_ros.positioning import Status
 from cmts_ros.report import Summary, Truth
+
+_log = logging.getLogger("cmts_ros")
+
+# No multipath keeps half the fixes this far off.
+_OTHER_PLACE_M = 1000.0
 
 
 def check_solvable(path: Path, summary: Summary) -> None:
@@ -24,6 +30,16 @@ def check_truth_overlaps(path: Path, truth: Truth, scored_epochs: int, summary: 
         f"observations for {_span(summary.first.seconds, summary.last.seconds)}; "
         "give this recording's truth, in GPS time, with rows at most 2 s apart"
     )
+
+
+def warn_of_distant_truth(path: Path, median_error_m: float) -> None:
+    if median_error_m > _OTHER_PLACE_M:
+        _log.warning(
+            "%s: lies %.0f km from the fixes; check that it is this recording's, "
+            "and the order and signs of latitude and longitude",
+            path,
+            median_error_m / 1e3,
+        )
 
 
 def _span(start_s: float, end_s: float) -> str:

@@ -23,7 +23,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--truth", type=Path, metavar="FILE", help="score the fixes against this table of true positions"
     )
     add_report(parser)
-    parser.add_argument("--no-detector", action="store_true", help="keep the flags from the solver")
+    parser.add_argument("--no-detector", action="store_true", help="solve without the detector's flags")
     options.add_settings(parser, "positioning", PositioningSettings)
     options.add_settings(parser, "detector", DetectorSettings)
 

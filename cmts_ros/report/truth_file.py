@@ -32,6 +32,7 @@ _COLUMNS = {
 }
 _COLUMN_BY_NAME = {name: column for column, (_, names) in _COLUMNS.items() for name in names.split()}
 _EXPECTED = "gps_week,gps_tow_s,lat_deg,lon_deg,h_ell_m, or only the last three for a fixed antenna"
+_ONE_TITLE_EACH = "give each column a title of one word, such as gps_week gps_tow_s for RTKLIB's GPST"
 
 _SEPARATORS = ",;\t| "
 _MISSING = {"", "nan", "na", "n/a", "#n/a", "null", "none", "-"}
@@ -66,7 +67,10 @@ def read_truth(path: Path | str) -> Truth:
 
 def _open(path: Path) -> TextIO:
     # Names and numbers are ASCII, so other bytes are in titles or remarks, and their code page is no matter.
-    raw = path.open("rb")
+    try:
+        raw = path.open("rb")
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read: {error.strerror}; name the truth's file") from error
     wide = raw.peek(2)[:2] in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
     return TextIOWrapper(raw, encoding="utf-16" if wide else "utf-8-sig", errors="replace")
 
@@ -109,8 +113,9 @@ def _row(line: str, separator: str, columns: list[str]) -> list[float]:
     if not re.search("[0-9]", line) or line.lstrip().startswith(("#", "%")):
         return []
     cells = _cells(line, separator)
-    if any(cells[len(columns) :]):
-        raise ValueError(f"{len(cells)} cells under {len(columns)} titles; decimal commas need semicolons")
+    if any(cells[len(columns) :]) or (separator == " " and _may_be_shifted(cells, columns)):
+        cure = "decimal commas need semicolons" if separator == "," else _ONE_TITLE_EACH
+        raise ValueError(f"{len(cells)} cells under {len(columns)} titles; {cure}")
     row = {
         column: _number(column, cell) for column, cell in zip_longest(columns, cells, fillvalue="") if column
     }
@@ -120,6 +125,11 @@ def _row(line: str, separator: str, columns: list[str]) -> list[float]:
         if math.isnan(row.get(column, 0.0)):
             raise ValueError(f"{column} is missing; fill it in or remove the row")
     return [row.get(column, math.nan) for column in _COLUMNS]
+
+
+def _may_be_shifted(cells: list[str], columns: list[str]) -> bool:
+    """A row that ends early under unknown titles suggests that two of them are one title of two words."""
+    return any(columns[len(cells) :]) and not all(columns[: len(cells)])
 
 
 def _number(column: str, cell: str) -> float:

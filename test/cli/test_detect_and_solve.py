@@ -193,3 +193,17 @@ def test_convert_replaces_its_own_navigation_file_and_no_other(capsys, folder):
 def test_convert_makes_no_bag_named_for_standard_output(capsys):
     assert cmts(capsys, "convert", "bare.ubx", "-o", "-")[0] == 2
     assert not Path("-").exists()
+
+
+@pytest.mark.parametrize("day", ["0024-03-05", "1970-01-01", "9999-12-31"])
+def test_a_date_outside_gps_time_is_refused(capsys, day):
+    status, _, err = cmts(capsys, "detect", "bare.ubx", "--date", day)
+    assert status == 2
+    assert "is not between 1980-01-06" in err
+
+
+def test_a_truth_of_another_place_is_warned_of(capsys):
+    Path("far.csv").write_text("lat,lon\n52.5,13.4\n")
+    status, _, err = cmts(capsys, "solve", "simulated.ubx", "--truth", "far.csv", "--mode", "plain")
+    assert status == 0
+    assert "far.csv: lies" in err

@@ -98,3 +98,20 @@ def test_rows_with_no_position_and_repeated_rows_are_passed_over(read):
 def test_a_bad_table_is_refused_with_its_cause(read, content, complaint):
     with pytest.raises(InputError, match=complaint):
         read(content)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "%  GPST latitude(deg) longitude(deg) height(m) Q\n2303 100.000 52.5 13.4 70.0 1\n",
+        "point name lat lon height\nA 52.5 13.4 70.0\n",
+    ],
+)
+def test_titles_that_do_not_match_the_cells_between_spaces_are_refused(read, text):
+    with pytest.raises(InputError, match=r"line 2: .* title of one word"):
+        read(text)
+
+
+def test_a_missing_file_is_an_input_error(tmp_path):
+    with pytest.raises(InputError, match="cannot be read"):
+        read_truth(tmp_path / "none.csv")
