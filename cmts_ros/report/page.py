@@ -7,7 +7,6 @@ from html import escape
 from pathlib import Path
 
 from cmts_ros.detection.flags import Flags
-from cmts_ros.formats.results import open_text
 from cmts_ros.gnss.epoch import Epoch
 from cmts_ros.gnss.errors import require
 from cmts_ros.gnss.navigation import Navigation
@@ -47,10 +46,6 @@ class Report:
     def rows(self) -> list[tuple[str, str]]:
         """The run's summary and its score, as labels and texts."""
         return self._summary.rows() + (self._scorers[0].score().rows() if self._scorers else [])
-
-    def write(self, path: Path) -> None:
-        with open_text(path) as file:
-            file.write(self.html())
 
     def html(self) -> str:
         satellites = charts.by_satellite(self._history.columns) if self._history.columns else []
