@@ -21,7 +21,7 @@ from cmts_ros.positioning.view import View
 _LEAST_SIGMA_M = 2.0
 _LEAST_RATE_SIGMA_MPS = 0.05
 
-# Leaving signals out may raise the position's dilution of precision this far, or to twice what it was if that is more.
+# Leaving signals out may raise PDOP this far, or to twice what it was if that is more.
 _GOOD_PDOP = 4.0
 
 

@@ -23,7 +23,11 @@ def with_position(inputs: Inputs, estimate: Estimate, settings: PositioningSetti
     position_m = estimate.position_m()
     sigma_m = long_sigma_m(estimate.covariance_m2)
     if not (is_near_earth(position_m) and sigma_m < _MEANINGLESS_SIGMA_M):
-        raise NoFix(Status.NO_SOLUTION, "the pseudoranges and their geometry leave the position open", view)
+        raise NoFix(
+            Status.NO_SOLUTION,
+            "the pseudoranges leave the position open; if that lasts, check the time tags",
+            view,
+        )
     lat_rad, lon_rad, height_m = geodetic_from_ecef(position_m)
     used = np.flatnonzero(estimate.use <= int(Use.SUSPECT_KEPT))
     status, detail = _status(estimate, sigma_m, settings)

@@ -13,8 +13,8 @@ from cmts_ros.gnss.robust import median
 PLACE, RATE, STEP, IONOSPHERE = slice(0, 4), slice(4, 8), slice(8, 12), slice(12, 15)
 CLOCK, DRIFT, CLOCK_STEP, FIRST_DELAY = 3, 7, 11, 15
 
-# Spectral densities of acceleration: a car's, which covers a walker too, and a cheap oscillator's.
-_ACCELERATION_M2PS3 = np.array([1.0, 1.0, 0.02, 0.005])
+# Spectral densities of acceleration: a car's, which covers a walker too, and a steady oscillator's.
+_ACCELERATION_M2PS3 = np.array([1.0, 1.0, 0.03, 0.005])
 # Of jolts, which move the antenna or the clock and are over before Doppler is next sampled.
 _JOLT_M2PS = np.array([0.01, 0.01, 0.01, 0.02])
 # The code's clock parts from the carrier's on some receivers, and the ionosphere moves the band delays.
@@ -29,13 +29,18 @@ _IONOSPHERE_SIGMAS = np.array([0.2, 0.15, 0.15])
 _IONOSPHERE_MEMORY_S = 3600.0
 _DELAY_SIGMA_M = 15.0
 
-_NOISE_BY_POWER = (  # times t, t² and t³
-    np.kron([[0, 0, 0], [0, 1, 0], [0, 0, 0]], np.diag(_ACCELERATION_M2PS3))
-    + np.kron([[1, 0, 1], [0, 0, 0], [1, 0, 1]], np.diag(_JOLT_M2PS))
-    + np.kron([[1, 0, 0], [0, 0, 0], [0, 0, 0]], np.diag([_CREEP_M2PS] * 3 + [_CODE_CLOCK_M2PS])),
-    np.kron([[0, 1, 0], [1, 0, 1], [0, 1, 0]], np.diag(_ACCELERATION_M2PS3 / 2))
-    + np.diag(np.eye(STEP.stop)[CLOCK] * _CODE_CLOCK_M2PS2),
-    np.kron([[1, 0, 1], [0, 0, 0], [1, 0, 1]], np.diag(_ACCELERATION_M2PS3 / 3)),
+# How white acceleration enters the three blocks, by the power of time: t, t² and t³.
+_RATES = np.array([[0, 0, 0], [0, 1, 0], [0, 0, 0]])
+_MIXED = np.array([[0, 1, 0], [1, 0, 1], [0, 1, 0]]) / 2
+_STEPS = np.array([[1, 0, 1], [0, 0, 0], [1, 0, 1]]) / 3
+_PLACE_ALONE = np.diag([1, 0, 0])
+_NOISE_BY_POWER = (
+    np.kron(_RATES, np.diag(_ACCELERATION_M2PS3))
+    + np.kron(3 * _STEPS, np.diag(_JOLT_M2PS))
+    + np.kron(_PLACE_ALONE, np.diag([_CREEP_M2PS] * 3 + [_CODE_CLOCK_M2PS])),
+    np.kron(_MIXED, np.diag(_ACCELERATION_M2PS3))
+    + np.kron(_PLACE_ALONE, np.diag([0, 0, 0, _CODE_CLOCK_M2PS2])),
+    np.kron(_STEPS, np.diag(_ACCELERATION_M2PS3)),
 )
 
 
@@ -48,7 +53,7 @@ class State:
         self.covariance = np.diag(np.append(_FIRST_SIGMAS, _IONOSPHERE_SIGMAS) ** 2)
         self._delay_by_group: dict[int, int] = {}
 
-    def predict(self, interval_s: float) -> None:
+    def predict(self, interval_s: float, unsteadiness_m2ps3: float) -> None:
         """Move on at constant velocity, and put the origin at the predicted position."""
         mean, covariance = self.mean, self.covariance
         mean[STEP] = mean[RATE] * interval_s
@@ -62,6 +67,8 @@ class State:
         covariance[: STEP.stop, : STEP.stop] += interval_s * (
             linear + interval_s * (square + interval_s * cube)
         )
+        clock = covariance[CLOCK : STEP.stop : 4, CLOCK : STEP.stop : 4]
+        clock += unsteadiness_m2ps3 * interval_s * (_RATES + interval_s * (_MIXED + interval_s * _STEPS))
         kept = math.exp(-interval_s / _IONOSPHERE_MEMORY_S)
         for part in (mean[IONOSPHERE], covariance[IONOSPHERE], covariance[:, IONOSPHERE]):
             part *= kept

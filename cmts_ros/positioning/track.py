@@ -13,6 +13,7 @@ from cmts_ros.positioning.carriers import Carriers
 from cmts_ros.positioning.estimate import UNKNOWN_MOTION, Estimate, Inputs, Motion
 from cmts_ros.positioning.integrity import Honesty, long_sigma_m, velocity_covariance_m2ps2
 from cmts_ros.positioning.least_squares import redundancy
+from cmts_ros.positioning.oscillator import Oscillator
 from cmts_ros.positioning.reweighting import Errors, Update, reweighted_update
 from cmts_ros.positioning.solution import Note, Use
 from cmts_ros.positioning.state import CLOCK, CLOCK_STEP, DRIFT, IONOSPHERE, PLACE, RATE, STEP, State
@@ -57,6 +58,7 @@ class Track:
         self.misfit = 0.0  # the mean loss of the last epoch's ranges
         self._assessor = Assessor()
         self._honesty = Honesty()
+        self._oscillator = Oscillator()
         self._interval_s = 0.0  # zero in the first epoch
         self._standing_s = 0.0
         self._notes = Note(0)
@@ -66,7 +68,7 @@ class Track:
         if not self._interval_s:
             self.state.loosen(_FIRST_DOUBT_M2)
         self._interval_s, self.time = time - self.time, time
-        self.state.predict(self._interval_s)
+        self.state.predict(self._interval_s, self._oscillator.excess_m2ps3)
 
     def correct(self, inputs: Inputs, view: View) -> Estimate:
         """Take the epoch's measurements, as seen from the state's origin."""
@@ -119,7 +121,14 @@ class Track:
         known = np.isfinite(innovation)
         if known.any():
             news = self._news(1 / _MOTION_MEMORY_S)
-            self._update(design[known], innovation[known], errors.of(known), news, cold=not self._interval_s)
+            update = self._update(
+                design[known], innovation[known], errors.of(known), news, not self._interval_s
+            )
+            if self._interval_s:
+                *_, climb_mps, drift_mps = update.correction[RATE].tolist()
+                self._oscillator.observe(
+                    drift_mps + climb_mps * float(geometry[:, 2].sum()) / count, self._interval_s
+                )
         return errors.long[:count]
 
     def _correct_place(

@@ -73,7 +73,8 @@ class Summary:
         by_status = sorted(self.statuses.items(), reverse=True)
         counts = ", ".join(f"{count} {status.name.lower()}" for status, count in by_status)
         why = f"; {self.why_no_fix}" if self.why_no_fix and not self.fixes else ""
-        return f"{self.fixes} of {self.statuses.total()} epochs in {self.mode} mode ({counts}){why}"
+        total = self.statuses.total()
+        return f"{self.fixes} of {total} epochs have a position ({self.mode} mode: {counts}){why}"
 
 
 def aligned(rows: Iterable[tuple[str, str]]) -> str:

@@ -78,11 +78,13 @@ def test_city_walk_stays_near_the_receivers_own_fix(data):
         for record in read_records(paths("city-walk", data))
         if isinstance(record, ReceiverFix)
     }
-    positioner, apart_m = Positioner(), []
+    positioner, apart_m, heights_m = Positioner(), [], []
     for step in flagged(data, "city-walk"):
         solution = positioner.update(*step)
         if solution.is_good and (place := own.get(round(solution.time.tow_s))) is not None:
             line_m = solution.position_ecef_m - ecef_from_geodetic(*place, solution.height_m)
             apart_m.append(np.hypot(*(enu_rotation(*place) @ line_m)[:2]))
+            heights_m.append(solution.height_m)
     assert len(apart_m) >= 130
+    assert np.ptp(heights_m) < 20.0  # level ground, and an oscillator that wanders by metres a second
     assert np.median(apart_m) <= 8.0
