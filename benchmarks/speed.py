@@ -8,6 +8,7 @@ import statistics
 import subprocess
 import sys
 import time
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -61,22 +62,25 @@ def per_epoch() -> list[list[str]]:
     from cmts_ros.gnss.records import with_navigation
 
     scene = replace(simulation.SCENES["load"], duration_s=1000.0, rate_hz=1.0)
-    adaptive, paper, positioner = Detector(), Detector(DetectorSettings(profile="paper")), Positioner()
+    steps, flagger = list(with_navigation(simulation.records(scene))), Detector()
+    flagged = [(epoch, navigation, flagger.update(epoch)) for epoch, navigation in steps]
+    epochs = [step[:1] for step in steps]
+    # Each by itself, as in its own node.
+    milliseconds = {
+        "Detection, paper profile": median_ms(Detector(DetectorSettings(profile="paper")).update, epochs),
+        "Detection, adaptive": median_ms(Detector().update, epochs),
+        "Positioning, filter": median_ms(Positioner().update, flagged),
+    }
+    return [[f"{label}: an epoch of 64 signals", f"{ms:.2f} ms"] for label, ms in milliseconds.items()]
+
+
+def median_ms(update: Callable[..., object], calls: Sequence[Sequence[object]]) -> float:
     spans_s = []
-    for epoch, navigation in list(with_navigation(simulation.records(scene))):
-        marks_s = [time.perf_counter()]
-        paper.update(epoch)
-        marks_s.append(time.perf_counter())
-        flags = adaptive.update(epoch)
-        marks_s.append(time.perf_counter())
-        positioner.update(epoch, navigation, flags)
-        marks_s.append(time.perf_counter())
-        spans_s.append([marks_s[k + 1] - marks_s[k] for k in range(3)])
-    labels = ("Detection, paper profile", "Detection, adaptive", "Positioning, filter")
-    return [
-        [f"{label}: an epoch of 64 signals", f"{statistics.median(spans) * 1e3:.2f} ms"]
-        for label, spans in zip(labels, zip(*spans_s, strict=True), strict=True)
-    ]
+    for arguments in calls:
+        started_s = time.perf_counter()
+        update(*arguments)
+        spans_s.append(time.perf_counter() - started_s)
+    return statistics.median(spans_s) * 1e3
 
 
 def main() -> None:

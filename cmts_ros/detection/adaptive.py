@@ -45,7 +45,9 @@ class AdaptiveTest:
 
         new = self._differencer.update(epoch, rows, measured_s, weak)
         tested = np.isfinite(new.step_m)
-        self._arcs_s = (rows.carry(self._arcs_s, 0.0) + interval_s) * [tested, new.by_carrier]
+        self._arcs_s = rows.carry(self._arcs_s, 0.0) + interval_s
+        self._arcs_s[0] *= tested
+        self._arcs_s[1] *= new.by_carrier
         white_m2, walk_m2 = self._variances_m2(weak, interval_s)
         self._window.add(rows, interval_s, new.step_m, new.extra_m2, ~new.ionosphere_free, white_m2, walk_m2)
         self._offsets.add(rows, interval_s, new)
@@ -96,13 +98,14 @@ class AdaptiveTest:
         held = self._offsets.hold(alarm, interval_s, 2 * code_m2, thresholds[1], settings.hold_s)
         statistic = outcome.statistic * if_tested
 
-        reason = np.where(tested, np.uint8(Reason.NONE), new.obstacle)
-        reason[held] = Reason.OFFSET
-        reason[alarm] = Reason.STATISTIC
+        # Plain integers, since NumPy takes microseconds to find out what an enumeration's member is.
+        reason = new.obstacle
+        reason[held] = int(Reason.OFFSET)
+        reason[alarm] = int(Reason.STATISTIC)
         state = tested.astype(np.uint8)
-        state[alarm | held] = State.MULTIPATH
-        source = tested * np.uint8(Source.DOPPLER)
-        source[new.by_carrier] = Source.CARRIER
+        state[alarm | held] = int(State.MULTIPATH)
+        source = tested.astype(np.uint8) * int(Source.DOPPLER)
+        source[new.by_carrier] = int(Source.CARRIER)
         return Flags(
             time=epoch.time,
             channel=epoch.channel,

@@ -22,9 +22,9 @@ _SMALLEST_RESET_M = 4.0
 _RESET_SCATTERS = 8.0
 
 
-def without_milliseconds(step_m: Floats) -> Floats:
+def whole_milliseconds_m(step_m: Floats) -> Floats:
     """A clock step of whole milliseconds is 300 km or more, so a single channel suffices to know it."""
-    return step_m - MILLISECOND_M * np.rint(step_m / MILLISECOND_M)
+    return MILLISECOND_M * np.rint(step_m / MILLISECOND_M)
 
 
 def consensus(values_m: Floats, best_first: Ints, channel: Ints) -> tuple[float, float] | None:
@@ -52,7 +52,8 @@ class Drift:
 
     def update(self, step_m: Floats, lag_m: Floats, interval_s: float) -> tuple[Floats, Bools, float]:
         """Each code's new lag behind the drift, which codes caught up, and the spread that smoothing adds."""
-        ordered_m = np.sort(step_m[np.isfinite(step_m)])
+        ordered_m = step_m[np.isfinite(step_m)]
+        ordered_m.sort()
         if len(ordered_m) < FEWEST_SATELLITES or not self._is_drifting(ordered_m, interval_s):
             return np.zeros(len(step_m)), np.zeros(len(step_m), dtype=bool), 0.0
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cmts_ros.detection.common import Drift, consensus, without_milliseconds
+from cmts_ros.detection.common import Drift, consensus, whole_milliseconds_m
 from cmts_ros.detection.flags import Reason
 from cmts_ros.detection.ionosphere import BandPairs
 from cmts_ros.gnss.alignment import Alignment
@@ -19,6 +19,8 @@ _JERK_MPS3 = 1.5
 # A stand-in that is less certain than this would pass everything as clean.
 _POOREST_STAND_IN_M = 5.0
 _SLIP_SIGMAS = 4.0
+# The carrier's own noise, which is all that is left at high rates.
+_CARRIER_SIGMA_M = 0.02
 
 
 @dataclass(frozen=True)
@@ -27,65 +29,80 @@ class Differences:
     extra_m2: Floats  # the variance on top of the code's own: Doppler's, and that of a drifting receiver
     by_carrier: Bools
     ionosphere_free: Bools
-    obstacle: Ints  # the `Reason` for a restart
+    obstacle: Ints  # the `Reason` for a restart, and 0 for none
     smoothing_m: float = 0.0  # how far a drifting receiver's smoothing sets the channels' steps apart
+
+
+# What is remembered of each channel. Doppler is kept as a range rate.
+_CODE, _CARRIER, _HALF_CYCLE, _DOPPLER, _CARRIER_RATE, _LAG = range(6)
 
 
 class Differencer:
     def __init__(self) -> None:
-        # Rows: code, carrier, Doppler as a range rate, half-cycle bits, the last carrier rate, smoothing lag.
         self._last = np.zeros((6, 0))
         self._drift = Drift()
-        self._pairs: BandPairs | None = None
+        self._pairs = BandPairs(np.zeros(0, dtype=np.int64), np.zeros(0))
 
     def update(
         self, epoch: Epoch, rows: Alignment, interval_s: float | None, weakness: Floats
     ) -> Differences:
         """`interval_s` is None after a gap, and `weakness` is each channel's noise relative to 45 dB-Hz."""
-        if self._pairs is None or not rows.unchanged:
-            self._pairs = BandPairs(epoch)
-        last = rows.carry(self._last)
-        wavelength_m = SPEED_OF_LIGHT_MPS / epoch.frequency_hz
-        now = self._last = np.zeros_like(last)
-        now[:3] = epoch.pseudorange_m, epoch.carrier_cycles * wavelength_m, epoch.doppler_hz * -wavelength_m
-        now[3] = epoch.tracking & (HALF_CYCLE_UNRESOLVED | HALF_CYCLE_SUBTRACTED)
+        if not rows.unchanged:
+            self._pairs = BandPairs(epoch.channel, epoch.frequency_hz)
+        last, now = rows.carry(self._last), _columns(epoch)
+        self._last = now
         if interval_s is None:
-            now[4] = np.nan
+            now[_CARRIER_RATE] = np.nan
             none = np.zeros(len(epoch), dtype=bool)
-            return Differences(now[4], now[5], none, none, _obstacles(epoch, rows, ~none, none))
+            return Differences(
+                now[_CARRIER_RATE], now[_LAG], none, none, _obstacles(epoch, rows, ~none, none)
+            )
 
-        code_m, carrier_m, _, half_cycle_change = now[:4] - last[:4]
-        carrier_m[(epoch.tracking & SLIP > 0) | (half_cycle_change != 0)] = np.nan
-        doppler_m = (now[2] + last[2]) * (interval_s / 2)
+        code_m, carrier_m, half_cycle_change = now[:_DOPPLER] - last[:_DOPPLER]
+        carrier_m[np.logical_or(epoch.tracking & SLIP, half_cycle_change)] = np.nan
+        doppler_m = (now[_DOPPLER] + last[_DOPPLER]) * (interval_s / 2)
         # Without Doppler the carrier's own last rate reveals a slip, though it is too poor to stand in.
-        expected_m = np.where(np.isnan(doppler_m), last[4] * interval_s, doppler_m)
+        expected_m = np.where(np.isnan(doppler_m), last[_CARRIER_RATE] * interval_s, doppler_m)
         strongest_first = weakness.argsort(kind="stable")
-        slipped, clock_m, doppler_m2 = _find_slips(
+        slipped, clock_m, extra_m2 = _find_slips(
             carrier_m - expected_m, strongest_first, epoch.channel, weakness, interval_s
         )
         carrier_m[slipped] = np.nan
         ionosphere_m, slipped = self._pairs.divergence(carrier_m, interval_s)
         carrier_m[slipped] = np.nan
-        now[4] = (expected_m + without_milliseconds(carrier_m - expected_m)) / interval_s
-        now[4] = np.where(np.isnan(expected_m), carrier_m / interval_s, now[4])
+        now[_CARRIER_RATE] = carrier_m / interval_s
 
         by_carrier, ionosphere_free = np.isfinite(carrier_m), np.isfinite(ionosphere_m)
-        stand_in_m = np.where(doppler_m2 < _POOREST_STAND_IN_M**2, doppler_m + clock_m, np.nan)
-        whole_m = code_m - np.where(by_carrier, carrier_m, stand_in_m)
-        step_m = without_milliseconds(whole_m)
-        # A clock step leaves the true interval in doubt by as much, and Doppler is integrated over that.
-        doppler_m2 += ((whole_m - step_m) * now[2] / SPEED_OF_LIGHT_MPS) ** 2
-        step_m -= np.where(ionosphere_free, ionosphere_m, 0.0)
+        doppler_m[extra_m2 > _POOREST_STAND_IN_M**2] = np.nan
+        step_m = code_m - np.where(by_carrier, carrier_m, doppler_m + clock_m)
+        if np.count_nonzero(stepped_m := whole_milliseconds_m(step_m)):
+            step_m -= stepped_m
+            # A clock step leaves the true interval in doubt by as much, and Doppler is integrated over that.
+            extra_m2 += (stepped_m * now[_DOPPLER] / SPEED_OF_LIGHT_MPS) ** 2
+        extra_m2[by_carrier] = 0.0
+        np.subtract(step_m, ionosphere_m, out=step_m, where=ionosphere_free)
 
-        now[5], caught_up, smoothing_m = self._drift.update(step_m, last[5], interval_s)
+        now[_LAG], caught_up, smoothing_m = self._drift.update(step_m, last[_LAG], interval_s)
         step_m[caught_up] = np.nan
-        extra_m2 = np.where(by_carrier, 0.0, doppler_m2) + smoothing_m**2
         if common := consensus(step_m, strongest_first, epoch.channel):
             step_m -= common[0]
-        obstacle = _obstacles(epoch, rows, np.isnan(last[0]), caught_up)
+        obstacle = np.zeros(len(epoch), dtype=np.uint8)
+        if np.count_nonzero(broken := np.isnan(step_m)):
+            obstacle = _obstacles(epoch, rows, np.isnan(last[_CODE]), caught_up) * broken
+            by_carrier[broken] = False
         return Differences(
-            step_m, extra_m2, by_carrier & np.isfinite(step_m), ionosphere_free, obstacle, smoothing_m
+            step_m, extra_m2 + smoothing_m**2, by_carrier, ionosphere_free, obstacle, smoothing_m
         )
+
+
+def _columns(epoch: Epoch) -> Floats:
+    wavelength_m = SPEED_OF_LIGHT_MPS / epoch.frequency_hz
+    table = np.zeros((6, len(epoch)))
+    table[_CODE] = epoch.pseudorange_m
+    table[_CARRIER] = epoch.carrier_cycles * wavelength_m
+    table[_HALF_CYCLE] = epoch.tracking & (HALF_CYCLE_UNRESOLVED | HALF_CYCLE_SUBTRACTED)
+    table[_DOPPLER] = epoch.doppler_hz * -wavelength_m
+    return table
 
 
 def _find_slips(
@@ -95,24 +112,21 @@ def _find_slips(
 
     The spread between the strong channels measures what the antenna's motion does to integrated Doppler.
     """
-    remainder_m = without_milliseconds(surprise_m)
-    clock_m, motion_m = consensus(remainder_m, strongest_first, channel) or (
-        0.0,
-        _JERK_MPS3 * interval_s**3 / 12,
-    )
+    remainder_m = surprise_m - whole_milliseconds_m(surprise_m)
+    unaided = 0.0, _JERK_MPS3 * interval_s**3 / 12
+    clock_m, motion_m = consensus(remainder_m, strongest_first, channel) or unaided
     variance_m2 = (_DOPPLER_SIGMA_MPS * interval_s * weakness) ** 2 + motion_m**2
-    noise_m2 = 0.02**2  # the carrier's own, which is all that is left at high rates
-    slipped = (remainder_m - clock_m) ** 2 > _SLIP_SIGMAS**2 * (variance_m2 + noise_m2)
+    slipped = (remainder_m - clock_m) ** 2 > _SLIP_SIGMAS**2 * (variance_m2 + _CARRIER_SIGMA_M**2)
     return slipped, clock_m, variance_m2
 
 
 def _obstacles(epoch: Epoch, rows: Alignment, gap: Bools, caught_up: Bools) -> Ints:
     """Why each channel would be untested; later lines take precedence."""
-    reason = np.full(len(epoch), Reason.SLIP, dtype=np.uint8)
-    reason[np.isnan(epoch.carrier_cycles)] = Reason.NO_CARRIER
-    reason[caught_up] = Reason.CODE_RESET
-    reason[gap] = Reason.GAP
-    reason[~rows.known] = Reason.NEW_SIGNAL
-    reason[np.isnan(epoch.frequency_hz)] = Reason.UNKNOWN_FREQUENCY
-    reason[np.isnan(epoch.pseudorange_m)] = Reason.NO_CODE
+    reason = np.full(len(epoch), int(Reason.SLIP), dtype=np.uint8)
+    reason[np.isnan(epoch.carrier_cycles)] = int(Reason.NO_CARRIER)
+    reason[caught_up] = int(Reason.CODE_RESET)
+    reason[gap] = int(Reason.GAP)
+    reason[~rows.known] = int(Reason.NEW_SIGNAL)
+    reason[np.isnan(epoch.frequency_hz)] = int(Reason.UNKNOWN_FREQUENCY)
+    reason[np.isnan(epoch.pseudorange_m)] = int(Reason.NO_CODE)
     return reason

@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from cmts_ros.gnss.arrays import Bools, Floats
+from cmts_ros.gnss.arrays import Bools, Floats, Ints
 from cmts_ros.gnss.constants import L1_HZ
-from cmts_ros.gnss.epoch import Epoch
 from cmts_ros.gnss.signals import satellite_ids
 
 # Bands closer than this, in the ratio of their delays, would amplify the carriers' noise more than tenfold.
@@ -18,10 +17,10 @@ _FASTEST_MPS = 0.03
 class BandPairs:
     """Pairs each channel with its satellite's first band, and the first band with the last."""
 
-    def __init__(self, epoch: Epoch) -> None:
-        satellites = satellite_ids(epoch.channel)
+    def __init__(self, channel: Ints, frequency_hz: Floats) -> None:
+        satellites = satellite_ids(channel)
         first, last = satellites.searchsorted(satellites), satellites.searchsorted(satellites, "right") - 1
-        delay = (L1_HZ / epoch.frequency_hz) ** 2
+        delay = (L1_HZ / frequency_hz) ** 2
         self._partner = np.where(np.abs(delay[first] - delay) > _LEAST_SEPARATION, first, last)
         separation = delay[self._partner] - delay
         separation[~(np.abs(separation) > _LEAST_SEPARATION)] = np.nan
@@ -32,4 +31,5 @@ class BandPairs:
         """The ionosphere's part in each STDD (NaN without a sound pair), and the pairs that hold a slip."""
         geometry_free_m = carrier_step_m - carrier_step_m[self._partner]
         slipped = np.abs(geometry_free_m) > _CARRIER_NOISE_M + _FASTEST_MPS * interval_s
-        return np.where(slipped, np.nan, self._gain * geometry_free_m), slipped
+        geometry_free_m[slipped] = np.nan
+        return self._gain * geometry_free_m, slipped

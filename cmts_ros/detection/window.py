@@ -15,8 +15,9 @@ SHORTEST_DIFFERENCE_S = 0.95
 # Twice the ionosphere's rate of change on a disturbed day.
 DIVERGENCE_SIGMA_MPS = 0.01
 
-# The fields of a difference. The first two are orthogonalized together: what was seen, and a unit ramp.
-_STEP, _SPAN, _EXTRA, _UNCORRECTED, _WALK, _WHITE_BEFORE, _WHITE = range(7)
+# The fields of a difference. The first three are orthogonalized together: what was seen, a unit ramp, and a
+# unit drift of the ionosphere. The others add up to the variance.
+_STEP, _SPAN, _UNCORRECTED, _EXTRA, _WALK, _WHITE_BEFORE, _WHITE = range(7)
 
 
 @dataclass(frozen=True)
@@ -75,18 +76,18 @@ class Window:
         newest[_WALK] = walk_m2
         newest[_WHITE] = white_m2
         restart = np.isnan(step_m)
-        table[:, :, restart] = 0.0
-        np.copyto(newest[_WHITE_BEFORE], white_m2, where=newest[_WHITE_BEFORE] == 0)
-        newest[_WHITE, restart] = white_m2[restart]
+        if np.count_nonzero(restart):
+            table[:, :, restart] = 0.0
+            newest[_WHITE_BEFORE:, restart] = white_m2[restart]
 
     def test(self) -> Outcome:
         """Equation 14 on the differences that each channel has, less what the ionosphere's drift explains."""
         table = self._table
         present = table[:, _SPAN] > 0
-        variance_m2 = table[:, _WALK:].sum(axis=1) + table[:, _EXTRA]
+        variance_m2 = table[:, _EXTRA:].sum(axis=1)
         shared_m2 = table[:, _WHITE_BEFORE].copy()
         shared_m2[1:] *= present[:-1]
-        columns = table[:, [_STEP, _SPAN, _UNCORRECTED]]
+        columns = table[:, :_EXTRA]
         columns, variance_m2 = orthogonalize_unequal(columns, np.where(present, variance_m2, 1.0), shared_m2)
         weighted = columns / variance_m2[:, None]
         products = np.einsum("bin,bjn->ijn", weighted, columns)

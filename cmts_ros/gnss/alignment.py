@@ -10,8 +10,10 @@ class Alignment:
 
     def __init__(self, old: Ints, new: Ints) -> None:
         self.unchanged = old.tobytes() == new.tobytes()
-        self._index = np.minimum(old.searchsorted(new), len(old) - 1)
-        self.known: Bools = old[self._index] == new if len(old) else np.zeros(len(new), dtype=bool)
+        self.known: Bools = np.full(len(new), self.unchanged)
+        if len(old) and not self.unchanged:
+            self._index = np.minimum(old.searchsorted(new), len(old) - 1)
+            self.known = old[self._index] == new
 
     def carry(self, state: Floats, fill: float = np.nan) -> Floats:
         """The state, whose last axis is the channel, in the new order, with `fill` for the new channels."""
