@@ -3,6 +3,7 @@
 python benchmarks/speed.py
 """
 
+import compileall
 import os
 import statistics
 import subprocess
@@ -84,6 +85,7 @@ def median_ms(update: Callable[..., object], calls: Sequence[Sequence[object]]) 
 
 
 def main() -> None:
+    compileall.compile_dir(Path(__file__).parents[1] / "cmts_ros", quiet=1)  # as an install does
     with TemporaryDirectory() as folder:
         rows = [*against_rtklib(Path(folder)), *growth(Path(folder)), *per_epoch()]
     print_table("Speed, as medians", ["", "Measured"], rows)

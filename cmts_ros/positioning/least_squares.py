@@ -28,7 +28,7 @@ class Fit:
 def with_clocks(gradient: Floats, clock_group: Ints) -> Floats:
     """The design matrix: three columns of geometry, and a clock for each system."""
     systems = system_of(clock_group)
-    return np.hstack([gradient, systems[:, None] == sorted(set(systems.tolist()))])
+    return np.concatenate([gradient, np.equal.outer(systems, sorted(set(systems.tolist())))], axis=1)
 
 
 def fit(design: Floats, measured: Floats, weight: Floats) -> Fit:

@@ -4,10 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cmts_ros.gnss.arrays import Bools, Floats
+from cmts_ros.gnss.arrays import Bools, Floats, Ints
 
 # A measurement that the loss leaves less than this share of its weight is a fault, and is left out.
 _LEAST_TRUST = 0.1
+
+# More passes than these change no fix by much.
+_WARM_PASSES, _COLD_PASSES = 3, 12
+_WITHDRAWAL = 0.3
 
 
 @dataclass(frozen=True)
@@ -34,27 +38,40 @@ class Update:
 
 
 def reweighted_update(
-    covariance: Floats, design: Floats, innovation: Floats, errors: Errors, news: float, cold: bool
+    covariance: Floats,
+    seen: Ints,
+    design: Floats,
+    innovation: Floats,
+    errors: Errors,
+    news: float,
+    cold: bool,
 ) -> Update:
-    """Correct a state of the given covariance. `news` is the share of each error that is new since last time.
+    """Correct a state of the given covariance, of which the measurements depend on the elements `seen`.
 
-    The first pass judges a residual against the state's own uncertainty too, so that a vague state cannot
-    reject good measurements. From a `cold` start that allowance is withdrawn in steps, over more passes.
+    `news` is the share of each error that is new since the last epoch. The first pass judges a residual
+    against the state's own uncertainty too, so that a vague state cannot reject good measurements. From a
+    `cold` start that allowance is withdrawn in steps, over more passes.
     """
-    prior = np.linalg.inv(covariance)
+    cross = covariance.take(seen, axis=0)
+    before = cross.take(seen, axis=1)
+    prior = np.linalg.inv(before)
+    prior_per_news = prior / news
     long2, short2 = errors.long**2, errors.short**2
-    allowance = np.einsum("ij,ij->i", design @ covariance, design)
+    allowance = np.einsum("ij,ij->i", design @ before, design)
     residual, scale2 = innovation, long2
-    passes = 12 if cold else 4
-    for remaining in reversed(range(passes)):
+    for remaining in reversed(range(_COLD_PASSES if cold else _WARM_PASSES)):
         trust = errors.dof / (errors.dof + residual * residual / (scale2 + allowance))
         weight = trust / scale2
         if not remaining:
             weight[trust < _LEAST_TRUST] = 0.0
-        weighted = design.T * (weight * news)
-        covariance = np.linalg.inv(prior + weighted @ design)
-        correction = covariance @ (weighted @ innovation)
+        weighted = design.T * weight
+        after_times_news = np.linalg.inv(prior_per_news + weighted @ design)
+        correction = after_times_news @ (weighted @ innovation)
         residual = innovation - design @ correction
         scale2 = np.where(residual > 0, long2, short2)
-        allowance = allowance * 0.3 if cold else 0.0
-    return Update(correction, (covariance + covariance.T) / 2, residual, weight)
+        allowance = allowance * _WITHDRAWAL if cold else 0.0
+
+    # The other elements follow through their correlation with those seen.
+    gain = prior @ cross
+    after = covariance + gain.T @ (after_times_news / news - before) @ gain
+    return Update(correction @ gain, (after + after.T) / 2, residual, weight)

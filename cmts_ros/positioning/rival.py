@@ -11,6 +11,8 @@ from cmts_ros.positioning.track import Track
 
 # How long a rival has to be the better one, to take over.
 _RIVAL_S = 5.0
+# A rival costs as much as three epochs of the track.
+_RETRY_S = 12.0
 
 # Misfits are mean losses. Above the first a rival is tried now and then, and above the second every epoch.
 _NOTABLE_MISFIT, _SUSPECT_MISFIT = 0.2, 1.5
@@ -41,7 +43,7 @@ class Challenge:
     ) -> tuple[Track, Estimate] | None:
         """Weigh the track's newest estimate. Returns a new track once it has lost."""
         self._untried_s += interval_s
-        due = self.doubt > 0 or self._untried_s >= _RIVAL_S
+        due = self.doubt > 0 or self._untried_s >= _RETRY_S
         rival = None
         if misfit > (_NOTABLE_MISFIT if due else _SUSPECT_MISFIT):
             self._untried_s = 0.0

@@ -4,8 +4,9 @@ import math
 
 import numpy as np
 
-from cmts_ros.gnss.arrays import Floats, Ints
+from cmts_ros.gnss.arrays import Bools, Floats, Ints
 from cmts_ros.gnss.robust import median
+from cmts_ros.positioning.reweighting import Errors, Update, reweighted_update
 
 # Three blocks of east, north, up and the clock, all in metres: where they are, their rates, and how far
 # the last interval's step was from its prediction. Then come corrections to the ionosphere's model, and a
@@ -28,6 +29,7 @@ _FIRST_SIGMAS = np.array([100.0, 100.0, 100.0, 100.0, 30.0, 30.0, 10.0, 1000.0, 
 _IONOSPHERE_SIGMAS = np.array([0.2, 0.15, 0.15])
 _IONOSPHERE_MEMORY_S = 3600.0
 _DELAY_SIGMA_M = 15.0
+_ODD_DELAY_M = 150.0
 
 # How white acceleration enters the three blocks, by the power of time: t, t² and t³.
 _RATES = np.array([[0, 0, 0], [0, 1, 0], [0, 0, 0]])
@@ -51,7 +53,7 @@ class State:
         self.origin_m, self.to_enu = origin_m, to_enu
         self.mean = np.zeros(FIRST_DELAY)
         self.covariance = np.diag(np.append(_FIRST_SIGMAS, _IONOSPHERE_SIGMAS) ** 2)
-        self._delay_by_group: dict[int, int] = {}
+        self._groups: list[int] = []  # in the order of their delays
 
     def predict(self, interval_s: float, unsteadiness_m2ps3: float) -> None:
         """Move on at constant velocity, and put the origin at the predicted position."""
@@ -86,23 +88,30 @@ class State:
         added_m2[:3], added_m2[FIRST_DELAY:] = variance_m2, variance_m2 / 3
         self.covariance.flat[:: len(self.mean) + 1] += added_m2
 
-    def delay_columns(self, clock_group: Ints, code_m: Floats) -> list[int]:
-        """Each signal's place in the state, which grows when a system or band is first seen."""
-        groups = clock_group.tolist()
-        for group in sorted(set(groups) - self._delay_by_group.keys()):
+    def correct(
+        self, seen: Ints, design: Floats, innovation: Floats, errors: Errors, news: float, cold: bool
+    ) -> Update:
+        update = reweighted_update(self.covariance, seen, design, innovation, errors, news, cold)
+        self.mean += update.correction
+        self.covariance = update.covariance
+        return update
+
+    def delay_design(self, clock_group: Ints, code_m: Floats) -> Bools:
+        """Which of the delays each signal has. The state grows when a system or band is first seen."""
+        for group in sorted(set(clock_group.tolist()).difference(self._groups)):
             apart_m = median(code_m[clock_group == group]) - median(code_m)
             # Most receivers hold their bands within some metres of each other. Others are taken as they come.
-            start_m, sigma_m = (0.0, _DELAY_SIGMA_M) if abs(apart_m) < 150.0 else (apart_m, 150.0)
-            self._delay_by_group[group] = len(self.mean)
+            start_m, sigma_m = (
+                (0.0, _DELAY_SIGMA_M) if abs(apart_m) < _ODD_DELAY_M else (apart_m, _ODD_DELAY_M)
+            )
+            self._groups.append(group)
             self.mean = np.append(self.mean, start_m)
             covariance = np.diag(np.full(len(self.mean), sigma_m**2))
             covariance[:-1, :-1] = self.covariance
             self.covariance = covariance
-        return [self._delay_by_group[group] for group in groups]
+        return np.equal.outer(clock_group, self._groups)
 
     def clocks_m(self, clock_group: Ints) -> Floats:
         """The receiver's clock as each signal sees it; NaN for a band that has not been used yet."""
-        padded = np.append(self.mean, np.nan)
-        return (
-            self.mean[CLOCK] + padded[[self._delay_by_group.get(group, -1) for group in clock_group.tolist()]]
-        )
+        by_group = dict(zip(self._groups, (self.mean[CLOCK] + self.mean[FIRST_DELAY:]).tolist(), strict=True))
+        return np.array([by_group.get(group, math.nan) for group in clock_group.tolist()])

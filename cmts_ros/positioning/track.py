@@ -14,7 +14,7 @@ from cmts_ros.positioning.estimate import UNKNOWN_MOTION, Estimate, Inputs, Moti
 from cmts_ros.positioning.integrity import Honesty, long_sigma_m, velocity_covariance_m2ps2
 from cmts_ros.positioning.least_squares import redundancy
 from cmts_ros.positioning.oscillator import Oscillator
-from cmts_ros.positioning.reweighting import Errors, Update, reweighted_update
+from cmts_ros.positioning.reweighting import Errors, Update
 from cmts_ros.positioning.solution import Note, Use
 from cmts_ros.positioning.state import CLOCK, CLOCK_STEP, DRIFT, IONOSPHERE, PLACE, RATE, STEP, State
 from cmts_ros.positioning.view import View
@@ -49,6 +49,8 @@ _ABSURD_MPS = 100.0
 # A surprise that all signals share is the clock's once it is larger than this, in metres or metres a second.
 _CODE_CLOCK_JUMP = 20.0
 _CARRIER_CLOCK_JUMP = 2.0
+
+_MOTION = np.arange(RATE.start, STEP.stop)
 
 
 class Track:
@@ -108,43 +110,37 @@ class Track:
 
     def _correct_motion(self, geometry: Floats, rate_mps: Floats, step_m: Floats, signs: Suspicion) -> Floats:
         """Update from Doppler and from the steps of cleared carriers. Returns Doppler's sigmas."""
-        state, count = self.state, len(geometry)
-        errors = signs.motion_errors(
-            self._speed_mps() if self._interval_s else _ASSUMED_SPEED_MPS, self._interval_s
-        )
-        design = np.zeros((2 * count, len(state.mean)))
-        design[:count, RATE] = design[count:, STEP] = geometry
-        innovation = np.concatenate([rate_mps, np.where(signs.cleared, step_m, np.nan)]) - design @ state.mean
+        state, count, first = self.state, len(geometry), not self._interval_s
+        errors = signs.motion_errors(_ASSUMED_SPEED_MPS if first else self._speed_mps(), self._interval_s)
+        design = np.zeros((2 * count, len(_MOTION)))
+        design[:count, :4] = design[count:, 4:] = geometry
+        measured = np.concatenate([rate_mps, np.where(signs.cleared, step_m, np.nan)])
+        innovation = measured - design @ state.mean[_MOTION]
         _drop_if_absurd(innovation[:count])
         self._follow_clock(DRIFT, innovation[:count], _CARRIER_CLOCK_JUMP)
         self._follow_clock(CLOCK_STEP, innovation[count:], _CARRIER_CLOCK_JUMP)
-        known = np.isfinite(innovation)
-        if known.any():
+        if np.count_nonzero(known := np.isfinite(innovation)):
             news = self._news(1 / _MOTION_MEMORY_S)
-            update = self._update(
-                design[known], innovation[known], errors.of(known), news, not self._interval_s
-            )
-            if self._interval_s:
+            update = state.correct(_MOTION, design[known], innovation[known], errors.of(known), news, first)
+            if not first:
                 *_, climb_mps, drift_mps = update.correction[RATE].tolist()
-                self._oscillator.observe(
-                    drift_mps + climb_mps * float(geometry[:, 2].sum()) / count, self._interval_s
-                )
+                shared_mps = drift_mps + climb_mps * float(geometry[:, 2].sum()) / count
+                self._oscillator.observe(shared_mps, self._interval_s)
         return errors.long[:count]
 
     def _correct_place(
         self, geometry: Floats, shapes_m: Floats, code_m: Floats, group: Ints, errors: Errors
     ) -> Update:
         state = self.state
-        delays = state.delay_columns(group, code_m)
-        design = np.zeros((len(geometry), len(state.mean)))
-        design[:, PLACE], design[:, IONOSPHERE] = geometry, shapes_m
-        design[np.arange(len(geometry)), delays] = 1.0
-        innovation_m = code_m - design @ state.mean
+        delays = state.delay_design(group, code_m)
+        design = np.concatenate([geometry, shapes_m, delays], axis=1)
+        seen = np.array([*range(PLACE.stop), *range(IONOSPHERE.start, len(state.mean))])
+        innovation_m = code_m - design @ state.mean[seen]
         if self._follow_clock(CLOCK, innovation_m, _CODE_CLOCK_JUMP) and self._interval_s:
             self._notes |= Note.CLOCK_STEP
 
-        news = self._code_news()
-        update = self._update(design, innovation_m, errors, news, long_sigma_m(state.covariance) > _VAGUE_M)
+        news, vague = self._code_news(), long_sigma_m(state.covariance) > _VAGUE_M
+        update = state.correct(seen, design, innovation_m, errors, news, vague)
         loss = errors.loss(update.residual)
         self.misfit = float(loss.sum()) / len(loss)
         self._honesty.observe(geometry, update.weight, self.misfit, self._interval_s)
@@ -183,13 +179,6 @@ class Track:
         self.state.release(index, shift, least + doubt)
         innovation -= shift
         return True
-
-    def _update(self, design: Floats, innovation: Floats, errors: Errors, news: float, cold: bool) -> Update:
-        state = self.state
-        update = reweighted_update(state.covariance, design, innovation, errors, news, cold)
-        state.mean += update.correction
-        state.covariance = update.covariance
-        return update
 
     def _speed_mps(self) -> float:
         return math.hypot(*self.state.mean[RATE][:3].tolist())
