@@ -18,6 +18,7 @@ from typing import Any
 import numpy as np
 import psutil
 import rclpy
+from diagnostic_msgs.msg import DiagnosticArray
 from rclpy.executors import SingleThreadedExecutor
 from sensor_msgs.msg import NavSatFix
 
@@ -77,6 +78,7 @@ def _measure(epochs: list[bytes], interval_s: float) -> _Run:
                         raise SystemExit(f"the {name} node did not start")
                     executor.spin_once(timeout_sec=0.1)
             link, _ = server.accept()
+            _await_discovery(node, executor)
             processes = [psutil.Process(process.pid) for process in nodes]
             sender = threading.Thread(
                 target=_send, args=(link, epochs, interval_s, run, processes), daemon=True
@@ -87,6 +89,25 @@ def _measure(epochs: list[bytes], interval_s: float) -> _Run:
         finally:
             stop_nodes(nodes)
     return run
+
+
+def _await_discovery(node: Any, executor: SingleThreadedExecutor) -> None:
+    """A live driver waits for nobody, so wait until each node reports that its subscribers have matched."""
+    lacking = {"driver": 2, "detector": 1}
+
+    def hear(report: Any) -> None:
+        for status in report.status:
+            name, values = status.name.split()[-1], {entry.key: entry.value for entry in status.values}
+            if int(values["subscribers"]) >= lacking.get(name, 0):
+                lacking.pop(name, None)
+
+    subscription = node.create_subscription(DiagnosticArray, "/diagnostics", hear, 10)
+    deadline_s = time.monotonic() + 60.0
+    while lacking or not node.count_publishers("fix"):
+        if time.monotonic() > deadline_s:
+            raise SystemExit("the nodes did not find one another")
+        executor.spin_once(timeout_sec=0.1)
+    node.destroy_subscription(subscription)
 
 
 def _send(
