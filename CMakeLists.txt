@@ -31,7 +31,7 @@ endif()
 ament_get_python_install_dir(python_dir)
 install(DIRECTORY cmts_ros/ DESTINATION "${python_dir}/cmts_ros"
   PATTERN "__pycache__" EXCLUDE PATTERN "*.pyc" EXCLUDE)
-install(DIRECTORY msg/ DESTINATION "${python_dir}/cmts_ros/formats/messages/msg")
+install(DIRECTORY msg/ DESTINATION "${python_dir}/cmts_ros/messages/msg")
 install(DIRECTORY config launch DESTINATION share/${PROJECT_NAME})
 
 # Installs a program that calls `function` of `module` with `argument`.

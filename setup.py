@@ -8,7 +8,7 @@ from setuptools import find_packages, setup
 ROOT = Path(__file__).parent
 REQUIREMENTS = (ROOT / "tools" / "requirements.txt").read_text(encoding="utf-8")
 # Bags are read and written without ROS, from the message definitions themselves.
-DEFINITIONS = "cmts_ros.formats.messages.msg"
+DEFINITIONS = "cmts_ros.messages.msg"
 
 setup(
     name="cmts_ros",

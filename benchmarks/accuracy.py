@@ -18,7 +18,7 @@ from cmts_ros import Detector, DetectorSettings, Positioner, PositioningSettings
 from cmts_ros.detection import Flags, Source
 from cmts_ros.gnss.frames import enu_rotation, geodetic_from_ecef
 from cmts_ros.gnss.time import WEEK_S
-from cmts_ros.report import Score, Scorer, read_truth
+from cmts_ros.results import Score, Scorer, read_truth
 
 # A label, the mode, and which flags the solver gets. `plain` and `parity` never look at flags.
 RUNS = (

@@ -14,7 +14,7 @@ from matplotlib.patches import Patch
 
 from cmts_ros import Detector, Flags, Positioner, PositioningSettings, State, simulation
 from cmts_ros.gnss.records import with_navigation
-from cmts_ros.report import Scorer
+from cmts_ros.results import Scorer
 
 SCENE = simulation.SCENES[simulation.DEFAULT_SCENE]
 

@@ -15,7 +15,7 @@ from scipy.stats import rankdata
 from cmts_ros import Detector, DetectorSettings, Epoch, Positioner, PositioningSettings, Solution, State, read
 from cmts_ros.gnss.arrays import Bools, Floats
 from cmts_ros.positioning import Use
-from cmts_ros.report import read_truth
+from cmts_ros.results import read_truth
 
 LARGE_ERROR_M = 10.0
 STRONG_DBHZ = 44.0

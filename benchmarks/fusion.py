@@ -24,13 +24,12 @@ from typing import Any
 import numpy as np
 from scipy.interpolate import CubicHermiteSpline
 
-from cmts_ros import simulation
-from cmts_ros.formats import messages
-from cmts_ros.formats.bags.typestore import own_typestore
-from cmts_ros.formats.bags.writer import Entry, driver_entries, write_entries
+from cmts_ros import messages, simulation
 from cmts_ros.gnss.arrays import Floats
 from cmts_ros.gnss.frames import ecef_from_geodetic
 from cmts_ros.nodes.processes import isolate
+from cmts_ros.recordings.bags.typestore import own_typestore
+from cmts_ros.recordings.bags.writer import Entry, driver_entries, write_entries
 
 MODES = ("filter", "plain")
 ROOF_ANTENNA_M = (0.0, 0.0, 1.5)

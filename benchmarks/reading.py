@@ -11,9 +11,9 @@ import os
 import time
 from pathlib import Path
 
-from cmts_ros.formats import read_records
 from cmts_ros.gnss.ephemeris import Ephemeris
 from cmts_ros.gnss.epoch import Epoch
+from cmts_ros.recordings import read_records
 
 _DATA = Path(os.environ.get("CMTS_TEST_DATA", Path(__file__).parents[2] / "shared" / "data"))
 _RUNS = 5

@@ -12,9 +12,9 @@ __path__ = extend_path(__path__, __name__)
 
 if TYPE_CHECKING:
     from cmts_ros.detection import Detector, DetectorSettings, Flags, State
-    from cmts_ros.formats import read
     from cmts_ros.gnss import Epoch, GpsTime, InputError, Navigation
-    from cmts_ros.positioning import Positioner, PositioningSettings, Solution, Status
+    from cmts_ros.positioning import Note, Positioner, PositioningSettings, Signals, Solution, Status, Use
+    from cmts_ros.recordings import read
 
 __all__ = [
     "Detector",
@@ -24,11 +24,14 @@ __all__ = [
     "GpsTime",
     "InputError",
     "Navigation",
+    "Note",
     "Positioner",
     "PositioningSettings",
+    "Signals",
     "Solution",
     "State",
     "Status",
+    "Use",
     "read",
 ]
 
@@ -36,7 +39,7 @@ __all__ = [
 def __getattr__(name: str) -> Any:
     # On demand, so that `import cmts_ros.msg` stays cheap and programs can limit BLAS before NumPy loads.
     if name in __all__:
-        for package in ("gnss", "formats", "detection", "positioning"):
+        for package in ("gnss", "recordings", "detection", "positioning"):
             module = import_module(f"cmts_ros.{package}")
             if name in module.__all__:
                 return getattr(module, name)

@@ -9,15 +9,15 @@ from tempfile import TemporaryFile
 
 from cmts_ros.cli import options
 from cmts_ros.cli.progress import progress_bar
-from cmts_ros.formats import read_records
-from cmts_ros.formats.bags import write_bag
-from cmts_ros.formats.output import check_outputs, replacing
+from cmts_ros.formats.common.output import check_outputs, replacing
 from cmts_ros.formats.rinex.header import is_our_own
 from cmts_ros.formats.rinex.navigation_writer import NavigationWriter
 from cmts_ros.formats.rinex.observation_writer import ObservationWriter
 from cmts_ros.gnss.epoch import Epoch
 from cmts_ros.gnss.errors import InputError
 from cmts_ros.gnss.records import Record
+from cmts_ros.recordings import read_records
+from cmts_ros.recordings.bags import write_bag
 
 _OBSERVATIONS = re.compile(r"\.(obs|rnx|\d\do)")
 _NAVIGATION = re.compile(r"\.(nav|\d\d[np])")

@@ -11,13 +11,21 @@ from cmts_ros import report
 from cmts_ros.cli.progress import progress_bar
 from cmts_ros.cli.refusals import check_solvable, check_truth_overlaps, warn_of_distant_truth
 from cmts_ros.detection import Detector, DetectorSettings, Flags
-from cmts_ros.formats import read_records
-from cmts_ros.formats.output import check_outputs
-from cmts_ros.formats.results import STANDARD_OUTPUT, open_fixes, open_flags, open_text
+from cmts_ros.formats.common.output import check_outputs
 from cmts_ros.gnss import Epoch, Navigation
 from cmts_ros.gnss.records import with_navigation
 from cmts_ros.positioning import Positioner, PositioningSettings, Solution
-from cmts_ros.report import Scorer, Summary, aligned, read_truth
+from cmts_ros.recordings import read_records
+from cmts_ros.results import (
+    STANDARD_OUTPUT,
+    Scorer,
+    Summary,
+    aligned,
+    open_fixes,
+    open_flags,
+    open_text,
+    read_truth,
+)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from cmts_ros.gnss import GpsTime, InputError
 from cmts_ros.positioning import Status
-from cmts_ros.report import Summary, Truth
+from cmts_ros.results import Summary, Truth
 
 _log = logging.getLogger("cmts_ros")
 

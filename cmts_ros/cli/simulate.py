@@ -9,7 +9,7 @@ from pathlib import Path
 from cmts_ros.cli.options import flag_name
 from cmts_ros.cli.progress import progress_bar
 from cmts_ros.gnss import InputError
-from cmts_ros.report import aligned
+from cmts_ros.results import aligned
 from cmts_ros.simulation import SCENES, Reception, Step, simulate
 from cmts_ros.simulation.files import write_files
 from cmts_ros.simulation.scene import ADJUSTABLE

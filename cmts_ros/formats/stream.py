@@ -2,11 +2,11 @@
 
 import datetime
 
+from cmts_ros.formats.common.scanner import Scanner
+from cmts_ros.formats.common.skipped import Skipped
 from cmts_ros.formats.rtcm import RtcmDecoder
-from cmts_ros.formats.rtcm.dating import Dating
 from cmts_ros.formats.rtcm.frames import RTCM, payload_of
-from cmts_ros.formats.scanner import Scanner
-from cmts_ros.formats.skipped import Skipped
+from cmts_ros.formats.rtcm.week import WeekResolver
 from cmts_ros.formats.ubx.decoder import RXM_RAW, RXM_RAWX, UbxDecoder
 from cmts_ros.formats.ubx.frames import UBX, Frame
 from cmts_ros.gnss.records import Record
@@ -21,7 +21,7 @@ class StreamDecoder:
     def __init__(self, date: datetime.date | None = None) -> None:
         self._scanner = Scanner(UBX, RTCM)
         self._ubx = UbxDecoder()
-        self.rtcm: RtcmDecoder | None = RtcmDecoder(Dating(date))
+        self.rtcm: RtcmDecoder | None = RtcmDecoder(WeekResolver(date))
         self._bad_rtcm_frames = 0
 
     @property
@@ -44,7 +44,7 @@ class StreamDecoder:
         if self.rtcm:
             records += self.rtcm.finish()
             skipped.add("incomplete epoch", self.rtcm.incomplete_epochs)
-            if self.rtcm.dating.is_contradicted:
+            if self.rtcm.week_resolver.is_contradicted:
                 skipped.remark("its ephemerides are of another week than the given date; check --date")
         skipped.add("damaged frame", self.bad_frames)
         skipped.add("byte{s} outside whole frames", self._scanner.stray_bytes)

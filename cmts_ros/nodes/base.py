@@ -15,8 +15,8 @@ from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
 from rclpy.signals import SignalHandlerOptions
 
-from cmts_ros.formats.messages import epoch_from
 from cmts_ros.gnss import Epoch, InputError
+from cmts_ros.messages import epoch_from
 from cmts_ros.msg import Observations
 from cmts_ros.nodes.meters import Losses, Meter
 from cmts_ros.nodes.topics import EPOCHS, stamp_ns

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from cmts_ros.detection import Detector, DetectorSettings, State
-from cmts_ros.formats.messages.multipath_cdr import serialize_multipath
 from cmts_ros.gnss import Epoch
+from cmts_ros.messages.multipath_cdr import serialize_multipath
 from cmts_ros.msg import Multipath
 from cmts_ros.nodes.base import EpochConsumer, Health, Level
 from cmts_ros.nodes.meters import Meter

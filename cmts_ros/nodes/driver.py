@@ -13,7 +13,7 @@ from cmts_ros.gnss.records import NavigationTracker, ReceiverFix, Record
 from cmts_ros.nodes import foreign
 from cmts_ros.nodes.base import ChainNode, Health, Level
 from cmts_ros.nodes.parameters import declare
-from cmts_ros.nodes.replay import Audience, Pacer
+from cmts_ros.nodes.replay import FlowControl, Pacer
 from cmts_ros.nodes.settings import DriverSettings
 from cmts_ros.nodes.sources import replayed_records
 from cmts_ros.nodes.topics import ENCODER, EPOCHS, LATCHED
@@ -41,7 +41,7 @@ class DriverNode(ChainNode):
         self._stamped: tuple[GpsTime, int] | None = None
         self._epoch: Epoch | None = None
         self._stop = threading.Event()
-        self._audience = None if self._receiver else Audience(self, self._observations, self._stop)
+        self._flow_control = None if self._receiver else FlowControl(self, self._observations, self._stop)
         self._reader = threading.Thread(target=self._read, daemon=True)
 
     def start(self) -> None:
@@ -87,8 +87,8 @@ class DriverNode(ChainNode):
         try:
             if self._receiver:
                 self._listen(self._receiver)
-            elif self._audience:
-                self._replay(self._audience)
+            elif self._flow_control:
+                self._replay(self._flow_control)
             status = 0
         except (InputError, OSError) as error:
             self.get_logger().error(str(error))
@@ -103,17 +103,17 @@ class DriverNode(ChainNode):
                 if isinstance(record, Epoch) and self.meter.count % 1000 == 0:
                     self._tracker.store.forget_before(record.time)
 
-    def _replay(self, audience: Audience) -> None:
+    def _replay(self, flow_control: FlowControl) -> None:
         pacer = Pacer(self._settings.speed, self._stop)
         gathered = False
         for record in replayed_records(self._settings.source, self._settings.day()):
             # Only now, so that a source that cannot be read is refused without anybody listening.
             if not gathered and isinstance(record, Epoch | ReceiverFix):
-                audience.gather(self._settings.wait_for_subscribers)
+                flow_control.gather(self._settings.wait_for_subscribers)
                 gathered = True
             if isinstance(record, Epoch):
                 pacer.wait_for(record.time)
-                audience.admit(record.time)
+                flow_control.admit(record.time)
             elif isinstance(record, ReceiverFix) and pacer.is_next(record.time):
                 pacer.wait_for(record.time)
             if self._stop.is_set():
@@ -121,7 +121,7 @@ class DriverNode(ChainNode):
             self._publish(record)
         if not self.meter.count:
             raise InputError(f"{self._settings.source}: no observations; add the file that has them")
-        audience.drain()
+        flow_control.drain()
         self.get_logger().info(f"the replay has ended, after {self.meter.count} epochs")
 
     def _publish(self, record: Record) -> None:

@@ -12,9 +12,9 @@ from std_msgs.msg import Header
 from visualization_msgs.msg import MarkerArray
 
 from cmts_ros import msg
-from cmts_ros.formats.messages import navigation_from
 from cmts_ros.gnss import Epoch, InputError
 from cmts_ros.gnss.arrays import Floats
+from cmts_ros.messages import navigation_from
 from cmts_ros.nodes.base import TICK_S, EpochConsumer, Health, Level
 from cmts_ros.nodes.body import BodyFrame
 from cmts_ros.nodes.markers import Track, sky_markers

@@ -59,12 +59,12 @@ class _Follower:
         self.unread: bytes | None = None  # its latest message, decoded only when that matters
 
 
-class Audience:
+class FlowControl:
     """The driver's subscribers. The node's thread hears from them, and the replay's thread waits for them."""
 
     def __init__(self, node: Node, observations: Any, stop: threading.Event) -> None:
         self._node, self._observations, self._stop = node, observations, stop
-        self._news = threading.Condition()
+        self._progress = threading.Condition()
         self._sent: deque[tuple[int, GpsTime]] = deque(maxlen=QUEUE_EPOCHS)
         self._count = 0
         self._followers: dict[str, _Follower] = {}
@@ -102,15 +102,15 @@ class Audience:
         self._wait(0)
 
     def _hear(self, follower: _Follower, message: bytes) -> None:
-        with self._news:
+        with self._progress:
             follower.unread, follower.alive = message, True
-            self._news.notify()
+            self._progress.notify()
 
     def _wait(self, most_ahead: int) -> None:
         for topic, follower in self._followers.items():
             deadline_s = time.monotonic() + _PATIENCE_S
             subscribers = self._observations.get_subscription_count()
-            with self._news:
+            with self._progress:
                 while (
                     follower.alive
                     and self._count - follower.answered > most_ahead
@@ -118,7 +118,7 @@ class Audience:
                 ):
                     if follower.unread is not None:
                         self._read(follower, follower.unread)
-                    elif not self._news.wait(_POLL_S) and self._is_gone(topic, deadline_s, subscribers):
+                    elif not self._progress.wait(_POLL_S) and self._is_gone(topic, deadline_s, subscribers):
                         follower.alive = False
 
     def _is_gone(self, topic: str, deadline_s: float, subscribers: int) -> bool:

@@ -8,9 +8,9 @@ from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from pathlib import Path
 
-from cmts_ros.formats import read_records
 from cmts_ros.gnss.errors import InputError
 from cmts_ros.gnss.records import Record
+from cmts_ros.recordings import read_records
 
 SIMULATOR = "sim"
 

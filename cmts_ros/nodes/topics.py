@@ -8,9 +8,9 @@ from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from rclpy.serialization import deserialize_message
 
 from cmts_ros.detection import Flags
-from cmts_ros.formats.messages import Encoder, flags_from
-from cmts_ros.formats.messages.multipath_cdr import deserialize_flags
 from cmts_ros.gnss import InputError
+from cmts_ros.messages import Encoder, flags_from
+from cmts_ros.messages.multipath_cdr import deserialize_flags
 from cmts_ros.msg import Multipath
 
 # A node that falls further behind loses its oldest epochs. That is 3 s at 20 Hz: enough for a hiccup, and

@@ -8,21 +8,23 @@ import numpy as np
 from cmts_ros.detection.flags import Flags, State
 from cmts_ros.gnss.arrays import Bools, Floats, Ints
 from cmts_ros.gnss.epoch import Epoch
-from cmts_ros.positioning.satellites import Sky
+from cmts_ros.positioning.measurements.line_of_sight import LinesOfSight, lines_of_sight
+from cmts_ros.positioning.measurements.satellites import SatelliteStates
 from cmts_ros.positioning.solution import Note, Status
-from cmts_ros.positioning.view import View, look
 
 
 @dataclass(frozen=True)
 class Inputs:
     epoch: Epoch
-    sky: Sky
+    satellites: SatelliteStates
     flags: Flags | None
     ionosphere: tuple[float, ...] | None
     mask_deg: float
 
-    def view_from(self, origin_m: Floats) -> View:
-        return look(self.sky, origin_m, self.epoch.time.tow_s, self.ionosphere, self.mask_deg)
+    def sight_from(self, origin_m: Floats) -> LinesOfSight:
+        return lines_of_sight(
+            self.satellites, origin_m, self.epoch.time.tow_s, self.ionosphere, self.mask_deg
+        )
 
     @property
     def flagged(self) -> Bools:
@@ -45,8 +47,8 @@ UNKNOWN_MOTION = Motion(np.full(3, np.nan), np.full((3, 3), np.nan), math.nan)
 class Estimate:
     """The columns have a row for each row of the epoch."""
 
-    view: View
-    offset_m: Floats  # east, north and up from the view's origin
+    sight: LinesOfSight
+    offset_m: Floats  # east, north and up from the origin of `sight`
     covariance_m2: Floats
     motion: Motion
     use: Ints
@@ -58,18 +60,18 @@ class Estimate:
     notes: Note
 
     def position_m(self) -> Floats:
-        return self.view.position_m(self.offset_m)
+        return self.sight.position_m(self.offset_m)
 
     def residual_m(self) -> Floats:
-        return self.view.code_m - self.view.gradient @ self.offset_m - self.clock_m
+        return self.sight.code_m - self.sight.gradient @ self.offset_m - self.clock_m
 
     def rate_residual_mps(self) -> Floats:
-        return self.view.rate_mps - self.view.gradient @ self.motion.velocity_mps - self.motion.drift_mps
+        return self.sight.rate_mps - self.sight.gradient @ self.motion.velocity_mps - self.motion.drift_mps
 
 
 class NoFix(Exception):
-    """An epoch has no position. The view, where there is one, tells which signals were left out."""
+    """An epoch has no position. `sight`, where there is one, tells which signals were left out."""
 
-    def __init__(self, status: Status, detail: str, view: View | None = None) -> None:
+    def __init__(self, status: Status, detail: str, sight: LinesOfSight | None = None) -> None:
         super().__init__(detail)
-        self.status, self.detail, self.view = status, detail, view
+        self.status, self.detail, self.sight = status, detail, sight

@@ -27,7 +27,7 @@ _SWAY_M2PS2 = np.eye(3) * 0.03**2
 _PROTECTION_SIGMAS = 5.75
 
 
-class Honesty:
+class CovarianceInflation:
     """Adds to a filter's covariance what it cannot know: errors that last, and a model that does not fit."""
 
     def __init__(self) -> None:

@@ -9,34 +9,34 @@ from cmts_ros.gnss.frames import geodetic_from_ecef
 from cmts_ros.gnss.signals import satellite_ids
 from cmts_ros.positioning.estimate import Estimate, Inputs, NoFix
 from cmts_ros.positioning.integrity import long_sigma_m, protection_level_m
-from cmts_ros.positioning.least_squares import dilution, is_near_earth, redundancy
+from cmts_ros.positioning.measurements.line_of_sight import LinesOfSight
 from cmts_ros.positioning.settings import PositioningSettings
+from cmts_ros.positioning.snapshot.least_squares import dilution, is_near_earth, redundancy
 from cmts_ros.positioning.solution import Note, Signals, Solution, Status, Use
-from cmts_ros.positioning.view import View
 
 # A position less certain than this is of no use, and is not given out.
 _MEANINGLESS_SIGMA_M = 150.0
 
 
 def with_position(inputs: Inputs, estimate: Estimate, settings: PositioningSettings) -> Solution:
-    view, motion = estimate.view, estimate.motion
+    sight, motion = estimate.sight, estimate.motion
     position_m = estimate.position_m()
     sigma_m = long_sigma_m(estimate.covariance_m2)
     if not (is_near_earth(position_m) and sigma_m < _MEANINGLESS_SIGMA_M):
         raise NoFix(
             Status.NO_SOLUTION,
             "the pseudoranges leave the position open; if that lasts, check the time tags",
-            view,
+            sight,
         )
     lat_rad, lon_rad, height_m = geodetic_from_ecef(position_m)
     used = np.flatnonzero(estimate.use <= int(Use.SUSPECT_KEPT))
     status, detail = _status(estimate, sigma_m, settings)
-    hdop, vdop = _dilution(inputs, view, used)
+    hdop, vdop = _dilution(inputs, sight, used)
     return Solution(
         time=inputs.epoch.time,
         status=status,
         mode=settings.mode,
-        signals=_signals(inputs, view, estimate.use, estimate),
+        signals=_signals(inputs, sight, estimate.use, estimate),
         notes=estimate.notes | _notes(inputs),
         detail=detail,
         lat_deg=math.degrees(lat_rad),
@@ -49,7 +49,7 @@ def with_position(inputs: Inputs, estimate: Estimate, settings: PositioningSetti
         hpl_m=protection_level_m(estimate.covariance_m2) if estimate.spare > 0 else math.nan,
         hdop=hdop,
         vdop=vdop,
-        clock_m=float(estimate.clock_m[used[inputs.sky.clock_group[used].argmin()]])
+        clock_m=float(estimate.clock_m[used[inputs.satellites.clock_group[used].argmin()]])
         if len(used)
         else math.nan,
         clock_drift_mps=motion.drift_mps,
@@ -58,13 +58,13 @@ def with_position(inputs: Inputs, estimate: Estimate, settings: PositioningSetti
 
 
 def without_position(inputs: Inputs, failure: NoFix, settings: PositioningSettings) -> Solution:
-    use = (failure.view or inputs.sky).use
+    use = (failure.sight or inputs.satellites).use
     use = np.where(use == int(Use.USED), np.uint8(Use.NO_FIX), use)
     return Solution(
         time=inputs.epoch.time,
         status=failure.status,
         mode=settings.mode,
-        signals=_signals(inputs, failure.view, use, None),
+        signals=_signals(inputs, failure.sight, use, None),
         notes=_notes(inputs),
         detail=failure.detail,
         simulated=inputs.epoch.simulated,
@@ -72,7 +72,7 @@ def without_position(inputs: Inputs, failure: NoFix, settings: PositioningSettin
 
 
 def _status(estimate: Estimate, sigma_m: float, settings: PositioningSettings) -> tuple[Status, str]:
-    if not (estimate.view.use == int(Use.USED)).any():
+    if not (estimate.sight.use == int(Use.USED)).any():
         return Status.COASTING, "no usable signal; the position is predicted"
     if sigma_m > settings.max_sigma_m:
         return Status.POOR, f"the horizontal standard deviation is above {settings.max_sigma_m:g} m"
@@ -89,26 +89,26 @@ def _notes(inputs: Inputs) -> Note:
     return Note((inputs.flags is None) * Note.NO_FLAGS | (inputs.ionosphere is None) * Note.NO_IONOSPHERE)
 
 
-def _dilution(inputs: Inputs, view: View, used: Ints) -> tuple[float, float]:
-    satellite, group = satellite_ids(inputs.epoch.channel[used]), inputs.sky.clock_group[used]
+def _dilution(inputs: Inputs, sight: LinesOfSight, used: Ints) -> tuple[float, float]:
+    satellite, group = satellite_ids(inputs.epoch.channel[used]), inputs.satellites.clock_group[used]
     if redundancy(satellite, group) < 0:
         return math.nan, math.nan
-    return dilution(satellite, view.gradient[used], group)
+    return dilution(satellite, sight.gradient[used], group)
 
 
-def _signals(inputs: Inputs, view: View | None, use: Ints, estimate: Estimate | None) -> Signals:
+def _signals(inputs: Inputs, sight: LinesOfSight | None, use: Ints, estimate: Estimate | None) -> Signals:
     def unknown(*more: int) -> Floats:
         return np.full((len(use), *more), np.nan)
 
     return Signals(
         channel=inputs.epoch.channel,
         use=use,
-        satellite_position_m=view.satellite_position_m if view else unknown(3),
-        satellite_velocity_mps=view.satellite_velocity_mps if view else unknown(3),
-        azimuth_deg=np.degrees(view.azimuth_rad) if view else unknown(),
-        elevation_deg=np.degrees(view.elevation_rad) if view else unknown(),
-        pseudorange_m=view.code_m + view.range_m if view else unknown(),
-        range_rate_mps=inputs.sky.range_rate_mps,
+        satellite_position_m=sight.satellite_position_m if sight else unknown(3),
+        satellite_velocity_mps=sight.satellite_velocity_mps if sight else unknown(3),
+        azimuth_deg=np.degrees(sight.azimuth_rad) if sight else unknown(),
+        elevation_deg=np.degrees(sight.elevation_rad) if sight else unknown(),
+        pseudorange_m=sight.code_m + sight.range_m if sight else unknown(),
+        range_rate_mps=inputs.satellites.range_rate_mps,
         clock_m=estimate.clock_m if estimate else unknown(),
         residual_m=estimate.residual_m() if estimate else unknown(),
         rate_residual_mps=estimate.rate_residual_mps() if estimate else unknown(),

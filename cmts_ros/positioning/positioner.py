@@ -5,16 +5,16 @@ import numpy as np
 from cmts_ros.detection.flags import Flags
 from cmts_ros.gnss.epoch import Epoch
 from cmts_ros.gnss.navigation import Navigation
-from cmts_ros.positioning.classic import solve_classic
 from cmts_ros.positioning.estimate import Estimate, Inputs, NoFix
-from cmts_ros.positioning.filter import Filter
+from cmts_ros.positioning.filter.lifecycle import Filter
+from cmts_ros.positioning.filter.reinitialization import single_epoch
+from cmts_ros.positioning.measurements.line_of_sight import ionosphere_coefficients
+from cmts_ros.positioning.measurements.satellites import Satellites
 from cmts_ros.positioning.outcome import with_position, without_position
-from cmts_ros.positioning.rival import single_epoch
-from cmts_ros.positioning.satellites import Satellites
 from cmts_ros.positioning.settings import PositioningSettings
+from cmts_ros.positioning.snapshot.classic import solve_classic
+from cmts_ros.positioning.snapshot.coarse import coarse_sight
 from cmts_ros.positioning.solution import Solution, Status
-from cmts_ros.positioning.start import first_view
-from cmts_ros.positioning.view import ionosphere_coefficients
 
 
 class Positioner:
@@ -39,9 +39,9 @@ class Positioner:
             return self._solve(epoch, navigation, flags)
 
     def _solve(self, epoch: Epoch, navigation: Navigation, flags: Flags | None) -> Solution:
-        sky = self._satellites.at(epoch, navigation)
+        satellites = self._satellites.at(epoch, navigation)
         inputs = Inputs(
-            epoch, sky, flags, ionosphere_coefficients(navigation), self._settings.elevation_mask_deg
+            epoch, satellites, flags, ionosphere_coefficients(navigation), self._settings.elevation_mask_deg
         )
         try:
             return with_position(inputs, self._estimate(inputs), self._settings)
@@ -56,4 +56,4 @@ class Positioner:
             return self._filter.update(inputs)
         if self._settings.mode == "robust":
             return single_epoch(inputs)[1]
-        return solve_classic(inputs, first_view(inputs), self._settings)
+        return solve_classic(inputs, coarse_sight(inputs), self._settings)

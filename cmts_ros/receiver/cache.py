@@ -13,7 +13,7 @@ from pathlib import Path
 from urllib.parse import quote
 
 from cmts_ros.formats import rinex
-from cmts_ros.formats.output import replacing
+from cmts_ros.formats.common.output import replacing
 from cmts_ros.gnss.ephemeris import Ephemeris, Ionosphere, LeapSeconds
 from cmts_ros.gnss.epoch import Epoch
 from cmts_ros.gnss.errors import InputError
@@ -98,7 +98,7 @@ class EphemerisCache:
         return records
 
     def save(self, *, now: bool = False) -> None:
-        """Write the file, if there is news and it is time."""
+        """Write the file, if a record has changed and it is time."""
         path = self._path
         if (
             path is None
@@ -163,5 +163,5 @@ def _key(record: Broadcast) -> tuple[str, str]:
 
 
 def _issue(record: Broadcast) -> object:
-    """What tells news from a repeat."""
+    """What tells a new record from a repeat."""
     return (record.toe_s, record.iode, record.health) if isinstance(record, Ephemeris) else record

@@ -16,11 +16,11 @@ from cmts_ros.receiver.link import Connector, LinkError
 from cmts_ros.receiver.listener import Listener
 from cmts_ros.receiver.notices import Clock, Log, Notices
 from cmts_ros.receiver.raw_log import RawLog
+from cmts_ros.receiver.readiness import FixReadiness
 from cmts_ros.receiver.serial_port import AUTO, SerialConnector
 from cmts_ros.receiver.session import Session
 from cmts_ros.receiver.settings import ReceiverSettings
 from cmts_ros.receiver.status import LinkState, ReceiverStatus
-from cmts_ros.receiver.supply import Supply
 
 _RETRY_S = 1.0  # between attempts to open the link
 _SLICE_S = 0.1  # the longest single wait, so that timeouts are noticed
@@ -70,7 +70,7 @@ class Receiver:
         self._cache = EphemerisCache(cache_folder(settings.cache_dir), name, self._notices, clock)
         keeps_bytes = settings.raw_log not in ("", "none")
         self._raw_log = RawLog(settings.raw_log, self._notices, clock) if keeps_bytes else None
-        self._supply = Supply(self._listener, self._cache, self._notices)
+        self._readiness = FixReadiness(self._listener, self._cache, self._notices)
         self._session: Session | None = None
         self._connections = 0
         self._tried_s = -math.inf
@@ -98,7 +98,7 @@ class Receiver:
             if self._session is not None:
                 records = self._decode(self._listener.feed(self._session.link.read(timeout_s)))
                 self._session.step()
-                self._supply.judge()
+                self._readiness.judge()
             elif self._clock() - self._tried_s >= _RETRY_S:
                 self._connect()
             else:
@@ -130,7 +130,7 @@ class Receiver:
         for record in self._decoder.feed(data):
             if isinstance(record, Epoch):
                 records += self._cache.restore(record)
-                self._supply.note(record)
+                self._readiness.note(record)
             elif isinstance(record, Broadcast):
                 self._cache.add(record)
             records.append(record)

@@ -1,11 +1,8 @@
-"""What a run came to: a summary in words, scores against truth, and the HTML report."""
+"""The HTML report. The names from `results` are released here too."""
 
 from typing import TYPE_CHECKING, Any
 
-from cmts_ros.report.scores import Score, Scorer
-from cmts_ros.report.summary import Summary, aligned
-from cmts_ros.report.truth import Truth
-from cmts_ros.report.truth_file import read_truth
+from cmts_ros.results import Score, Scorer, Summary, Truth, aligned, read_truth
 
 if TYPE_CHECKING:
     from cmts_ros.report.page import Report

@@ -12,8 +12,8 @@ from cmts_ros.gnss.arrays import Floats, Ints
 from cmts_ros.gnss.frames import enu_rotation, geodetic_from_ecef
 from cmts_ros.gnss.signals import satellite_ids, satellite_name, signal_name
 from cmts_ros.report.history import Column
-from cmts_ros.report.scores import Errors
-from cmts_ros.report.truth import Truth
+from cmts_ros.results.scores import Errors
+from cmts_ros.results.truth import Truth
 
 Chart = dict[str, Any]
 

@@ -8,8 +8,8 @@ from cmts_ros.detection.flags import State
 from cmts_ros.gnss.frames import enu_rotation, geodetic_from_ecef
 from cmts_ros.report.charts import SatelliteRows
 from cmts_ros.report.history import Column
-from cmts_ros.report.scores import Score
-from cmts_ros.report.summary import Summary
+from cmts_ros.results.scores import Score
+from cmts_ros.results.summary import Summary
 
 # A headline figure, its caption, and a sentence or two.
 Finding = tuple[str, str, str]

@@ -49,7 +49,7 @@ class Column:
             self.solutions + later.solutions,
             channel,
             counts + later_counts,
-            np.where((_suspicion(later_peak) > _suspicion(peak))[:, None], later_peak, peak),
+            np.where((_severity(later_peak) > _severity(peak))[:, None], later_peak, peak),
             np.where(np.isnan(angles_deg), later_angles_deg, angles_deg),
             np.where(np.isnan(positions.fix_m), self.fix_m, positions.fix_m),
             np.where(np.isnan(positions.plain_m), self.plain_m, positions.plain_m),
@@ -123,7 +123,7 @@ class History:
         return column.time_s // self._width_s
 
 
-def _suspicion(peak: Floats) -> Floats:
+def _severity(peak: Floats) -> Floats:
     """Any flagged epoch ranks above any other, and then the statistic counts against its threshold."""
     statistic, threshold, flagged = peak.T
     return np.where(np.isnan(statistic), -1.0, flagged + statistic / (statistic + threshold))

@@ -13,9 +13,9 @@ from cmts_ros.gnss.navigation import Navigation
 from cmts_ros.positioning import Positioner, PositioningSettings, Solution
 from cmts_ros.report import charts, findings
 from cmts_ros.report.history import History
-from cmts_ros.report.scores import Scorer
-from cmts_ros.report.summary import Summary, printable
-from cmts_ros.report.truth import Truth
+from cmts_ros.results.scores import Scorer
+from cmts_ros.results.summary import Summary, printable
+from cmts_ros.results.truth import Truth
 
 _ASSETS = Path(__file__).parent / "assets"
 

@@ -4,9 +4,9 @@ from collections.abc import Iterable
 from contextlib import ExitStack
 from pathlib import Path
 
-from cmts_ros.formats.results import open_binary, open_text
-from cmts_ros.formats.results.tables import time_cells
 from cmts_ros.gnss.errors import InputError
+from cmts_ros.results import open_binary, open_text
+from cmts_ros.results.tables import time_cells
 from cmts_ros.simulation.step import Reception, Step
 
 _LOG_NAME = "simulated.ubx"

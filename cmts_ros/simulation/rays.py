@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from cmts_ros.gnss.arrays import Bools, Floats, Ints
+from cmts_ros.simulation.direct_paths import DirectPaths
 from cmts_ros.simulation.motion import Motion
 from cmts_ros.simulation.scene import Wall
-from cmts_ros.simulation.sky import Sky
 
 # A ray that leaves a wall must not be taken to hit it again.
 _CLEARANCE_M = 1e-6
@@ -34,11 +34,11 @@ class Walls:
         self._top_m = np.array([wall.top_m for wall in walls])
         self._reflectivity = np.array([wall.reflectivity for wall in walls])
 
-    def trace(self, sky: Sky, motion: Motion) -> Rays:
-        shape = sky.range_m.shape
+    def trace(self, paths: DirectPaths, motion: Motion) -> Rays:
+        shape = paths.range_m.shape
         rays = Rays(np.zeros(shape, dtype=bool), np.zeros(shape), np.zeros(shape), np.zeros(shape))
-        epoch, satellite = np.nonzero(sky.direction[..., 2] > 0)
-        antenna_m, direction = motion.position_m[epoch], sky.direction[epoch, satellite]
+        epoch, satellite = np.nonzero(paths.direction[..., 2] > 0)
+        antenna_m, direction = motion.position_m[epoch], paths.direction[epoch, satellite]
         reach_m = self._reach_m(antenna_m, direction)
         rays.direct[epoch, satellite] = ~(reach_m > _CLEARANCE_M).any(axis=1)
 
@@ -51,7 +51,7 @@ class Walls:
         rays.extra_path_m[at] = 2 * distance_m * facing
         rays.extra_path_rate_mps[at] = 2 * (
             _dot(motion.velocity_mps[at[0]], normal) * facing
-            + distance_m * _dot(sky.direction_rate_ps[at], normal)
+            + distance_m * _dot(paths.direction_rate_ps[at], normal)
         )
         return rays
 

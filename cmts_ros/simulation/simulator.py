@@ -13,16 +13,16 @@ from cmts_ros.gnss.frames import geodetic_from_ecef
 from cmts_ros.gnss.records import Record
 from cmts_ros.gnss.signals import channel_id, frequency_hz
 from cmts_ros.gnss.time import GpsTime
-from cmts_ros.report.truth import Truth
+from cmts_ros.results.truth import Truth
 from cmts_ros.simulation import lnav, ubx
 from cmts_ros.simulation.constellation import broadcast_at, constellation
 from cmts_ros.simulation.correlator import distortion
+from cmts_ros.simulation.direct_paths import direct_paths
 from cmts_ros.simulation.imu import Imu
 from cmts_ros.simulation.motion import Route
 from cmts_ros.simulation.rays import Walls
 from cmts_ros.simulation.receiver import Arrivals, Receiver
 from cmts_ros.simulation.scene import Scene
-from cmts_ros.simulation.sky import sky
 from cmts_ros.simulation.step import Labels, Reception, Step, TrueState
 
 # Geometry is computed for this many epochs at once. Batches are always whole, so that a shorter log is the
@@ -133,8 +133,8 @@ class _Simulation:
         clock_m, drift_mps = self._clock()
         true_s = time_s - clock_m / SPEED_OF_LIGHT_MPS
         motion = self._route.at(true_s)
-        view = sky(self._scene, self._orbits, true_s, motion)
-        rays = self._walls.trace(view, motion)
+        paths = direct_paths(self._scene, self._orbits, true_s, motion)
+        rays = self._walls.trace(paths, motion)
         own = np.s_[:, self._satellite]  # from a column per satellite to a column per channel
         direct, amplitude, extra_path_m = rays.direct[own], rays.reflectivity[own], rays.extra_path_m[own]
         error = distortion(
@@ -145,16 +145,16 @@ class _Simulation:
             SPEED_OF_LIGHT_MPS / self._frequency_hz,
             self._scene.tracking.correlator_spacing_chips,
         )
-        range_m = (view.range_m + self._bias_m)[own] + clock_m[:, None] + self._cable_m
+        range_m = (paths.range_m + self._bias_m)[own] + clock_m[:, None] + self._cable_m
         dispersion = (L1_HZ / self._frequency_hz) ** 2
         group_delay_m = SPEED_OF_LIGHT_MPS * np.array([orbit.group_delays_s[0] for orbit in self._orbits])
         reflected = np.where(direct, Reception.MULTIPATH, Reception.REFLECTION_ONLY)
         arrivals = Arrivals(
             reception=np.where(amplitude > 0, reflected, Reception.DIRECT),
-            cn0_dbhz=_cn0_dbhz(view.direction[..., 2][own], error.power) - self._loss_db,
-            code_m=range_m + dispersion * (view.ionosphere_m + group_delay_m)[own] + error.code_m,
-            carrier_m=range_m - dispersion * view.ionosphere_m[own] + error.carrier_m,
-            range_rate_mps=view.range_rate_mps[own] + drift_mps[:, None] + error.range_rate_mps,
+            cn0_dbhz=_cn0_dbhz(paths.direction[..., 2][own], error.power) - self._loss_db,
+            code_m=range_m + dispersion * (paths.ionosphere_m + group_delay_m)[own] + error.code_m,
+            carrier_m=range_m - dispersion * paths.ionosphere_m[own] + error.carrier_m,
+            range_rate_mps=paths.range_rate_mps[own] + drift_mps[:, None] + error.range_rate_mps,
         )
         return arrivals, np.array(
             [np.where(amplitude > 0, extra_path_m, np.nan), error.code_m, error.carrier_m]

@@ -3,7 +3,7 @@ import pytest
 from support.results import cmts, csv_rows
 
 from cmts_ros import read
-from cmts_ros.report import read_truth
+from cmts_ros.results import read_truth
 from cmts_ros.simulation import SCENES, truth
 
 

@@ -19,7 +19,7 @@ from support.rinex_text import (
     types_3,
 )
 
-from cmts_ros.formats import limits
+from cmts_ros.formats.common import limits
 from cmts_ros.gnss.epoch import HALF_CYCLE_UNRESOLVED, SLIP
 from cmts_ros.gnss.errors import InputError
 from cmts_ros.gnss.time import GpsTime

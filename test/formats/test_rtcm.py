@@ -20,7 +20,7 @@ from support.records import (
 )
 from support.rinex_text import read_text, saved
 
-from cmts_ros.formats.crc import crc24q
+from cmts_ros.formats.common.crc import crc24q
 from cmts_ros.formats.rtcm.frames import Framer
 from cmts_ros.formats.stream import StreamDecoder
 from cmts_ros.gnss.epoch import SLIP

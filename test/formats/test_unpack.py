@@ -17,8 +17,9 @@ from support.frames import rawx, signal
 from support.records import epochs_in, everything, fingerprints, warnings
 from support.rinex_text import navigation, read_text, recording, saved
 
-from cmts_ros.formats import limits, read_records
+from cmts_ros.formats.common import limits
 from cmts_ros.gnss.errors import InputError
+from cmts_ros.recordings import read_records
 
 TEXT = recording(3.04, range(400)).encode()
 LOG = b"".join(rawx(float(second), signal(range_m=2e7 + second**2)) for second in range(400))

@@ -10,16 +10,16 @@ from itertools import product
 import numpy as np
 import pytest
 
+from cmts_ros import messages
 from cmts_ros.detection import Flags, Reason, Source, State
-from cmts_ros.formats import messages
-from cmts_ros.formats.bags.typestore import own_typestore
-from cmts_ros.formats.messages.multipath_cdr import deserialize_flags, serialize_multipath
 from cmts_ros.gnss import Epoch, GpsTime, InputError, Navigation
 from cmts_ros.gnss import epoch as epoch_module
 from cmts_ros.gnss.ephemeris import Ionosphere, KeplerEphemeris, StateEphemeris
 from cmts_ros.gnss.records import ReceiverFix
 from cmts_ros.gnss.signals import channel_id
+from cmts_ros.messages.multipath_cdr import deserialize_flags, serialize_multipath
 from cmts_ros.positioning import Note, Signals, Solution, Status, Use
+from cmts_ros.recordings.bags.typestore import own_typestore
 
 TIME = GpsTime(2345, 345600.999000123)
 CHANNEL = np.array([channel_id(*name.split()) for name in ("C30 2I", "G05 1C", "G05 2L", "R11 1C")])

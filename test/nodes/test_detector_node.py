@@ -6,7 +6,7 @@ from rcl_interfaces.srv import GetParameters, SetParameters
 from rclpy.parameter import Parameter
 
 from cmts_ros import DetectorSettings, InputError
-from cmts_ros.formats.messages import flags_from
+from cmts_ros.messages import flags_from
 from cmts_ros.nodes.detector import DetectorNode
 from cmts_ros.nodes.topics import QUEUE_EPOCHS
 

@@ -7,7 +7,7 @@ import pytest
 from support.simulated_receiver import F9P, SimulatedReceiver, ubx_log
 from support.wires import Terminal
 
-from cmts_ros.formats.messages import time_from
+from cmts_ros.messages import time_from
 from cmts_ros.nodes.driver import DriverNode
 from cmts_ros.nodes.topics import ENCODER, stamp_ns
 

@@ -3,7 +3,7 @@ import subprocess
 import sys
 from pathlib import Path
 
-from cmts_ros.formats.messages import definitions
+from cmts_ros.messages import definitions
 
 ROOT = Path(__file__).parents[2]
 
@@ -19,7 +19,7 @@ def test_pip_package_carries_the_message_definitions_and_every_other_file(tmp_pa
 
     wanted = [path.relative_to(source) for path in source.glob("cmts_ros/**/*") if path.is_file()]
     assert [path for path in wanted if not (built / path).exists()] == []
-    script = "from cmts_ros.formats import messages as m; print(m.__file__, list(m.definitions()))"
+    script = "from cmts_ros import messages as m; print(m.__file__, list(m.definitions()))"
     found = subprocess.check_output([sys.executable, "-c", script], cwd=built, text=True)
-    assert found == f"{built}/cmts_ros/formats/messages/__init__.py {list(definitions())}\n"
+    assert found == f"{built}/cmts_ros/messages/__init__.py {list(definitions())}\n"
     assert len(definitions()) == len(list(ROOT.glob("msg/*.msg"))) > 0

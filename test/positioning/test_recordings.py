@@ -7,9 +7,9 @@ from support.recordings import flagged, score
 
 from benchmarks.recordings import paths
 from cmts_ros import Detector, Positioner, PositioningSettings, Status
-from cmts_ros.formats import read_records
 from cmts_ros.gnss.frames import ecef_from_geodetic, enu_rotation
 from cmts_ros.gnss.records import ReceiverFix
+from cmts_ros.recordings import read_records
 
 
 @pytest.mark.parametrize(

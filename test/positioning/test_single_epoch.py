@@ -7,8 +7,8 @@ from support.drives import drive, lengthened, only, without
 from cmts_ros import Detector, InputError, Navigation, Positioner, PositioningSettings, Status
 from cmts_ros.gnss.constants import MILLISECOND_M
 from cmts_ros.positioning import Note, Use
-from cmts_ros.positioning.classic import parity_test
 from cmts_ros.positioning.settings import MODES
+from cmts_ros.positioning.snapshot.classic import parity_test
 
 
 def left_out(solution, *uses):

@@ -10,8 +10,8 @@ from pyubx2 import UBXReader
 from support import ros
 from support.simulated_receiver import F9P, PVT, only_measurements
 
-from cmts_ros.formats.messages import navigation_from
 from cmts_ros.gnss.frames import ecef_from_geodetic
+from cmts_ros.messages import navigation_from
 
 CACHE = Path(__file__).with_name("simulated-cache-v1.nav")
 

@@ -6,9 +6,9 @@ import pytest
 from support import ros
 from support.foreign_messages import NESTED, PLAIN, comparable, message_of
 
-from cmts_ros.formats.messages import epoch_from, navigation_from
 from cmts_ros.formats.ubx import UbxDecoder
 from cmts_ros.gnss.records import with_navigation
+from cmts_ros.messages import epoch_from, navigation_from
 
 TOPICS = {
     PLAIN: ("rxmraw", "rxmsfrb", "ublox_gps_node/navpvt"),

@@ -6,9 +6,9 @@ import pytest
 from support.results import csv_rows, flags_at, solution_at
 
 from cmts_ros.detection import Reason, Source, State
-from cmts_ros.formats.results import open_fixes, open_flags
 from cmts_ros.gnss import InputError
 from cmts_ros.positioning import Note, Status
+from cmts_ros.results import open_fixes, open_flags
 
 COVARIANCE = np.array([[4.0, -1.0, 0.25], [-1.0, 9.0, 0.0], [0.25, 0.0, 16.0]])
 RUN = [

@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 from cmts_ros.simulation.correlator import CHIP_M, distortion
+from cmts_ros.simulation.direct_paths import DirectPaths
 from cmts_ros.simulation.motion import Route
 from cmts_ros.simulation.rays import Walls
 from cmts_ros.simulation.scene import Wall
-from cmts_ros.simulation.sky import Sky
 
 WAVELENGTH_M = 0.2
 WEST_WALL = Wall((-10.0, -5.0), (-10.0, 5.0), top_m=20.0, reflectivity=0.5)
@@ -19,8 +19,8 @@ def traced(walls, azimuth_deg, elevation_deg):
     azimuth, elevation = math.radians(azimuth_deg), math.radians(elevation_deg)
     level = math.cos(elevation)
     direction = np.array([[[level * math.sin(azimuth), level * math.cos(azimuth), math.sin(elevation)]]])
-    sky = Sky(direction, direction * 0, *np.zeros((3, 1, 1)))
-    rays = Walls(walls).trace(sky, Route(()).at(np.zeros(1)))
+    paths = DirectPaths(direction, direction * 0, *np.zeros((3, 1, 1)))
+    rays = Walls(walls).trace(paths, Route(()).at(np.zeros(1)))
     return rays.direct.item(), rays.reflectivity.item(), rays.extra_path_m.item()
 
 

@@ -10,7 +10,7 @@ from cmts_ros.gnss.constants import SPEED_OF_LIGHT_MPS
 from cmts_ros.gnss.epoch import MEASURED_COLUMNS
 from cmts_ros.gnss.frames import enu_rotation
 from cmts_ros.gnss.records import with_navigation
-from cmts_ros.report import Scorer
+from cmts_ros.results import Scorer
 
 
 @dataclass

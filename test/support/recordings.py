@@ -4,7 +4,7 @@ from functools import cache
 
 from benchmarks.recordings import paths, truth_path
 from cmts_ros import Detector, Positioner, PositioningSettings, read
-from cmts_ros.report import Scorer, read_truth
+from cmts_ros.results import Scorer, read_truth
 
 
 @cache

@@ -4,9 +4,9 @@ import subprocess
 
 import numpy as np
 
-from cmts_ros.formats import read_records
 from cmts_ros.gnss.ephemeris import Ephemeris
 from cmts_ros.gnss.epoch import MEASURED_COLUMNS, Epoch
+from cmts_ros.recordings import read_records
 
 OBSERVABLES = ("pseudorange_m", "carrier_cycles", "doppler_hz", "cn0_dbhz")
 

@@ -5,7 +5,7 @@ from typing import Any
 
 from cmts_ros.formats.broadcast import Broadcast, common
 from cmts_ros.formats.broadcast.bits import Bits, Field, signed, spare, unsigned
-from cmts_ros.formats.crc import crc24q
+from cmts_ros.formats.common.crc import crc24q
 from cmts_ros.gnss.ephemeris import Ionosphere, KeplerEphemeris
 
 # RINEX's "data sources": the signal that carried the message, and the pair of bands that its clock is for.

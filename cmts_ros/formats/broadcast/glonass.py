@@ -5,7 +5,7 @@ from typing import Any
 
 from cmts_ros.formats.broadcast import Broadcast, common
 from cmts_ros.formats.broadcast.bits import Bits, Field, sign_and_magnitude, spare, unsigned
-from cmts_ros.formats.utc import gps_from_utc
+from cmts_ros.formats.common.utc import gps_from_utc
 from cmts_ros.gnss.ephemeris import StateEphemeris
 from cmts_ros.gnss.time import DAY_S, GpsTime, nearest_congruent
 

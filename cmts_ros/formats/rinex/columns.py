@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cmts_ros.formats.limits import MAX_SIGNALS_PER_EPOCH
+from cmts_ros.formats.common.limits import MAX_SIGNALS_PER_EPOCH
+from cmts_ros.formats.common.skipped import Skipped
 from cmts_ros.formats.rinex.observation_header import Layout, ObservationHeader
-from cmts_ros.formats.skipped import Skipped
 from cmts_ros.gnss.arrays import Bools, Floats, Ints
 from cmts_ros.gnss.epoch import HALF_CYCLE_UNRESOLVED, SLIP, Epoch
 from cmts_ros.gnss.errors import InputError

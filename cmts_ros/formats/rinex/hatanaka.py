@@ -8,9 +8,9 @@ from pathlib import Path
 from threading import Thread
 from typing import IO
 
-from cmts_ros.formats.skipped import Skipped
-from cmts_ros.formats.text import Lines
-from cmts_ros.formats.unpack import CHUNK_BYTES, Chunks
+from cmts_ros.formats.common.skipped import Skipped
+from cmts_ros.formats.common.text import Lines
+from cmts_ros.formats.common.unpack import CHUNK_BYTES, Chunks
 from cmts_ros.gnss.errors import require
 
 

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from datetime import datetime, timezone
 from pathlib import Path
 
-from cmts_ros.formats.limits import MAX_BLOCK_LINES, MAX_LINE_BYTES
-from cmts_ros.formats.text import Lines
+from cmts_ros.formats.common.limits import MAX_BLOCK_LINES, MAX_LINE_BYTES
+from cmts_ros.formats.common.text import Lines
 from cmts_ros.gnss.errors import InputError
 
 VERSION_LABEL = "RINEX VERSION / TYPE"

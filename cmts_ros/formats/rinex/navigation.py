@@ -11,7 +11,11 @@ from pathlib import Path
 from typing import Any
 
 from cmts_ros.formats.broadcast import Broadcast
-from cmts_ros.formats.limits import MAX_BLOCK_LINES, MAX_NAVIGATION_RECORDS
+from cmts_ros.formats.common.limits import MAX_BLOCK_LINES, MAX_NAVIGATION_RECORDS
+from cmts_ros.formats.common.skipped import Skipped
+from cmts_ros.formats.common.text import Lines
+from cmts_ros.formats.common.unpack import members
+from cmts_ros.formats.common.utc import believable_leap_s, gps_from_utc
 from cmts_ros.formats.rinex import navigation_fields as layout
 from cmts_ros.formats.rinex.header import (
     END_LABEL,
@@ -21,10 +25,6 @@ from cmts_ros.formats.rinex.header import (
     header_lines,
     split_label,
 )
-from cmts_ros.formats.skipped import Skipped
-from cmts_ros.formats.text import Lines
-from cmts_ros.formats.unpack import members
-from cmts_ros.formats.utc import believable_leap_s, gps_from_utc
 from cmts_ros.gnss.ephemeris import (
     Ephemeris,
     Ionosphere,

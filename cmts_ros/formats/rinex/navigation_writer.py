@@ -7,10 +7,10 @@ from os import PathLike
 from pathlib import Path
 from typing import Any, TextIO
 
-from cmts_ros.formats.output import replacing
+from cmts_ros.formats.common.output import replacing
+from cmts_ros.formats.common.utc import believable_leap_s
 from cmts_ros.formats.rinex import navigation_fields as layout
 from cmts_ros.formats.rinex.header import END_LABEL, header_line, opening_lines
-from cmts_ros.formats.utc import believable_leap_s
 from cmts_ros.gnss.ephemeris import Ephemeris, Ionosphere, KeplerEphemeris, LeapSeconds
 from cmts_ros.gnss.navigation import Navigation
 from cmts_ros.gnss.records import Record

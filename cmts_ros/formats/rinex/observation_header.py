@@ -4,8 +4,8 @@ import re
 from contextlib import suppress
 from dataclasses import dataclass, field
 
+from cmts_ros.formats.common.utc import gps_from_utc
 from cmts_ros.formats.rinex.header import SIMULATED, Version, split_label
-from cmts_ros.formats.utc import gps_from_utc
 from cmts_ros.gnss.signals import SYSTEM_NAMES
 from cmts_ros.gnss.time import BEIDOU_LAG_S, GpsTime
 

@@ -8,13 +8,13 @@ import re
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 
-from cmts_ros.formats.limits import MAX_BLOCK_LINES
+from cmts_ros.formats.common.limits import MAX_BLOCK_LINES
+from cmts_ros.formats.common.skipped import Skipped
+from cmts_ros.formats.common.text import Lines
+from cmts_ros.formats.common.utc import believable_leap_s
 from cmts_ros.formats.rinex.columns import FIELD_WIDTH, NAME_WIDTH, NUMBER_WIDTH, RawEpoch, parse_epochs
 from cmts_ros.formats.rinex.header import Version, endless_block, full_year, header_lines
 from cmts_ros.formats.rinex.observation_header import ObservationHeader
-from cmts_ros.formats.skipped import Skipped
-from cmts_ros.formats.text import Lines
-from cmts_ros.formats.utc import believable_leap_s
 from cmts_ros.gnss.ephemeris import LeapSeconds
 from cmts_ros.gnss.epoch import Epoch
 from cmts_ros.gnss.errors import InputError

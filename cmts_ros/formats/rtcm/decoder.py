@@ -5,12 +5,12 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from cmts_ros.formats.broadcast.news import News
-from cmts_ros.formats.limits import MAX_SIGNALS_PER_EPOCH
-from cmts_ros.formats.locks import LockHistory
+from cmts_ros.formats.broadcast.repeats import RepeatFilter
+from cmts_ros.formats.common.limits import MAX_SIGNALS_PER_EPOCH
+from cmts_ros.formats.common.locks import LockHistory
 from cmts_ros.formats.rtcm import ephemerides, msm
-from cmts_ros.formats.rtcm.dating import Dating
 from cmts_ros.formats.rtcm.frames import message_number, parse
+from cmts_ros.formats.rtcm.week import WeekResolver
 from cmts_ros.gnss.ephemeris import is_plausible
 from cmts_ros.gnss.epoch import HALF_CYCLE_UNRESOLVED, SLIP, Epoch
 from cmts_ros.gnss.errors import InputError
@@ -27,15 +27,17 @@ _MSM_HEADER_BYTES = 22
 class RtcmDecoder:
     """Joins the messages of one instant, a system each, into an epoch."""
 
-    def __init__(self, dating: Dating, glonass_channels: Mapping[int, int] | None = None) -> None:
+    def __init__(
+        self, week_resolver: WeekResolver, glonass_channels: Mapping[int, int] | None = None
+    ) -> None:
         self.malformed = 0
         # Epochs dropped because no ephemeris had told the week yet.
         self.undated_epochs = 0
         self.incomplete_epochs = 0
-        self.dating = dating
+        self.week_resolver = week_resolver
         self._glonass_channels = dict(glonass_channels or {})
         self._locks = LockHistory(understatement=2.0)  # MSM4 and 5 round down to a power of two
-        self._news = News()
+        self._repeats = RepeatFilter()
         self._time: GpsTime | None = None
         self._cells: dict[int, msm.Cell] = {}
         # Some receivers call every system's message the last. Then only a new time ends an epoch.
@@ -78,29 +80,29 @@ class RtcmDecoder:
         if satellite[0] == "R":
             self._glonass_channels[values["slot"]] = values["channel"]
         elif is_plausible(ephemerides.ephemeris(satellite, values, 0.0)):
-            self.dating.vote(satellite[0], values["week"], values["toe"])
+            self.week_resolver.vote(satellite[0], values["week"], values["toe"])
         return satellite, values
 
     def _ephemeris(self, payload: bytes) -> list[Record]:
         satellite, values = self._learn(payload)
-        if (near_s := self.dating.near_s) is None:
+        if (near_s := self.week_resolver.near_s) is None:
             return []
-        return [*self._news.among([ephemerides.ephemeris(satellite, values, near_s)])]
+        return [*self._repeats.new_among([ephemerides.ephemeris(satellite, values, near_s)])]
 
     def _observations(self, kind: int, payload: bytes) -> list[Record]:
         if len(payload) < _MSM_HEADER_BYTES:
             raise ValueError("shorter than its header")
-        if self.dating.near_s is None:
+        if self.week_resolver.near_s is None:
             self.undated_epochs += msm.is_last_of_epoch(payload)
             return []
-        time = self._time_of(payload, self.dating.near_s)
+        time = self._time_of(payload, self.week_resolver.near_s)
         # MSM1 to 3 lack the whole milliseconds of a range, but one of them may end an epoch.
         cells = self._cells_of(payload) if kind >= 4 else []
         records = []
         if time != self._time:
             records += self._close()
             self._time, self._is_open, self._cells = time, True, {}
-            self.dating.near_s = time.seconds
+            self.week_resolver.near_s = time.seconds
         elif not self._is_open and any(cell.channel not in self._cells for cell in cells):
             self._trusts_last_flag = False
         for cell in cells:
@@ -132,7 +134,7 @@ class RtcmDecoder:
         if len(self._cells) > MAX_SIGNALS_PER_EPOCH:
             self.malformed += 1
             return []
-        if self.dating.is_guess and not self._has_warned:
+        if self.week_resolver.is_guess and not self._has_warned:
             self._has_warned = True
             _log.warning(
                 "RTCM's GPS week number repeats every 19.6 years: "

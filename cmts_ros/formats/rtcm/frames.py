@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from cmts_ros.formats.crc import crc24q
-from cmts_ros.formats.scanner import Protocol, Scanner
+from cmts_ros.formats.common.crc import crc24q
+from cmts_ros.formats.common.scanner import Protocol, Scanner
 from cmts_ros.gnss.errors import require
 
 _HEADER_BYTES = _CRC_BYTES = 3

@@ -6,8 +6,8 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from cmts_ros.formats.broadcast.glonass import MOSCOW_AHEAD_OF_UTC_S, channel_number
+from cmts_ros.formats.common.utc import gps_from_utc
 from cmts_ros.formats.rtcm.frames import message_number
-from cmts_ros.formats.utc import gps_from_utc
 from cmts_ros.gnss.constants import MILLISECOND_M, SPEED_OF_LIGHT_MPS
 from cmts_ros.gnss.signals import channel_id, frequency_hz
 from cmts_ros.gnss.time import BEIDOU_LAG_S, DAY_S, WEEK_S, GpsTime, nearest_congruent

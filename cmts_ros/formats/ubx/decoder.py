@@ -3,8 +3,8 @@
 import struct
 from collections import deque
 
-from cmts_ros.formats.broadcast.news import News
-from cmts_ros.formats.locks import LockHistory
+from cmts_ros.formats.broadcast.repeats import RepeatFilter
+from cmts_ros.formats.common.locks import LockHistory
 from cmts_ros.formats.ubx.fix import decode_pvt
 from cmts_ros.formats.ubx.frames import Framer
 from cmts_ros.formats.ubx.measurements import decode_raw, decode_rawx
@@ -34,7 +34,7 @@ class UbxDecoder:
         self._malformed = 0
         self._locks = LockHistory()
         self._subframes = Subframes()
-        self._news = News()
+        self._repeats = RepeatFilter()
         self._waiting: deque[tuple[tuple[int, int], bytes]] = deque(maxlen=_MAX_WAITING_SUBFRAMES)
         self._time: GpsTime | None = None
         self._receiver_leap_s: int | None = None
@@ -70,7 +70,7 @@ class UbxDecoder:
         if message == RXM_RAWX:
             epoch, self._receiver_leap_s = decode_rawx(payload, self._locks, simulated=self._simulated)
             leap = [] if self._receiver_leap_s is None else [LeapSeconds(self._receiver_leap_s)]
-            return [*self._news.among(leap), *self._dated(epoch)]
+            return [*self._repeats.new_among(leap), *self._dated(epoch)]
         if message == RXM_RAW:
             return self._dated(decode_raw(payload, simulated=self._simulated))
         if message == NAV_PVT and (fix := decode_pvt(payload, self._time)):
@@ -93,7 +93,7 @@ class UbxDecoder:
         if message == RXM_SFRB:
             records = self._subframes.decode_sfrb(payload, self._time.seconds)
         else:
-            records = self._subframes.decode_sfrbx(payload, self._time.seconds, self._news.leap_s)
+            records = self._subframes.decode_sfrbx(payload, self._time.seconds, self._repeats.leap_s)
         if self._receiver_leap_s is not None:  # it has weighed all satellites, and one voice avoids flapping
             records = [record for record in records if not isinstance(record, LeapSeconds)]
-        return [*self._news.among(records)]
+        return [*self._repeats.new_among(records)]

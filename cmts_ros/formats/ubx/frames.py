@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cmts_ros.formats.scanner import Protocol, Scanner
+from cmts_ros.formats.common.scanner import Protocol, Scanner
 
 _SYNC = b"\xb5\x62"
 _HEADER_BYTES, _CHECKSUM_BYTES = 6, 2

@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 
 from cmts_ros.formats.broadcast.glonass import channel_number
-from cmts_ros.formats.locks import LockHistory
+from cmts_ros.formats.common.locks import LockHistory
 from cmts_ros.gnss.arrays import Floats
 from cmts_ros.gnss.constants import L1_HZ
 from cmts_ros.gnss.epoch import HALF_CYCLE_SUBTRACTED, HALF_CYCLE_UNRESOLVED, SLIP, Epoch

@@ -1,0 +1,101 @@
+"""The demo's arguments, files and summary."""
+
+import argparse
+import logging
+import sys
+from contextlib import ExitStack, closing
+from dataclasses import asdict
+from pathlib import Path
+
+from cmts_ros import simulation
+from cmts_ros.cli import options
+from cmts_ros.cli.progress import progress_bar
+from cmts_ros.detection import DetectorSettings
+from cmts_ros.formats.common.output import check_outputs
+from cmts_ros.gnss import InputError
+from cmts_ros.nodes.chain import ChainError, replay
+from cmts_ros.nodes.settings import DriverSettings
+from cmts_ros.nodes.sources import SIMULATOR, join_files
+from cmts_ros.positioning import PositioningSettings
+from cmts_ros.report import Report
+from cmts_ros.results import Truth, aligned, open_fixes, open_flags, open_text, read_truth
+
+
+def main() -> int:
+    arguments = _parse()
+    logging.basicConfig(format="demo: WARN: %(message)s")
+    try:
+        _run(arguments)
+    except ChainError as error:
+        if str(error):
+            print(f"demo: {error}", file=sys.stderr)
+        return error.status
+    except (InputError, OSError) as error:
+        print(f"demo: {error}", file=sys.stderr)
+        return 2
+    return 0
+
+
+def _parse() -> argparse.Namespace:
+    parser = argparse.ArgumentParser(
+        prog="./run demo",
+        description="Run the driver, detector and positioning nodes, and collect what they publish.",
+    )
+    add = parser.add_argument
+    add("files", nargs="*", type=Path, metavar="FILE", help="a recording; without one, a simulated drive")
+    add("--out", type=Path, default=Path("out"), metavar="DIR", help="for the results (default: out)")
+    add("--report", type=Path, metavar="FILE", help="the HTML report (default: DIR/report.html)")
+    add("--truth", type=Path, metavar="FILE", help="score the fixes against this table of true positions")
+    add(
+        "--speed", type=float, default=0.0, help="multiple of real time (default: 0, as fast as the nodes go)"
+    )
+    add("--date", default="", metavar="YYYY-MM-DD", help="the day of an RTCM recording with no ephemeris")
+    add("--no-detector", action="store_true", help="keep the flags from the solver")
+    options.add_settings(parser, "positioning", PositioningSettings)
+    options.add_settings(parser, "detector", DetectorSettings)
+    return parser.parse_intermixed_args()
+
+
+def _run(arguments: argparse.Namespace) -> None:
+    fixes, flags = arguments.out / "fixes.csv", arguments.out / "flags.csv"
+    page = arguments.report or arguments.out / "report.html"
+    check_outputs([fixes, flags, page], [*arguments.files, arguments.truth])
+    driver = DriverSettings(source=_source(arguments.files), speed=arguments.speed, date=arguments.date)
+    positioning = options.settings_from(arguments, PositioningSettings)
+    parameters = (
+        asdict(driver) | asdict(positioning) | asdict(options.settings_from(arguments, DetectorSettings))
+    )
+    parameters["use_flags"] = not arguments.no_detector
+    title = ", ".join(path.name for path in arguments.files) or f"The simulated {simulation.DEFAULT_SCENE}"
+    report = Report(title, _truth(arguments), positioning)
+    with ExitStack() as stack:
+        fixes_file, flags_file = (
+            stack.enter_context(open_fixes(fixes)),
+            stack.enter_context(open_flags(flags)),
+        )
+        page_file = stack.enter_context(open_text(page))
+        show = stack.enter_context(progress_bar(" epochs"))
+        for count, (paired, solution) in enumerate(stack.enter_context(closing(replay(parameters))), start=1):
+            fixes_file.write(solution)
+            if paired.flags is not None:
+                flags_file.write(paired.flags, simulated=paired.epoch.simulated)
+            report.add(paired.epoch, paired.navigation, paired.flags, solution)
+            if show:
+                show(count, 0)
+        page_file.write(report.html())
+    print(aligned([*report.rows(), ("Wrote", f"{fixes}, {flags}, {page}")]))
+
+
+def _source(files: list[Path]) -> str:
+    for path in files:
+        if not (path.is_file() or path.is_dir()):  # a receiver would never end
+            raise InputError(f"{path}: {'not a recording' if path.exists() else 'no such file'}")
+    # A file may be called `sim` or `auto`.
+    names = [f"./{path}" if len(path.parts) == 1 else str(path) for path in files]
+    return join_files(names) or SIMULATOR
+
+
+def _truth(arguments: argparse.Namespace) -> Truth | None:
+    if arguments.truth:
+        return read_truth(arguments.truth)
+    return None if arguments.files else simulation.truth(simulation.SCENES[simulation.DEFAULT_SCENE])

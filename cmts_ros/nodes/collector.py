@@ -1,0 +1,78 @@
+"""A node that listens to the other three, and hands on each epoch with all that was made of it."""
+
+import math
+from collections import deque
+from collections.abc import Iterator
+from typing import Any
+
+from diagnostic_msgs.msg import DiagnosticArray
+from rclpy.node import Node
+
+from cmts_ros import msg
+from cmts_ros.messages import epoch_from, navigation_from, solution_from
+from cmts_ros.nodes.meters import Losses
+from cmts_ros.nodes.pairing import Paired, Pairing
+from cmts_ros.nodes.topics import EPOCHS, KEPT_REVISIONS, LATCHED, QUEUE_EPOCHS, flags_from_serialized
+from cmts_ros.positioning import Solution
+
+# The driver is made to pace itself by this topic in place of `solution`, so it never outruns the collector.
+COLLECTED = "collected"
+# On `observations`: the detector, positioning and the collector.
+SUBSCRIBERS = 3
+# What each node must have on its output before the replay may start. The driver follows the detector.
+_READY_SUBSCRIBERS = {"detector": 3, "positioning": 1}
+
+
+class Collector(Node):
+    def __init__(self, namespace: str) -> None:
+        super().__init__(
+            "collector", namespace=namespace, start_parameter_services=False, enable_rosout=False
+        )
+        self.losses = Losses()
+        self.has_begun = False
+        self._unready = set(_READY_SUBSCRIBERS)
+        self._pairing = Pairing(math.inf, QUEUE_EPOCHS, KEPT_REVISIONS)
+        self._paired: deque[Paired] = deque()
+        self._solutions: deque[Any] = deque()
+        self._collected = self.create_publisher(msg.Solution, COLLECTED, EPOCHS)
+        self.create_subscription(msg.Navigation, "navigation", self._on_navigation, LATCHED)
+        self.create_subscription(msg.Multipath, "multipath", self._on_multipath, EPOCHS, raw=True)
+        self.create_subscription(msg.Solution, "solution", self._on_solution, EPOCHS)
+        self.create_subscription(DiagnosticArray, "/diagnostics", self._on_diagnostics, 10)
+
+    def results(self) -> Iterator[tuple[Paired, Solution]]:
+        """The epochs that have come complete since the last call."""
+        self._paired.extend(self._pairing.ready())
+        while self._paired and self._solutions:
+            paired, solution = self._paired.popleft(), solution_from(self._solutions[0])
+            if solution.time != paired.epoch.time:
+                self.losses.add(1)
+                continue
+            yield paired, solution
+            self._collected.publish(self._solutions.popleft())
+
+    def _on_diagnostics(self, message: Any) -> None:
+        """Subscribing last of all is what lets the replay start, so it waits until all else has matched."""
+        for status in message.status:
+            name = status.name.rpartition(" ")[2]
+            if status.hardware_id == self.get_namespace() and name in self._unready:
+                count = next(int(entry.value) for entry in status.values if entry.key == "subscribers")
+                if count >= _READY_SUBSCRIBERS[name]:
+                    self._unready.remove(name)
+        if not self._unready and not self.has_begun:
+            self.has_begun = True
+            self.create_subscription(msg.Observations, "observations", self._on_observations, EPOCHS)
+
+    def _on_observations(self, message: Any) -> None:
+        self.losses.see(message.sequence)
+        self._pairing.add_epoch(message.header, epoch_from(message), message.navigation_revision)
+
+    def _on_navigation(self, message: Any) -> None:
+        navigation = self._pairing.known_navigation(message.revision) or navigation_from(message)
+        self._pairing.add_navigation(message.revision, navigation)
+
+    def _on_multipath(self, message: Any) -> None:
+        self._pairing.add_flags(flags_from_serialized(message))
+
+    def _on_solution(self, message: Any) -> None:
+        self._solutions.append(message)

@@ -1,0 +1,1 @@
+"""Fixes that carry a state from epoch to epoch."""

@@ -1,0 +1,123 @@
+"""The estimator's state with its covariance, and how both move between epochs."""
+
+import math
+
+import numpy as np
+
+from cmts_ros.gnss.arrays import Bools, Floats, Ints
+from cmts_ros.gnss.robust import median
+from cmts_ros.positioning.filter.robust_update import Errors, Update, reweighted_update
+
+# Three blocks of east, north, up and the clock, all in metres: where they are, their rates, and how far
+# the last interval's step was from its prediction. Then come corrections to the ionosphere's model, and a
+# delay for each system and band.
+PLACE, RATE, STEP, IONOSPHERE = slice(0, 4), slice(4, 8), slice(8, 12), slice(12, 15)
+CLOCK, DRIFT, CLOCK_STEP, FIRST_DELAY = 3, 7, 11, 15
+
+# Spectral densities of acceleration: a car's, which covers a walker too, and a steady oscillator's.
+_ACCELERATION_M2PS3 = np.array([1.0, 1.0, 0.03, 0.005])
+# Of jolts, which move the antenna or the clock and are over before Doppler is next sampled.
+_JOLT_M2PS = np.array([0.01, 0.01, 0.01, 0.02])
+# The code's clock parts from the carrier's on some receivers, and the ionosphere moves the band delays.
+_CODE_CLOCK_M2PS, _CODE_CLOCK_M2PS2 = 5.0, 20.0
+_DELAY_M2PS = 0.001
+# Orbit and ionosphere errors change by millimetres a second, and shift even a carrier track by that.
+_CREEP_M2PS = 1e-4
+
+_FIRST_SIGMAS = np.array([100.0, 100.0, 100.0, 100.0, 30.0, 30.0, 10.0, 1000.0, 1.0, 1.0, 1.0, 1.0])
+# How far the broadcast model is off in scale and in slope, which takes about an hour to change.
+_IONOSPHERE_SIGMAS = np.array([0.2, 0.15, 0.15])
+_IONOSPHERE_CORRELATION_S = 3600.0
+_DELAY_SIGMA_M = 15.0
+_ODD_DELAY_M = 150.0
+
+# How white acceleration enters the three blocks, by the power of time: t, t² and t³.
+_RATES = np.array([[0, 0, 0], [0, 1, 0], [0, 0, 0]])
+_MIXED = np.array([[0, 1, 0], [1, 0, 1], [0, 1, 0]]) / 2
+_STEPS = np.array([[1, 0, 1], [0, 0, 0], [1, 0, 1]]) / 3
+_PLACE_ALONE = np.diag([1, 0, 0])
+_NOISE_BY_POWER = (
+    np.kron(_RATES, np.diag(_ACCELERATION_M2PS3))
+    + np.kron(3 * _STEPS, np.diag(_JOLT_M2PS))
+    + np.kron(_PLACE_ALONE, np.diag([_CREEP_M2PS] * 3 + [_CODE_CLOCK_M2PS])),
+    np.kron(_MIXED, np.diag(_ACCELERATION_M2PS3))
+    + np.kron(_PLACE_ALONE, np.diag([0, 0, 0, _CODE_CLOCK_M2PS2])),
+    np.kron(_STEPS, np.diag(_ACCELERATION_M2PS3)),
+)
+
+
+class State:
+    """The position is an offset from `origin_m`, along the axes `to_enu`."""
+
+    def __init__(self, origin_m: Floats, to_enu: Floats) -> None:
+        self.origin_m, self.to_enu = origin_m, to_enu
+        self.mean = np.zeros(FIRST_DELAY)
+        self.covariance = np.diag(np.append(_FIRST_SIGMAS, _IONOSPHERE_SIGMAS) ** 2)
+        self._groups: list[int] = []  # in the order of their delays
+
+    def predict(self, interval_s: float, unsteadiness_m2ps3: float) -> None:
+        """Move on at constant velocity, and put the origin at the predicted position."""
+        mean, covariance = self.mean, self.covariance
+        mean[STEP] = mean[RATE] * interval_s
+        mean[PLACE] += mean[STEP]
+        self.origin_m = self.origin_m + mean[:3] @ self.to_enu
+        mean[:3] = mean[STEP][:3] = 0.0
+        for matrix in (covariance, covariance.T):
+            matrix[STEP] = matrix[RATE] * interval_s
+            matrix[PLACE] += matrix[STEP]
+        linear, square, cube = _NOISE_BY_POWER
+        covariance[: STEP.stop, : STEP.stop] += interval_s * (
+            linear + interval_s * (square + interval_s * cube)
+        )
+        clock = covariance[CLOCK : STEP.stop : 4, CLOCK : STEP.stop : 4]
+        clock += unsteadiness_m2ps3 * interval_s * (_RATES + interval_s * (_MIXED + interval_s * _STEPS))
+        kept = math.exp(-interval_s / _IONOSPHERE_CORRELATION_S)
+        for part in (mean[IONOSPHERE], covariance[IONOSPHERE], covariance[:, IONOSPHERE]):
+            part *= kept
+        covariance[IONOSPHERE, IONOSPHERE] += np.diag(_IONOSPHERE_SIGMAS**2 * (1 - kept**2))
+        covariance.flat[FIRST_DELAY * (len(mean) + 1) :: len(mean) + 1] += _DELAY_M2PS * interval_s
+
+    def release(self, index: int, shift: float, sigma: float) -> None:
+        """One element has jumped by about `shift`, for a reason that the motion model does not know."""
+        self.mean[index] += shift
+        self.covariance[index, index] += sigma**2
+
+    def loosen(self, variance_m2: float) -> None:
+        """Believe the position less, and with it the delays, which share in any error of it."""
+        added_m2 = np.zeros(len(self.mean))
+        added_m2[:3], added_m2[FIRST_DELAY:] = variance_m2, variance_m2 / 3
+        self.covariance.flat[:: len(self.mean) + 1] += added_m2
+
+    def correct(
+        self,
+        seen: Ints,
+        design: Floats,
+        innovation: Floats,
+        errors: Errors,
+        independent_share: float,
+        cold: bool,
+    ) -> Update:
+        update = reweighted_update(self.covariance, seen, design, innovation, errors, independent_share, cold)
+        self.mean += update.correction
+        self.covariance = update.covariance
+        return update
+
+    def delay_design(self, clock_group: Ints, code_m: Floats) -> Bools:
+        """Which of the delays each signal has. The state grows when a system or band is first seen."""
+        for group in sorted(set(clock_group.tolist()).difference(self._groups)):
+            apart_m = median(code_m[clock_group == group]) - median(code_m)
+            # Most receivers hold their bands within some metres of each other. Others are taken as they come.
+            start_m, sigma_m = (
+                (0.0, _DELAY_SIGMA_M) if abs(apart_m) < _ODD_DELAY_M else (apart_m, _ODD_DELAY_M)
+            )
+            self._groups.append(group)
+            self.mean = np.append(self.mean, start_m)
+            covariance = np.diag(np.full(len(self.mean), sigma_m**2))
+            covariance[:-1, :-1] = self.covariance
+            self.covariance = covariance
+        return np.equal.outer(clock_group, self._groups)
+
+    def clocks_m(self, clock_group: Ints) -> Floats:
+        """The receiver's clock as each signal sees it; NaN for a band that has not been used yet."""
+        by_group = dict(zip(self._groups, (self.mean[CLOCK] + self.mean[FIRST_DELAY:]).tolist(), strict=True))
+        return np.array([by_group.get(group, math.nan) for group in clock_group.tolist()])

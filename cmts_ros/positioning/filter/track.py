@@ -1,0 +1,211 @@
+"""A robust Kalman filter on Doppler, carrier steps and pseudoranges. Its first epoch is `robust` mode."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from cmts_ros.gnss.arrays import Bools, Floats, Ints
+from cmts_ros.gnss.robust import median
+from cmts_ros.gnss.signals import satellite_ids
+from cmts_ros.gnss.time import GpsTime
+from cmts_ros.positioning.estimate import UNKNOWN_MOTION, Estimate, Inputs, Motion
+from cmts_ros.positioning.filter.oscillator import Oscillator
+from cmts_ros.positioning.filter.robust_update import Errors, Update
+from cmts_ros.positioning.filter.state import CLOCK, CLOCK_STEP, DRIFT, IONOSPHERE, PLACE, RATE, STEP, State
+from cmts_ros.positioning.integrity import CovarianceInflation, long_sigma_m, velocity_covariance_m2ps2
+from cmts_ros.positioning.measurements.carrier_steps import CarrierSteps
+from cmts_ros.positioning.measurements.error_model import ErrorModel, ReflectionIndicators
+from cmts_ros.positioning.measurements.line_of_sight import LinesOfSight
+from cmts_ros.positioning.snapshot.least_squares import redundancy
+from cmts_ros.positioning.solution import Note, Use
+
+# A range's error is new again after this time, or this distance past the buildings.
+_CODE_CORRELATION_S = 5.0
+_CODE_CORRELATION_M = 7.0
+_MOTION_CORRELATION_S = 0.75
+
+# A position this uncertain has to be searched for, as in the first epoch.
+_VAGUE_M = 4.0
+
+# Reflections explain long ranges, but many short ones mean that the position is wrong. Their mean loss, with
+# each one's capped so that a single fault does little, loosens the state once it is above the usual.
+_WORST_SHORT_LOSS = 2.0
+_USUAL_SHORTNESS = 0.15
+_LOOSENING_M2 = 200.0
+
+# The first epoch counted in full for its own fix, and must not outweigh the ones that follow.
+_FIRST_DOUBT_M2 = 25.0
+
+_STANDING_MPS = 0.15
+# Satellites move, so even at rest a reflection changes within about this time.
+_STANDING_CORRELATION_S = 100.0
+# The speed to allow for until one has been measured, and the uncertainty at which none has.
+_ASSUMED_SPEED_MPS = 5.0
+_UNKNOWN_SPEED_MPS = 20.0
+# Satellites' range rates differ by some 300 m/s, and no vehicle spreads them by this much.
+_ABSURD_MPS = 100.0
+
+# A surprise that all signals share is the clock's once it is larger than this, in metres or metres a second.
+_CODE_CLOCK_JUMP = 20.0
+_CARRIER_CLOCK_JUMP = 2.0
+
+_MOTION = np.arange(RATE.start, STEP.stop)
+
+
+class Track:
+    def __init__(self, sight: LinesOfSight, time: GpsTime) -> None:
+        self.state = State(sight.origin_m, sight.to_enu)
+        self.time = time
+        self.misfit = 0.0  # the mean loss of the last epoch's ranges
+        self._error_model = ErrorModel()
+        self._inflation = CovarianceInflation()
+        self._oscillator = Oscillator()
+        self._interval_s = 0.0  # zero in the first epoch
+        self._standing_s = 0.0
+        self._notes = Note(0)
+        self._carrier_steps = CarrierSteps()
+
+    def predict(self, time: GpsTime) -> None:
+        if not self._interval_s:
+            self.state.loosen(_FIRST_DOUBT_M2)
+        self._interval_s, self.time = time - self.time, time
+        self.state.predict(self._interval_s, self._oscillator.excess_m2ps3)
+
+    def correct(self, inputs: Inputs, sight: LinesOfSight) -> Estimate:
+        """Take the epoch's measurements, as seen from the state's origin."""
+        state, group = self.state, inputs.satellites.clock_group
+        state.to_enu, self._notes = sight.to_enu, Note(0)
+        step_m = self._carrier_steps.steps_m(inputs, sight, self._interval_s)
+        shapes_m = sight.ionosphere_shapes_m()
+
+        rows = np.flatnonzero(sight.use == int(Use.USED))
+        use, weight_per_m2 = sight.use.copy(), np.zeros(len(group))
+        sigma_m, rate_sigma_mps = np.full((2, len(group)), np.nan)
+        if len(rows):
+            indicators = self._error_model.assess(inputs, sight, rows, self._interval_s)
+            geometry = np.ones((len(rows), 4))
+            geometry[:, :3] = sight.gradient[rows]
+            rate_sigma_mps[rows] = self._correct_motion(
+                geometry, sight.rate_mps[rows], step_m[rows], indicators
+            )
+            errors = indicators.code_errors()
+            update = self._correct_place(geometry, shapes_m[rows], sight.code_m[rows], group[rows], errors)
+            sigma_m[rows], weight_per_m2[rows] = errors.long, update.weight
+            use[rows] = _uses(update.weight == 0, inputs.flagged[rows])
+        self._carrier_steps.remember(inputs, sight, state.mean[:3])
+
+        used = weight_per_m2 > 0
+        return Estimate(
+            sight=replace(sight, code_m=sight.code_m - shapes_m @ state.mean[IONOSPHERE]),
+            offset_m=state.mean[:3].copy(),
+            covariance_m2=self._inflation.covariance_m2(state.covariance[:3, :3]),
+            motion=self._motion(),
+            use=use,
+            clock_m=state.clocks_m(group),
+            sigma_m=sigma_m,
+            rate_sigma_mps=rate_sigma_mps,
+            weight_per_m2=weight_per_m2,
+            spare=redundancy(satellite_ids(inputs.epoch.channel[used]), group[used]),
+            notes=self._notes,
+        )
+
+    def _correct_motion(
+        self, geometry: Floats, rate_mps: Floats, step_m: Floats, indicators: ReflectionIndicators
+    ) -> Floats:
+        """Update from Doppler and from the steps of cleared carriers. Returns Doppler's sigmas."""
+        state, count, first = self.state, len(geometry), not self._interval_s
+        errors = indicators.motion_errors(
+            _ASSUMED_SPEED_MPS if first else self._speed_mps(), self._interval_s
+        )
+        design = np.zeros((2 * count, len(_MOTION)))
+        design[:count, :4] = design[count:, 4:] = geometry
+        measured = np.concatenate([rate_mps, np.where(indicators.cleared, step_m, np.nan)])
+        innovation = measured - design @ state.mean[_MOTION]
+        _drop_if_absurd(innovation[:count])
+        self._follow_clock(DRIFT, innovation[:count], _CARRIER_CLOCK_JUMP)
+        self._follow_clock(CLOCK_STEP, innovation[count:], _CARRIER_CLOCK_JUMP)
+        if np.count_nonzero(known := np.isfinite(innovation)):
+            independent_share = self._independent_share(1 / _MOTION_CORRELATION_S)
+            update = state.correct(
+                _MOTION, design[known], innovation[known], errors.of(known), independent_share, first
+            )
+            if not first:
+                *_, climb_mps, drift_mps = update.correction[RATE].tolist()
+                shared_mps = drift_mps + climb_mps * float(geometry[:, 2].sum()) / count
+                self._oscillator.observe(shared_mps, self._interval_s)
+        return errors.long[:count]
+
+    def _correct_place(
+        self, geometry: Floats, shapes_m: Floats, code_m: Floats, group: Ints, errors: Errors
+    ) -> Update:
+        state = self.state
+        delays = state.delay_design(group, code_m)
+        design = np.concatenate([geometry, shapes_m, delays], axis=1)
+        seen = np.array([*range(PLACE.stop), *range(IONOSPHERE.start, len(state.mean))])
+        innovation_m = code_m - design @ state.mean[seen]
+        if self._follow_clock(CLOCK, innovation_m, _CODE_CLOCK_JUMP) and self._interval_s:
+            self._notes |= Note.CLOCK_STEP
+
+        independent_share, vague = self._code_independent_share(), long_sigma_m(state.covariance) > _VAGUE_M
+        update = state.correct(seen, design, innovation_m, errors, independent_share, vague)
+        loss = errors.loss(update.residual)
+        self.misfit = float(loss.sum()) / len(loss)
+        self._inflation.observe(geometry, update.weight, self.misfit, self._interval_s)
+        shortness = float(np.minimum(loss, _WORST_SHORT_LOSS) @ (update.residual < 0)) / len(loss)
+        if self._interval_s and shortness > _USUAL_SHORTNESS:
+            state.loosen(independent_share * _LOOSENING_M2 * (shortness - _USUAL_SHORTNESS) ** 2)
+        return update
+
+    def _code_independent_share(self) -> float:
+        speed_mps = self._speed_mps()
+        self._standing_s = self._standing_s + self._interval_s if speed_mps < _STANDING_MPS else 0.0
+        if self._standing_s:
+            self._notes |= Note.STANDING
+        # At rest a reflection stays put, so the longer the stop, the less the same ranges have to say.
+        correlation_s = min(_CODE_CORRELATION_S + self._standing_s, _STANDING_CORRELATION_S)
+        return self._independent_share(1 / correlation_s + speed_mps / _CODE_CORRELATION_M)
+
+    def _independent_share(self, renewals_per_s: float) -> float:
+        """What one more sample of a first-order Gauss-Markov error is worth, against an independent one."""
+        return math.tanh(renewals_per_s * self._interval_s / 2) if self._interval_s else 1.0
+
+    def _follow_clock(self, index: int, innovation: Floats, least: float) -> bool:
+        """Let the clock jump if all signals say so. The jump is taken out of `innovation`, in place."""
+        known = innovation[np.isfinite(innovation)]
+        if not len(known):
+            return False
+        shift = median(known)
+        expected = (
+            least + 3 * math.sqrt(abs(self.state.covariance[index, index])) if self._interval_s else 0.0
+        )
+        if abs(shift) < expected:
+            return False
+        doubt = 5 * median(np.abs(known - shift))
+        if self._interval_s and abs(shift) < expected + doubt:
+            return False
+        self.state.release(index, shift, least + doubt)
+        innovation -= shift
+        return True
+
+    def _speed_mps(self) -> float:
+        return math.hypot(*self.state.mean[RATE][:3].tolist())
+
+    def _motion(self) -> Motion:
+        formal_m2ps2 = self.state.covariance[RATE, RATE][:3, :3]
+        if formal_m2ps2[0, 0] + formal_m2ps2[1, 1] > _UNKNOWN_SPEED_MPS**2:
+            return UNKNOWN_MOTION
+        rates_mps = self.state.mean[RATE]
+        return Motion(rates_mps[:3].copy(), velocity_covariance_m2ps2(formal_m2ps2), float(rates_mps[3]))
+
+
+def _drop_if_absurd(innovation_mps: Floats) -> None:
+    """Some converters write Doppler with the wrong sign, or as zero."""
+    known_mps = innovation_mps[np.isfinite(innovation_mps)]
+    if len(known_mps) and median(np.abs(known_mps - median(known_mps))) > _ABSURD_MPS:
+        innovation_mps[:] = np.nan
+
+
+def _uses(left_out: Bools, flagged: Bools) -> Ints:
+    by_case = np.array([[Use.USED, Use.SUSPECT_KEPT], [Use.OUTLIER, Use.MULTIPATH]], dtype=np.uint8)
+    return by_case[left_out.view(np.uint8), flagged.view(np.uint8)]

@@ -1,0 +1,1 @@
+"""Fixes from one epoch alone."""

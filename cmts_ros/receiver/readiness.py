@@ -1,0 +1,73 @@
+"""Tells the user when measurements come but a fix cannot follow: no satellites, no week or no ephemerides."""
+
+import math
+
+from cmts_ros.gnss.ephemeris import Ephemeris
+from cmts_ros.gnss.epoch import Epoch
+from cmts_ros.gnss.navigation import is_current
+from cmts_ros.receiver.cache import EphemerisCache
+from cmts_ros.receiver.listener import Listener
+from cmts_ros.receiver.notices import Notices
+
+_FIX_SATELLITES = 4
+_REVIEW_S = 1.0
+_GRACE_S = 3.0  # a decoder may hold an epoch until the next one begins
+_PATIENCE_S = 90.0  # three broadcast cycles of 30 s
+
+_SUBJECT = "readiness"
+_EPHEMERIS_MESSAGES = "1019, 1020, 1042, 1044 and 1046"
+
+
+class FixReadiness:
+    def __init__(self, listener: Listener, cache: EphemerisCache, notices: Notices) -> None:
+        self._listener = listener
+        self._cache = cache
+        self._notices = notices
+        self._epoch: Epoch | None = None
+        self._epoch_s = -math.inf
+        self._judged_s = -math.inf
+        self._lacking_since_s = math.inf
+
+    def note(self, epoch: Epoch) -> None:
+        if len(epoch):
+            self._epoch, self._epoch_s = epoch, self._listener.clock()
+
+    def judge(self) -> None:
+        """Look again, if new measurements have come since the last look."""
+        measured_s = self._listener.measured_s
+        if not measured_s - self._judged_s >= _REVIEW_S:
+            return
+        self._judged_s = measured_s
+        epoch = self._epoch if measured_s - self._epoch_s < _GRACE_S + self._listener.pause_s else None
+        if epoch is not None and self._usable_satellites(epoch) >= _FIX_SATELLITES:
+            self._lacking_since_s = math.inf
+            self._notices.clear(_SUBJECT)
+            return
+        self._lacking_since_s = min(self._lacking_since_s, measured_s)
+        waited_s = measured_s - self._lacking_since_s
+        if epoch is not None or waited_s >= _GRACE_S:
+            is_overdue = waited_s >= _PATIENCE_S
+            self._notices.report(_SUBJECT, self._cause(epoch, is_overdue), expected=not is_overdue)
+
+    def _usable_satellites(self, epoch: Epoch) -> int:
+        ephemerides = (record for record in self._cache.held.values() if isinstance(record, Ephemeris))
+        known = {record.satellite for record in ephemerides if is_current(record, epoch.time.seconds)}
+        return len(known.intersection(epoch.satellite))
+
+    def _cause(self, epoch: Epoch | None, is_overdue: bool) -> str:
+        is_rtcm = not self._listener.raw_frames
+        if epoch is None and is_rtcm:
+            return f"no ephemeris yet, and RTCM has no week without one; turn on {_EPHEMERIS_MESSAGES}"
+        if epoch is None:
+            return "no satellite has told the date yet; check the antenna, and give it a view of the sky"
+        if len(set(epoch.satellite)) < _FIX_SATELLITES:
+            return "too few satellites are tracked; check the antenna, and give it a view of the sky"
+        if not is_overdue:
+            return "no ephemeris yet for enough satellites; the first fix takes 30 to 60 s under an open sky"
+        if is_rtcm:
+            cure = f"turn on RTCM messages {_EPHEMERIS_MESSAGES}"
+        elif self._listener.has_subframes:
+            cure = "the signals are too weak to carry one: move the antenna under an open sky"
+        else:
+            cure = "turn on RXM-SFRBX, of which none has come"
+        return f"still no ephemeris for enough satellites after {_PATIENCE_S:g} s; {cure}"

@@ -1,0 +1,90 @@
+"""Gives each epoch of a bag the navigation data that it names, whichever was recorded first."""
+
+from collections import deque
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+from cmts_ros import messages
+from cmts_ros.gnss.epoch import Epoch
+from cmts_ros.gnss.navigation import Navigation
+from cmts_ros.gnss.records import Record
+from cmts_ros.recordings.bags.typestore import NAVIGATION, OBSERVATIONS
+
+# The driver repeats `navigation` every 10 s, so a bag that starts mid-run has it by then.
+_MAX_WAIT_NS = 12 * 10**9
+# Bounds the memory when a log was recorded at many times real time.
+_MAX_WAITING = 5000
+# An epoch and its snapshot are recorded moments apart, so few revisions are in use at once.
+_KEPT_REVISIONS = 64
+
+
+class _Waiting(NamedTuple):
+    recorded_ns: int
+    record: Record
+    revision: int | None  # 0 asks for the latest; None for a record that needs no navigation data
+
+
+class Pairing:
+    """Turns our own messages into records. A `Navigation` comes before the first epoch that goes with it."""
+
+    def __init__(self) -> None:
+        self.unpaired = 0  # epochs whose revision was not in the bag
+        self._latest = self._given = Navigation()
+        self._revisions = {self._latest.revision: self._latest}
+        self._waiting: deque[_Waiting] = deque()
+        self._last_epoch: tuple[Epoch, int] | None = None  # with its stamp
+        self._early_fix: Any = None
+
+    def add(self, type_name: str, message: Any, recorded_ns: int) -> list[Record]:
+        """What can be passed on now. A malformed message raises ValueError and changes nothing."""
+        if type_name == NAVIGATION:
+            self._add_navigation(message)
+        elif type_name == OBSERVATIONS:
+            epoch = messages.epoch_from(message)
+            self._last_epoch = epoch, _stamp_ns(message)
+            self._waiting.append(_Waiting(recorded_ns, epoch, int(message.navigation_revision)))
+            if self._early_fix is not None:
+                self._add_fix(self._early_fix, recorded_ns)
+        else:
+            self._add_fix(message, recorded_ns)
+        return list(self._release(recorded_ns - _MAX_WAIT_NS))
+
+    def finish(self) -> list[Record]:
+        return list(self._release(float("inf")))
+
+    def _add_navigation(self, message: Any) -> None:
+        revision = int(message.revision)
+        known = self._revisions.pop(revision, None) if revision else None
+        self._latest = self._revisions[revision] = known or messages.navigation_from(message)
+        if len(self._revisions) > _KEPT_REVISIONS:
+            del self._revisions[next(iter(self._revisions))]
+
+    def _add_fix(self, message: Any, recorded_ns: int) -> None:
+        """A NavSatFix has no GPS time, so that is counted from the stamp of the last epoch."""
+        if self._last_epoch is None:
+            self._early_fix = message
+            return
+        self._early_fix = None
+        epoch, stamp_ns = self._last_epoch
+        time = epoch.time.plus((_stamp_ns(message) - stamp_ns) / 1e9)
+        self._waiting.append(_Waiting(recorded_ns, messages.receiver_fix_from(message, time), None))
+
+    def _release(self, overdue_ns: float) -> Iterator[Record]:
+        while self._waiting:
+            recorded_ns, record, revision = self._waiting[0]
+            if revision is not None:
+                navigation = self._revisions.get(revision) if revision else self._latest
+                if navigation is None:
+                    if recorded_ns > overdue_ns and len(self._waiting) <= _MAX_WAITING:
+                        return
+                    navigation = self._latest
+                    self.unpaired += 1
+                if navigation is not self._given:
+                    self._given = navigation
+                    yield navigation
+            self._waiting.popleft()
+            yield record
+
+
+def _stamp_ns(message: Any) -> int:
+    return int(message.header.stamp.sec) * 10**9 + int(message.header.stamp.nanosec)

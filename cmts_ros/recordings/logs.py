@@ -1,0 +1,107 @@
+"""Receiver logs: what one holds, why it cannot be used if so, and a decoder prepared for it."""
+
+import datetime
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+
+from cmts_ros.formats.common.scanner import Scanner
+from cmts_ros.formats.rtcm import RtcmDecoder
+from cmts_ros.formats.rtcm.ephemerides import EPHEMERIS_MESSAGES
+from cmts_ros.formats.rtcm.frames import RTCM, message_number, payload_of
+from cmts_ros.formats.rtcm.msm import msm_kind
+from cmts_ros.formats.rtcm.week import VOTES, WeekResolver
+from cmts_ros.formats.stream import StreamDecoder
+from cmts_ros.formats.ubx.decoder import RXM_RAW, RXM_RAWX, RXM_SFRB, RXM_SFRBX
+from cmts_ros.formats.ubx.frames import UBX, Frame
+from cmts_ros.gnss.time import GpsTime
+
+# A log shows a frame or a sentence within this, and RTCM with no RXM-RAWX so far is not a u-blox's copy.
+_SURVEY_BYTES = 2**20
+
+_NMEA = re.compile(rb"\$[A-Z]{4,6},[ -)+-~]{0,120}\*[0-9A-Fa-f]{2}")
+_LEGACY_OBSERVATIONS = {*range(1001, 1005), *range(1009, 1013)}
+
+NO_RAW_UBX = (
+    "UBX without raw observations; record again with RXM-RAWX and RXM-SFRBX on, as the driver node does"
+)
+
+
+@dataclass
+class Survey:
+    """What the start of a log holds."""
+
+    ubx_messages: set[tuple[int, int]] = field(default_factory=set)
+    rtcm_messages: set[int] = field(default_factory=set)
+    first_ephemerides: list[bytes] = field(default_factory=list)
+    has_nmea: bool = False
+
+    @classmethod
+    def of(cls, chunks: Iterable[bytes]) -> "Survey":
+        survey, scanner = cls(), Scanner(UBX, RTCM)
+        done_bytes = 0
+        for chunk in chunks:
+            survey._take(scanner.feed(chunk))
+            survey.has_nmea = survey.has_nmea or _NMEA.search(chunk) is not None
+            done_bytes += len(chunk)
+            is_dated_rtcm = survey.has_msm and len(survey.first_ephemerides) >= 4 * VOTES
+            if survey.has_raw_ubx or (done_bytes >= _SURVEY_BYTES and (is_dated_rtcm or not survey.is_log)):
+                return survey
+        survey._take(scanner.feed(b"", last=True))
+        return survey
+
+    @property
+    def is_log(self) -> bool:
+        return bool(self.ubx_messages or self.rtcm_messages or self.has_nmea)
+
+    @property
+    def has_raw_ubx(self) -> bool:
+        return not self.ubx_messages.isdisjoint((RXM_RAWX, RXM_RAW))
+
+    @property
+    def has_msm(self) -> bool:
+        return any(msm_kind(number) >= 4 for number in self.rtcm_messages)
+
+    @property
+    def is_rtcm(self) -> bool:
+        return not self.has_raw_ubx and bool(self.has_msm or self.first_ephemerides)
+
+    def complaint(self) -> str | None:
+        """Why the log holds neither observations nor ephemerides that can be used, with the cure."""
+        if self.has_raw_ubx or self.has_msm:
+            return None
+        older = sorted(
+            number for number in self.rtcm_messages if number in _LEGACY_OBSERVATIONS or msm_kind(number)
+        )
+        if older:
+            return (
+                f"legacy RTCM 3 without MSM4 to MSM7 (it has {', '.join(map(str, older))}); "
+                "set the receiver to send MSM7, or convert the log to RINEX with RTKLIB's convbin"
+            )
+        if self.first_ephemerides or not self.ubx_messages.isdisjoint((RXM_SFRBX, RXM_SFRB)):
+            return None
+        if self.ubx_messages:
+            return NO_RAW_UBX
+        if self.rtcm_messages:
+            return "RTCM 3 without observations; set the receiver to send MSM7 and ephemerides"
+        return "NMEA only, which has no raw observations; record UBX RXM-RAWX, RTCM 3 MSM or RINEX instead"
+
+    def decoder(
+        self, date: datetime.date | None, hint: GpsTime | None, glonass_channels: Mapping[int, int]
+    ) -> StreamDecoder:
+        """A decoder that knows the week from the start, though the ephemeris that tells it comes later."""
+        decoder = StreamDecoder()
+        decoder.rtcm = RtcmDecoder(WeekResolver(date, hint), glonass_channels) if self.is_rtcm else None
+        if decoder.rtcm:
+            for payload in self.first_ephemerides:
+                decoder.rtcm.preview(payload)
+        return decoder
+
+    def _take(self, frames: list[bytes]) -> None:
+        for whole in frames:
+            if whole.startswith(UBX.sync):
+                self.ubx_messages.add(Frame.of(whole)[:2])
+            elif number := message_number(payload_of(whole)):
+                self.rtcm_messages.add(number)
+                if number in EPHEMERIS_MESSAGES and len(self.first_ephemerides) < 4 * VOTES:
+                    self.first_ephemerides.append(payload_of(whole))

@@ -1,0 +1,179 @@
+"""One recording from any mix of files, in any order."""
+
+import datetime
+import logging
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack, closing
+from dataclasses import dataclass, field
+from os import PathLike
+from pathlib import Path
+
+from cmts_ros.formats.common.skipped import Skipped
+from cmts_ros.gnss.ephemeris import Ephemeris, StateEphemeris
+from cmts_ros.gnss.epoch import Epoch
+from cmts_ros.gnss.errors import InputError
+from cmts_ros.gnss.navigation import Navigation
+from cmts_ros.gnss.records import ReceiverFix, Record, with_navigation
+from cmts_ros.gnss.time import DAY_S, GpsTime
+from cmts_ros.recordings.coverage import Coverage
+from cmts_ros.recordings.merge import Merger
+from cmts_ros.recordings.sources import Format, Hints, Records, Source, identify
+
+_log = logging.getLogger("cmts_ros")
+
+_Path = str | PathLike[str]
+
+
+def read(*paths: _Path, date: datetime.date | None = None) -> Iterator[tuple[Epoch, Navigation]]:
+    """Each epoch of a recording, with the navigation data in force at its time.
+
+    The files may be UBX, RTCM 3, RINEX or bags, in any mix and order. `date` is the day of an RTCM recording
+    that has no ephemeris. Input that cannot be used raises InputError; damage that can be passed over is
+    counted in one warning per file, through the `cmts_ros` logger.
+    """
+    return with_navigation(read_records(paths, date=date))
+
+
+def read_records(
+    paths: Iterable[_Path],
+    *,
+    date: datetime.date | None = None,
+    progress: Callable[[int, int], None] | None = None,
+    need_epochs: bool = True,
+    need_orbits: bool = False,
+) -> Records:
+    """The navigation files' records, and then the epochs by time, with what was broadcast between them.
+
+    `progress` is called with the bytes done and the total. With `need_orbits`, a recording that had no
+    ephemeris in force at any epoch raises InputError at its end.
+    """
+    with ExitStack() as cleanup:
+        sources = [source for path in paths for source in identify(Path(path), cleanup)]
+        if not sources:
+            raise InputError("no input; name the files of a recording")
+        plan = _Plan(Hints(date))
+        for source in sorted(sources, key=_rank):
+            plan.look_at(source)
+        plan.check(need_epochs)
+        files = plan.navigation_files()
+        for file in files:
+            file.skipped.warn(file.source.name)
+            yield from file.records
+
+        coverage = Coverage([(file.source.name, file.records) for file in files]) if need_orbits else None
+        merged = cleanup.enter_context(closing(Merger(plan.starts, plan.hints).records()))
+        for record in _with_progress(merged, [source for _, source in plan.starts], progress):
+            if coverage:
+                coverage.add(record)
+            yield record
+        if coverage:
+            coverage.conclude(plan.starts[0][1].name if plan.starts else "")
+
+
+def _rank(source: Source) -> tuple[int, bool, str]:
+    """Files that can tell the date come before those that need it."""
+    return source.format.value, not (source.survey and source.survey.first_ephemerides), source.name
+
+
+@dataclass
+class _Epochless:
+    """A file with no observations, read whole."""
+
+    source: Source
+    records: list[Record]
+    skipped: Skipped
+
+    @property
+    def middle_s(self) -> float | None:
+        times_s = sorted(record.toe_s for record in self.records if isinstance(record, Ephemeris))
+        return times_s[len(times_s) // 2] if times_s else None
+
+    def glonass_channels(self) -> dict[int, int]:
+        return {
+            int(record.satellite[1:]): record.glonass_channel
+            for record in self.records
+            if isinstance(record, StateEphemeris) and record.kind == "FDMA"
+        }
+
+
+@dataclass
+class _Plan:
+    """What a first look at each file shows: where its epochs start, or that it has none."""
+
+    hints: Hints
+    starts: list[tuple[GpsTime, Source]] = field(default_factory=list)
+    epochless: list[_Epochless] = field(default_factory=list)
+
+    def look_at(self, source: Source) -> None:
+        file = _Epochless(source, [], Skipped())
+        with closing(source.records(self.hints, file.skipped)) as records:
+            for record in records:
+                if isinstance(record, Epoch):
+                    self._doubt_borrowed_week(source, record.time)
+                    self.starts.append((record.time, source))
+                    self.hints.time = record.time
+                    return
+                if not isinstance(record, ReceiverFix):
+                    file.records.append(record)
+        self.epochless.append(file)
+        if self.hints.time is None and (middle_s := file.middle_s) is not None:
+            self.hints.time = GpsTime.from_seconds(middle_s)
+
+    def _doubt_borrowed_week(self, source: Source, start: GpsTime) -> None:
+        """Any navigation file lends its week to RTCM. One of another weekday may be of another week too."""
+        if source.format is not Format.RTCM or self.hints.date or self.starts or self.hints.time is None:
+            return
+        if source.survey and not source.survey.first_ephemerides and abs(start - self.hints.time) > DAY_S:
+            _log.warning(
+                "%s: took the day to be %s, though the navigation data that gave the week is of %s; "
+                "give --date if it is not",
+                source.name,
+                start.calendar().date(),
+                self.hints.time.calendar().date(),
+            )
+
+    def check(self, need_epochs: bool) -> None:
+        """A file with nothing in it is an error if no other has epochs, and else a part that was cut."""
+        for file in self.epochless:
+            if file.middle_s is None and not self.starts:
+                raise InputError(f"{file.source.name}: {_why_empty(file)}")
+            if not file.records:
+                file.skipped.remark("holds no whole epoch or ephemeris")
+        if need_epochs and not self.starts:
+            file = self.epochless[-1]
+            only_navigation = "navigation data only; add the observations: a RINEX observation file or a log"
+            cause = _why_empty(file) if file.source.format is Format.UBX else only_navigation
+            raise InputError(f"{file.source.name}: {cause}")
+
+    def navigation_files(self) -> list[_Epochless]:
+        """The nearest in time last, so that its ionosphere and GLONASS channels are the ones that stay."""
+        start_s = min((time.seconds for time, _ in self.starts), default=0.0)
+        files = sorted(self.epochless, key=lambda file: -abs((file.middle_s or 0.0) - start_s))
+        for file in files:
+            self.hints.glonass_channels |= file.glonass_channels()
+        return files
+
+
+def _why_empty(file: _Epochless) -> str:
+    if file.source.survey and file.source.format is Format.UBX and not file.source.survey.has_raw_ubx:
+        from cmts_ros.recordings.logs import NO_RAW_UBX
+
+        return NO_RAW_UBX
+    what = "ephemeris" if file.source.format is Format.RINEX_NAVIGATION else "epoch"
+    detail = f" ({file.skipped})" if str(file.skipped) else ""
+    return f"holds no whole {what}{detail}; record for longer, and check that the file was copied whole"
+
+
+def _with_progress(
+    records: Iterator[Record], sources: list[Source], progress: Callable[[int, int], None] | None
+) -> Iterator[Record]:
+    files = [source.member for source in sources if source.member]
+    total_bytes = sum(file.stored_bytes for file in files)
+    for file in files:
+        file.done_bytes = 0
+    for record in records:
+        if progress and files and isinstance(record, Epoch):
+            progress(min(sum(file.done_bytes for file in files), total_bytes), total_bytes)
+        yield record
+    if progress and files:
+        progress(total_bytes, total_bytes)

@@ -1,0 +1,51 @@
+"""Fixes as an RTKLIB solution file, in latitude, longitude and height, with velocity. Times are GPS time."""
+
+import math
+
+import numpy as np
+
+from cmts_ros.gnss.arrays import Floats
+from cmts_ros.positioning.solution import Solution, Status
+from cmts_ros.results.writer import FixWriter, satellites_used, to_milliseconds
+
+_QUALITY_SINGLE = 5
+_QUALITY_DEAD_RECKONING = 7
+
+# RTKLIB's readers take the time scale, the coordinates and the separator from these titles.
+_TITLES = (
+    "%  GPST                  latitude(deg) longitude(deg)  height(m)   Q  ns   sdn(m)   sde(m)   sdu(m)"
+    "  sdne(m)  sdeu(m)  sdun(m) age(s)  ratio    vn(m/s)    ve(m/s)    vu(m/s)"
+    "      sdvn      sdve      sdvu     sdvne     sdveu     sdvun\n"
+)
+_POSITION = "%s %14.9f %14.9f %10.4f %3d %3d" + " %8.4f" * 6 + "   0.00    0.0"
+_VELOCITY = " %10.5f" * 3 + " %9.5f" * 6
+
+
+class PosWriter(FixWriter):
+    """A line for each epoch that has a position."""
+
+    def _head(self, simulated: bool) -> str:
+        source = "% source    : SIMULATED observations\n" if simulated else ""
+        legend = "% (lat/lon/height=WGS84/ellipsoidal,Q=5:single,7:coasting,ns=# of satellites)\n"
+        return f"% program   : cmts\n{source}%\n{legend}{_TITLES}"
+
+    def _entry(self, solution: Solution) -> str:
+        if not solution.has_position:
+            return ""
+        line = _POSITION % (
+            to_milliseconds(solution.time.calendar(), " ").replace("-", "/"),
+            *(solution.lat_deg, solution.lon_deg, solution.height_m),
+            _QUALITY_DEAD_RECKONING if solution.status == Status.COASTING else _QUALITY_SINGLE,
+            satellites_used(solution),
+            *_deviations(solution.covariance_enu_m2),
+        )
+        east, north, up = solution.velocity_enu_mps.tolist()
+        if math.isfinite(east):  # a line may end before the velocity, and zero would mean "standing"
+            line += _VELOCITY % (north, east, up, *_deviations(solution.velocity_covariance_enu_m2ps2))
+        return line + "\n"
+
+
+def _deviations(covariance_enu: Floats) -> list[float]:
+    """RTKLIB's form of a covariance: signed square roots, north first."""
+    (ee, en, eu), (_, nn, nu), (_, _, uu) = np.nan_to_num(covariance_enu).tolist()
+    return [math.copysign(math.sqrt(abs(value)), value) for value in (nn, ee, uu, en, eu, nu)]
