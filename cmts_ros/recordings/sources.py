@@ -11,6 +11,7 @@ from enum import Enum, auto
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from cmts_ros.formats.android import is_gnss_log, read_gnss_log
 from cmts_ros.formats.common.skipped import Skipped
 from cmts_ros.formats.common.text import Lines, single_byte
 from cmts_ros.formats.common.unpack import Member, members, peek
@@ -32,7 +33,8 @@ _HEAD_BYTES = 4096
 _NEWEST_RINEX = 4
 
 _UNKNOWN = (
-    "unknown format; give UBX, RTCM 3, RINEX or a ROS 2 bag, or convert it to RINEX with the maker's tool"
+    "unknown format; give UBX, RTCM 3, RINEX, GnssLogger text or a ROS 2 bag, "
+    "or convert it to RINEX with the maker's tool"
 )
 # What people try by mistake, by a pattern in its first bytes.
 _KNOWN_MISTAKES = {
@@ -54,6 +56,7 @@ class Format(Enum):
     RINEX_NAVIGATION = auto()
     RINEX_OBSERVATIONS = auto()
     COMPACT_RINEX = auto()
+    GNSS_LOGGER = auto()
     BAG = auto()
     UBX = auto()
     RTCM = auto()
@@ -84,11 +87,11 @@ class Source:
 
             yield from read_bag(Path(self.name))
         elif self.survey is None:
-            yield from self._rinex(self.member, hints, skipped)
+            yield from self._text(self.member, hints, skipped)
         else:
             yield from self._log(self.survey, hints, skipped, sequel)
 
-    def _rinex(self, member: Member, hints: Hints, skipped: Skipped) -> Records:
+    def _text(self, member: Member, hints: Hints, skipped: Skipped) -> Records:
         with ExitStack() as cleanup:
             chunks = cleanup.enter_context(closing(member.chunks(skipped)))
             if self.format is Format.COMPACT_RINEX:
@@ -97,6 +100,8 @@ class Source:
                 chunks = cleanup.enter_context(closing(expand(self.name, chunks, skipped)))
             if self.format is Format.RINEX_NAVIGATION:
                 yield from parse_navigation(Lines(self.name, chunks), skipped)
+            elif self.format is Format.GNSS_LOGGER:
+                yield from read_gnss_log(Lines(self.name, chunks), hints.glonass_channels, skipped)
             else:
                 yield from read_observations(Lines(self.name, chunks), hints.glonass_channels, skipped)
 
@@ -144,6 +149,8 @@ def _identify(member: Member) -> Source | str:
         head = b"".join(single_byte(iter([raw_head[: 2 * _HEAD_BYTES]])))
         if version := next(filter(None, map(Version.parse, head.splitlines())), None):
             return _identify_rinex(member, version, b"CRINEX VERS" in head)
+        if is_gnss_log(head):
+            return Source(member.name, Format.GNSS_LOGGER, member)
         mistake = next(
             (text for sign, text in _KNOWN_MISTAKES.items() if re.search(sign, head, re.DOTALL)), None
         )

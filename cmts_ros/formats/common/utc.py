@@ -1,7 +1,8 @@
 """Times that a format gives in UTC, and leap seconds that a format claims."""
 
-from cmts_ros.gnss.time import BEIDOU_LAG_S, GpsTime, leap_seconds
+from cmts_ros.gnss.time import BEIDOU_LAG_S, WEEK_S, GpsTime, leap_seconds
 
+_GPS_ORIGIN_UNIX_S = GpsTime(0, 0.0).unix_ns() // 10**9
 _NEWEST_KNOWN_LEAP_S = leap_seconds(GpsTime(10_000, 0.0))
 
 # More new leap seconds than this would take decades; such a number is a mistake.
@@ -13,6 +14,12 @@ def gps_from_utc(utc: GpsTime, claimed_leap_s: int | None = None) -> GpsTime:
     known_s = leap_seconds(utc.plus(leap_seconds(utc) + 1))
     is_new = claimed_leap_s is not None and _is_new(claimed_leap_s, known_s)
     return utc.plus(claimed_leap_s if claimed_leap_s and is_new else known_s)
+
+
+def gps_from_unix(seconds: int, nanoseconds: int = 0) -> GpsTime:
+    """From UTC as computers count it, since 1970."""
+    week, tow_s = divmod(seconds - _GPS_ORIGIN_UNIX_S, WEEK_S)
+    return gps_from_utc(GpsTime(week, tow_s + nanoseconds / 1e9))
 
 
 def believable_leap_s(claimed_s: int, time: GpsTime) -> int | None:
