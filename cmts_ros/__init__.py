@@ -13,7 +13,17 @@ __path__ = extend_path(__path__, __name__)
 if TYPE_CHECKING:
     from cmts_ros.detection import Detector, DetectorSettings, Flags, State
     from cmts_ros.gnss import Epoch, GpsTime, InputError, Navigation
-    from cmts_ros.positioning import Note, Positioner, PositioningSettings, Signals, Solution, Status, Use
+    from cmts_ros.positioning import (
+        Note,
+        Positioner,
+        PositioningSettings,
+        Signals,
+        Solution,
+        Status,
+        Use,
+        Verdict,
+        Verdicts,
+    )
     from cmts_ros.recordings import read
 
 __all__ = [
@@ -32,6 +42,8 @@ __all__ = [
     "State",
     "Status",
     "Use",
+    "Verdict",
+    "Verdicts",
     "read",
 ]
 

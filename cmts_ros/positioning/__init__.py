@@ -3,5 +3,16 @@
 from cmts_ros.positioning.positioner import Positioner
 from cmts_ros.positioning.settings import PositioningSettings
 from cmts_ros.positioning.solution import Note, Signals, Solution, Status, Use
+from cmts_ros.positioning.verdicts import Verdict, Verdicts
 
-__all__ = ["Note", "Positioner", "PositioningSettings", "Signals", "Solution", "Status", "Use"]
+__all__ = [
+    "Note",
+    "Positioner",
+    "PositioningSettings",
+    "Signals",
+    "Solution",
+    "Status",
+    "Use",
+    "Verdict",
+    "Verdicts",
+]

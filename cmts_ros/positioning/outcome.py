@@ -13,6 +13,7 @@ from cmts_ros.positioning.measurements.line_of_sight import LinesOfSight
 from cmts_ros.positioning.settings import PositioningSettings
 from cmts_ros.positioning.snapshot.least_squares import dilution, is_near_earth, redundancy
 from cmts_ros.positioning.solution import Note, Signals, Solution, Status, Use
+from cmts_ros.positioning.verdicts import Verdicts, classify
 
 # A position less certain than this is of no use, and is not given out.
 _MEANINGLESS_SIGMA_M = 150.0
@@ -32,11 +33,14 @@ def with_position(inputs: Inputs, estimate: Estimate, settings: PositioningSetti
     used = np.flatnonzero(estimate.use <= int(Use.SUSPECT_KEPT))
     status, detail = _status(estimate, sigma_m, settings)
     hdop, vdop = _dilution(inputs, sight, used)
+    signals = _signals(inputs, sight, estimate.use, estimate)
+    sigma_m2 = np.einsum("ij,ij->i", sight.gradient @ estimate.covariance_m2, sight.gradient)
     return Solution(
+        verdicts=_verdicts(inputs, signals, np.sqrt(sigma_m2)),
         time=inputs.epoch.time,
         status=status,
         mode=settings.mode,
-        signals=_signals(inputs, sight, estimate.use, estimate),
+        signals=signals,
         notes=estimate.notes | _notes(inputs),
         detail=detail,
         lat_deg=math.degrees(lat_rad),
@@ -60,14 +64,29 @@ def with_position(inputs: Inputs, estimate: Estimate, settings: PositioningSetti
 def without_position(inputs: Inputs, failure: NoFix, settings: PositioningSettings) -> Solution:
     use = (failure.sight or inputs.satellites).use
     use = np.where(use == int(Use.USED), np.uint8(Use.NO_FIX), use)
+    signals = _signals(inputs, failure.sight, use, None)
     return Solution(
+        verdicts=_verdicts(inputs, signals, signals.residual_m),
         time=inputs.epoch.time,
         status=failure.status,
         mode=settings.mode,
-        signals=_signals(inputs, failure.sight, use, None),
+        signals=signals,
         notes=_notes(inputs),
         detail=failure.detail,
         simulated=inputs.epoch.simulated,
+    )
+
+
+def _verdicts(inputs: Inputs, signals: Signals, sigma_m: Floats) -> Verdicts:
+    return Verdicts(
+        time=inputs.epoch.time,
+        channel=signals.channel,
+        verdict=classify(signals.residual_m, sigma_m),
+        error_m=signals.residual_m,
+        error_sigma_m=sigma_m,
+        azimuth_deg=signals.azimuth_deg,
+        elevation_deg=signals.elevation_deg,
+        used=signals.use <= int(Use.SUSPECT_KEPT),
     )
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from cmts_ros.gnss.arrays import Floats, Ints
 from cmts_ros.gnss.signals import PerChannel
 from cmts_ros.gnss.time import GpsTime
+from cmts_ros.positioning.verdicts import Verdicts
 
 
 class Status(IntEnum):
@@ -101,6 +102,7 @@ class Solution:
     clock_m: float = math.nan
     clock_drift_mps: float = math.nan
     simulated: bool = False
+    verdicts: Verdicts | None = None  # None only when read from a `solution` message, which lacks them
 
     @property
     def has_position(self) -> bool:
