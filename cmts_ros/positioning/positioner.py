@@ -4,6 +4,7 @@ import numpy as np
 
 from cmts_ros.detection.flags import Flags
 from cmts_ros.gnss.epoch import Epoch
+from cmts_ros.gnss.errors import InputError
 from cmts_ros.gnss.navigation import Navigation
 from cmts_ros.positioning.estimate import Estimate, Inputs, NoFix
 from cmts_ros.positioning.filter.lifecycle import Filter
@@ -11,7 +12,7 @@ from cmts_ros.positioning.filter.reinitialization import single_epoch
 from cmts_ros.positioning.measurements.line_of_sight import ionosphere_coefficients
 from cmts_ros.positioning.measurements.satellites import Satellites
 from cmts_ros.positioning.outcome import with_position, without_position
-from cmts_ros.positioning.settings import PositioningSettings
+from cmts_ros.positioning.settings import TUNABLE, PositioningSettings
 from cmts_ros.positioning.snapshot.classic import solve_classic
 from cmts_ros.positioning.snapshot.coarse import coarse_sight
 from cmts_ros.positioning.solution import Solution, Status
@@ -22,12 +23,20 @@ class Positioner:
 
     def __init__(self, settings: PositioningSettings | None = None) -> None:
         self._settings = settings or PositioningSettings()
-        self._satellites = Satellites(self._settings.systems)
+        self._satellites = Satellites(self._settings)
         self._filter = Filter(self._settings.max_coast_s)
 
     @property
     def settings(self) -> PositioningSettings:
+        """May be replaced between epochs, in the fields of `TUNABLE`. The filter keeps its track."""
         return self._settings
+
+    @settings.setter
+    def settings(self, settings: PositioningSettings) -> None:
+        for name in settings.specs():
+            if name not in TUNABLE and getattr(settings, name) != getattr(self._settings, name):
+                raise InputError(f"{name} is read at the start only")
+        self._settings, self._satellites = settings, Satellites(settings)
 
     def update(self, epoch: Epoch, navigation: Navigation, flags: Flags | None = None) -> Solution:
         """Solve one epoch with the detector's flags for it. Without them it goes on, and says so."""

@@ -1,5 +1,6 @@
 """What a user can set on the solver."""
 
+import re
 from dataclasses import dataclass
 
 from cmts_ros.gnss.errors import InputError
@@ -7,6 +8,17 @@ from cmts_ros.gnss.settings import Settings, setting
 
 MODES = ("plain", "parity", "cmts", "robust", "filter")
 _SYSTEMS = "GRECJ"
+# Those that may change between two epochs. The others shape what the solver carries from one to the next.
+TUNABLE = (
+    "mode",
+    "systems",
+    "elevation_mask_deg",
+    "cn0_mask_dbhz",
+    "excluded_satellites",
+    "max_sigma_m",
+    "parity_sigma_m",
+    "parity_pfa",
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -32,8 +44,21 @@ class PositioningSettings(Settings):
         7.5, "standard deviation of a pseudorange in the parity test", unit="m", limits=(0.01, 1000.0)
     )
     parity_pfa: float = setting(0.5, "false-alarm probability of the parity test", limits=(1e-12, 0.99))
+    cn0_mask_dbhz: float = setting(0.0, "weaker signals are left out", unit="dbhz", limits=(0.0, 60.0))
+    excluded_satellites: str = setting("", "satellites to leave out, such as `G05,E11`")
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if not self.systems or set(self.systems) - set(_SYSTEMS):
+        letters = "".join(_words(self.systems))
+        if not letters or set(letters) - set(_SYSTEMS):
             raise InputError(f"systems must be letters out of {_SYSTEMS}, not {self.systems!r}")
+        object.__setattr__(self, "systems", letters)
+        names = _words(self.excluded_satellites)
+        for name in names:
+            if not re.fullmatch(f"[{_SYSTEMS}](0?[1-9]|[1-9][0-9])", name):
+                raise InputError(f"excluded_satellites must be names such as G05,E11, not {name!r}")
+        object.__setattr__(self, "excluded_satellites", ",".join(n[0] + n[1:].zfill(2) for n in names))
+
+
+def _words(text: str) -> list[str]:
+    return re.findall(r"[^\s,\[\]]+", text.upper())

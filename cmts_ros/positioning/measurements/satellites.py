@@ -14,6 +14,7 @@ from cmts_ros.gnss.orbits import position_and_clock
 from cmts_ros.gnss.signals import frequency_hz, satellite_name, signal_name
 from cmts_ros.gnss.time import GpsTime
 from cmts_ros.positioning.measurements.delays import clock_group, group_delay_s, satellite_sigma_m
+from cmts_ros.positioning.settings import PositioningSettings
 from cmts_ros.positioning.solution import Use
 
 # Over five minutes a quintic follows any orbit to 0.01 mm, and evaluates all systems in one product.
@@ -47,8 +48,8 @@ class SatelliteStates:
 class Satellites:
     """Finds the `SatelliteStates` of each epoch, and keeps what stays the same from one to the next."""
 
-    def __init__(self, systems: str) -> None:
-        self._systems = systems
+    def __init__(self, settings: PositioningSettings) -> None:
+        self._settings = settings
         self._navigation = Navigation()
         self._centre = GpsTime(0, 0.0)
         self._polynomials: dict[str, Floats] = {}
@@ -68,6 +69,8 @@ class Satellites:
         sent_s = (epoch.time - self._centre) - (pseudorange_m + polynomials[:, 0, 3]) / SPEED_OF_LIGHT_MPS
         state = (np.vander(sent_s, len(_POWERS), increasing=True)[:, None, :] @ polynomials)[:, 0, :]
 
+        if self._settings.cn0_mask_dbhz:
+            use = np.where(epoch.cn0_dbhz < self._settings.cn0_mask_dbhz, int(Use.NOT_SELECTED), use)
         carrier_hz = np.where(np.isnan(epoch.frequency_hz), nominal_hz, epoch.frequency_hz)
         wavelength_m = SPEED_OF_LIGHT_MPS / carrier_hz
         return SatelliteStates(
@@ -103,7 +106,8 @@ class Satellites:
         nominal_hz = frequency_hz(satellite[0], band, number)
         group = clock_group(satellite, band)
         polynomial, details = _NO_POLYNOMIAL, [math.nan] * 3
-        if satellite[0] not in self._systems or math.isnan(nominal_hz):
+        excluded = satellite in self._settings.excluded_satellites
+        if excluded or satellite[0] not in self._settings.systems or math.isnan(nominal_hz):
             use = Use.NOT_SELECTED
         elif ephemeris is None or not is_current(ephemeris, self._centre.seconds, slack_s=_SPAN_S):
             use = Use.NO_EPHEMERIS

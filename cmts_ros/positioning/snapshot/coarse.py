@@ -17,7 +17,7 @@ _CAUSES = {
     Use.UNHEALTHY: "unhealthy",
     Use.LOW_ELEVATION: "below the elevation mask",
     Use.NO_CODE: "without pseudorange",
-    Use.NOT_SELECTED: "of systems not in use",
+    Use.NOT_SELECTED: "left out by the settings",
 }
 
 
