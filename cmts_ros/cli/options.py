@@ -52,7 +52,7 @@ def add_inputs(parser: argparse.ArgumentParser) -> None:
         nargs="+",
         type=Path,
         metavar="FILE",
-        help="UBX, RINEX, RTCM 3, GnssLogger text or a bag, in any mix and order",
+        help="UBX, SBF, RINEX, RTCM 3, GnssLogger text or a bag, in any mix and order",
     )
     parser.add_argument(
         "--date", type=_date, metavar="YYYY-MM-DD", help="the day of an RTCM recording that has no ephemeris"

@@ -8,7 +8,10 @@ from functools import reduce
 from operator import xor
 from typing import TypeVar
 
+from cmts_ros.formats.common.scanner import Scanner
 from cmts_ros.formats.rtcm import frames as rtcm
+from cmts_ros.formats.sbf import blocks as sbf
+from cmts_ros.formats.sbf.measurements import is_scrambled
 from cmts_ros.formats.ubx.decoder import RXM_RAW, RXM_RAWX, RXM_SFRB, RXM_SFRBX
 from cmts_ros.formats.ubx.frames import Frame, Framer
 from cmts_ros.receiver.notices import Clock
@@ -18,7 +21,7 @@ _T = TypeVar("_T")
 # A procedure that waits by yielding. It is resumed after each read, so records flow while it waits.
 Steps = Generator[None, None, _T]
 
-UBX, NMEA, RTCM = "UBX", "NMEA", "RTCM 3"
+UBX, SBF, NMEA, RTCM = "UBX", "SBF", "NMEA", "RTCM 3"
 
 _REPLY_CLASSES = {0x05, 0x06, 0x0A}  # ACK, CFG, MON
 _MSM_TYPES = range(1071, 1138)
@@ -44,6 +47,7 @@ class Listener:
         self.pause_s = _USUAL_PAUSE_S  # the longest to be expected between measurements
         self._paused_s = -math.inf
         self.has_subframes = False
+        self.is_scrambled = False
         self.replies: deque[Frame] = deque(maxlen=256)
         self.restart()
 
@@ -52,6 +56,7 @@ class Listener:
         self.heard: set[str] = set()
         self._ubx = Framer()
         self._rtcm = rtcm.Framer()
+        self._sbf = Scanner(sbf.SBF)
         self._tail = b""
         self._held = b""
 
@@ -98,6 +103,13 @@ class Listener:
         self.measured_s = self.received_s
 
     def _hear_others(self, data: bytes) -> None:
+        for block in self._sbf.feed(data):
+            self.heard.add(SBF)
+            if sbf.block_number(block) == sbf.MEAS_EPOCH:
+                self.is_scrambled = is_scrambled(block)
+                if not self.is_scrambled:
+                    self.raw_frames += 1
+                    self._note_measurements()
         for payload in self._rtcm.feed(data):
             self.heard.add(RTCM)
             if rtcm.message_number(payload) in _MSM_TYPES:

@@ -6,7 +6,7 @@ from cmts_ros.gnss.ephemeris import Ephemeris
 from cmts_ros.gnss.epoch import Epoch
 from cmts_ros.gnss.navigation import is_current
 from cmts_ros.receiver.cache import EphemerisCache
-from cmts_ros.receiver.listener import Listener
+from cmts_ros.receiver.listener import SBF, Listener
 from cmts_ros.receiver.notices import Notices
 
 _FIX_SATELLITES = 4
@@ -66,6 +66,8 @@ class FixReadiness:
             return "no ephemeris yet for enough satellites; the first fix takes 30 to 60 s under an open sky"
         if is_rtcm:
             cure = f"turn on RTCM messages {_EPHEMERIS_MESSAGES}"
+        elif SBF in self._listener.heard:
+            cure = "turn on GPSNav, GLONav, GALNav, BDSNav and QZSNav, and give the antenna an open sky"
         elif self._listener.has_subframes:
             cure = "the signals are too weak to carry one: move the antenna under an open sky"
         else:

@@ -2,7 +2,7 @@
 
 from cmts_ros.receiver.commands import VERSION_POLL
 from cmts_ros.receiver.link import Link
-from cmts_ros.receiver.listener import NMEA, UBX, Listener, Steps
+from cmts_ros.receiver.listener import NMEA, SBF, UBX, Listener, Steps
 from cmts_ros.receiver.serial_port import BAUDS
 
 _LISTEN_S = 1.2  # receivers speak at least once a second, and answer within one
@@ -38,7 +38,7 @@ class BaudSearch:
         """Why the last round failed."""
         if not self._noisy_rounds:
             return silence(self._link)
-        text = f"{self._link.name}: bytes come, but no UBX, RTCM 3 or NMEA"
+        text = f"{self._link.name}: bytes come, but no UBX, SBF, RTCM 3 or NMEA"
         if self._is_fixed and self._link.baud:
             return f"{text} at {self._link.baud} baud; leave baud at 0 to find the rate"
         return f"{text}; check that this is the receiver" + (", and set baud" if self._link.baud else "")
@@ -48,7 +48,7 @@ class BaudSearch:
         if self._asks:
             self._link.write(VERSION_POLL)
         # RTCM alone does not end the wait, since a u-blox may send it among other things.
-        yield from self._listener.wait(listen_s, lambda: self._listener.heard & {UBX, NMEA})
+        yield from self._listener.wait(listen_s, lambda: self._listener.heard & {UBX, SBF, NMEA})
         if self._may_ask and not self._asks and self._listener.received_bytes == before:
             self._asks = True  # its output may be turned off
             return (yield from self._try(_LISTEN_S))

@@ -2,10 +2,11 @@
 
 import math
 
+from cmts_ros.formats.sbf.measurements import SCRAMBLED
 from cmts_ros.gnss.errors import InputError
 from cmts_ros.receiver.commands import BITS_PER_BYTE, Commands, Model, Unanswered
 from cmts_ros.receiver.link import Connector, Link, LinkError
-from cmts_ros.receiver.listener import RTCM, Listener, Steps
+from cmts_ros.receiver.listener import RTCM, SBF, Listener, Steps
 from cmts_ros.receiver.notices import Notices
 from cmts_ros.receiver.search import BaudSearch, silence
 from cmts_ros.receiver.settings import ReceiverSettings
@@ -69,9 +70,9 @@ class Session:
             self._asked_period_s = None
             started_s = self.listener.clock()
             yield from self._find_protocol()
-            if self.listener.heard == {RTCM} and not self.link.is_ublox:
+            if SBF in self.listener.heard or (self.listener.heard == {RTCM} and not self.link.is_ublox):
                 self._may_write = False
-                self._notices.tell(f"{self._where()}: RTCM 3, taken as it comes")
+                self._notices.tell(f"{self._where()}: {self._heard()}, taken as it comes")
             cause = (yield from self._configure()) if self._may_write else None
             self.state = LinkState.WAITING
             yield from self._await_measurements(started_s, cause)
@@ -88,12 +89,15 @@ class Session:
     def _configure(self) -> Steps[str | None]:
         """Returns why no measurements are to be expected, if that is known."""
         self.model = yield from self._commands.model()
+        if self.model is None and SBF in self.listener.heard:  # a Septentrio whose NMEA came first
+            self._may_write = False
+            return None
         if self.model is None:
             self._notices.tell(f"{self._where()}: no answer as a u-blox, so its output is taken as it comes")
             return (
                 f"{self.link.name}: {self._heard()} but no raw measurements, and no answer as a u-blox; "
                 "check the wire to its RX pin and that UBX is on for this port, "
-                "or turn on RTCM 3 MSM in another make"
+                "or turn on RTCM 3 MSM or SBF in another make"
             )
         who = f"{self.link.name}: {self.model.name}"
         try:
@@ -177,6 +181,13 @@ class Session:
             return (
                 f"{self.link.name}: {self.model.name} sends no RXM-RAWX although asked to; use {RAW_MODELS}"
             )
+        if SBF in self.listener.heard:
+            cause = (
+                SCRAMBLED
+                if self.listener.is_scrambled
+                else "SBF but no MeasEpoch; turn it on with setSBFOutput"
+            )
+            return f"{self.link.name}: {cause}"
         if self.listener.heard == {RTCM}:
             return f"{self.link.name}: RTCM 3 but no MSM observations; turn on MSM4 or MSM7, such as 1077"
         return (

@@ -11,6 +11,9 @@ from cmts_ros.formats.rtcm.ephemerides import EPHEMERIS_MESSAGES
 from cmts_ros.formats.rtcm.frames import RTCM, message_number, payload_of
 from cmts_ros.formats.rtcm.msm import msm_kind
 from cmts_ros.formats.rtcm.week import VOTES, WeekResolver
+from cmts_ros.formats.sbf.blocks import MEAS3_RANGES, MEAS_EPOCH, SBF, block_number
+from cmts_ros.formats.sbf.decoder import NAVIGATION_BLOCKS
+from cmts_ros.formats.sbf.measurements import SCRAMBLED, is_scrambled
 from cmts_ros.formats.stream import StreamDecoder
 from cmts_ros.formats.ubx.decoder import RXM_RAW, RXM_RAWX, RXM_SFRB, RXM_SFRBX
 from cmts_ros.formats.ubx.frames import UBX, Frame
@@ -22,8 +25,13 @@ _SURVEY_BYTES = 2**20
 _NMEA = re.compile(rb"\$[A-Z]{4,6},[ -)+-~]{0,120}\*[0-9A-Fa-f]{2}")
 _LEGACY_OBSERVATIONS = {*range(1001, 1005), *range(1009, 1013)}
 
-NO_RAW_UBX = (
+_NO_RAW_UBX = (
     "UBX without raw observations; record again with RXM-RAWX and RXM-SFRBX on, as the driver node does"
+)
+_NO_RAW_SBF = "SBF without raw observations; record again with the MeasEpoch block on"
+_ONLY_MEAS3 = (
+    "SBF whose observations are in Meas3 blocks, which are not read; "
+    "convert it with Septentrio's sbf2rin, or record MeasEpoch"
 )
 
 
@@ -35,28 +43,31 @@ class Survey:
     rtcm_messages: set[int] = field(default_factory=set)
     first_ephemerides: list[bytes] = field(default_factory=list)
     has_nmea: bool = False
+    sbf_blocks: set[int] = field(default_factory=set)
+    is_scrambled: bool = False
 
     @classmethod
     def of(cls, chunks: Iterable[bytes]) -> "Survey":
-        survey, scanner = cls(), Scanner(UBX, RTCM)
+        survey, scanner = cls(), Scanner(UBX, SBF, RTCM)
         done_bytes = 0
         for chunk in chunks:
             survey._take(scanner.feed(chunk))
             survey.has_nmea = survey.has_nmea or _NMEA.search(chunk) is not None
             done_bytes += len(chunk)
             is_dated_rtcm = survey.has_msm and len(survey.first_ephemerides) >= 4 * VOTES
-            if survey.has_raw_ubx or (done_bytes >= _SURVEY_BYTES and (is_dated_rtcm or not survey.is_log)):
+            if survey.has_raw or (done_bytes >= _SURVEY_BYTES and (is_dated_rtcm or not survey.is_log)):
                 return survey
         survey._take(scanner.feed(b"", last=True))
         return survey
 
     @property
     def is_log(self) -> bool:
-        return bool(self.ubx_messages or self.rtcm_messages or self.has_nmea)
+        return bool(self.ubx_messages or self.sbf_blocks or self.rtcm_messages or self.has_nmea)
 
     @property
-    def has_raw_ubx(self) -> bool:
-        return not self.ubx_messages.isdisjoint((RXM_RAWX, RXM_RAW))
+    def has_raw(self) -> bool:
+        """Whether it has observations in the maker's own protocol."""
+        return MEAS_EPOCH in self.sbf_blocks or not self.ubx_messages.isdisjoint((RXM_RAWX, RXM_RAW))
 
     @property
     def has_msm(self) -> bool:
@@ -64,11 +75,25 @@ class Survey:
 
     @property
     def is_rtcm(self) -> bool:
-        return not self.has_raw_ubx and bool(self.has_msm or self.first_ephemerides)
+        return not self.has_raw and bool(self.has_msm or self.first_ephemerides)
+
+    @property
+    def is_sbf(self) -> bool:
+        return MEAS_EPOCH in self.sbf_blocks or bool(self.sbf_blocks and not self.has_raw)
+
+    def why_no_observations(self) -> str | None:
+        """For a log in UBX or SBF that has none, with the cure."""
+        if self.has_raw or self.is_rtcm:
+            return None
+        if MEAS3_RANGES in self.sbf_blocks:
+            return _ONLY_MEAS3
+        return _NO_RAW_SBF if self.sbf_blocks else _NO_RAW_UBX if self.ubx_messages else None
 
     def complaint(self) -> str | None:
         """Why the log holds neither observations nor ephemerides that can be used, with the cure."""
-        if self.has_raw_ubx or self.has_msm:
+        if self.is_scrambled:
+            return SCRAMBLED
+        if self.has_raw or self.has_msm:
             return None
         older = sorted(
             number for number in self.rtcm_messages if number in _LEGACY_OBSERVATIONS or msm_kind(number)
@@ -80,11 +105,15 @@ class Survey:
             )
         if self.first_ephemerides or not self.ubx_messages.isdisjoint((RXM_SFRBX, RXM_SFRB)):
             return None
-        if self.ubx_messages:
-            return NO_RAW_UBX
+        if not self.sbf_blocks.isdisjoint(NAVIGATION_BLOCKS):
+            return None
+        if cause := self.why_no_observations():
+            return cause
         if self.rtcm_messages:
             return "RTCM 3 without observations; set the receiver to send MSM7 and ephemerides"
-        return "NMEA only, which has no raw observations; record UBX RXM-RAWX, RTCM 3 MSM or RINEX instead"
+        return (
+            "NMEA only, which has no raw observations; record UBX RXM-RAWX, SBF, RTCM 3 MSM or RINEX instead"
+        )
 
     def decoder(
         self, date: datetime.date | None, hint: GpsTime | None, glonass_channels: Mapping[int, int]
@@ -101,6 +130,10 @@ class Survey:
         for whole in frames:
             if whole.startswith(UBX.sync):
                 self.ubx_messages.add(Frame.of(whole)[:2])
+            elif whole.startswith(SBF.sync):
+                self.sbf_blocks.add(number := block_number(whole))
+                if number == MEAS_EPOCH:
+                    self.is_scrambled = is_scrambled(whole)
             elif number := message_number(payload_of(whole)):
                 self.rtcm_messages.add(number)
                 if number in EPHEMERIS_MESSAGES and len(self.first_ephemerides) < 4 * VOTES:

@@ -27,9 +27,9 @@ _Path = str | PathLike[str]
 def read(*paths: _Path, date: datetime.date | None = None) -> Iterator[tuple[Epoch, Navigation]]:
     """Each epoch of a recording, with the navigation data in force at its time.
 
-    The files may be UBX, RTCM 3, RINEX or bags, in any mix and order. `date` is the day of an RTCM recording
-    that has no ephemeris. Input that cannot be used raises InputError; damage that can be passed over is
-    counted in one warning per file, through the `cmts_ros` logger.
+    The files may be UBX, SBF, RTCM 3, RINEX, GnssLogger text or bags, in any mix and order. `date` is the day
+    of an RTCM recording that has no ephemeris. Input that cannot be used raises InputError; damage that can
+    be passed over is counted in one warning per file, through the `cmts_ros` logger.
     """
     return with_navigation(read_records(paths, date=date))
 
@@ -142,7 +142,7 @@ class _Plan:
         if need_epochs and not self.starts:
             file = self.epochless[-1]
             only_navigation = "navigation data only; add the observations: a RINEX observation file or a log"
-            cause = _why_empty(file) if file.source.format is Format.UBX else only_navigation
+            cause = _why_empty(file) if file.source.format in (Format.UBX, Format.SBF) else only_navigation
             raise InputError(f"{file.source.name}: {cause}")
 
     def navigation_files(self) -> list[_Epochless]:
@@ -155,10 +155,8 @@ class _Plan:
 
 
 def _why_empty(file: _Epochless) -> str:
-    if file.source.survey and file.source.format is Format.UBX and not file.source.survey.has_raw_ubx:
-        from cmts_ros.recordings.logs import NO_RAW_UBX
-
-        return NO_RAW_UBX
+    if file.source.survey and (cause := file.source.survey.why_no_observations()):
+        return cause
     what = "ephemeris" if file.source.format is Format.RINEX_NAVIGATION else "epoch"
     detail = f" ({file.skipped})" if str(file.skipped) else ""
     return f"holds no whole {what}{detail}; record for longer, and check that the file was copied whole"

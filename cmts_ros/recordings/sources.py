@@ -33,7 +33,7 @@ _HEAD_BYTES = 4096
 _NEWEST_RINEX = 4
 
 _UNKNOWN = (
-    "unknown format; give UBX, RTCM 3, RINEX, GnssLogger text or a ROS 2 bag, "
+    "unknown format; give UBX, SBF, RTCM 3, RINEX, GnssLogger text or a ROS 2 bag, "
     "or convert it to RINEX with the maker's tool"
 )
 # What people try by mistake, by a pattern in its first bytes.
@@ -59,6 +59,7 @@ class Format(Enum):
     GNSS_LOGGER = auto()
     BAG = auto()
     UBX = auto()
+    SBF = auto()
     RTCM = auto()
 
 
@@ -161,9 +162,8 @@ def _identify(member: Member) -> Source | str:
 
         survey = Survey.of(whole)
     if survey.is_log:
-        return survey.complaint() or Source(
-            member.name, Format.RTCM if survey.is_rtcm else Format.UBX, member, survey
-        )
+        kind = Format.RTCM if survey.is_rtcm else Format.SBF if survey.is_sbf else Format.UBX
+        return survey.complaint() or Source(member.name, kind, member, survey)
     if str(damage):
         return "the compressed data is damaged or cut short; fetch or copy the file again"
     return mistake or _UNKNOWN

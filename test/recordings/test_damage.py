@@ -18,7 +18,7 @@ from functools import cache
 import hatanaka
 import ncompress
 import pytest
-from support import frames
+from support import frames, gnss_log, sbf
 from support.records import epochs_in, fingerprints
 from support.rinex_text import event, line, navigation, recording, saved, types_3
 
@@ -72,6 +72,8 @@ def zipped():
 MADE_UP = {
     "ubx": ubx_log,
     "rtcm": rtcm_log,
+    "sbf": sbf.log,
+    "gnss logger": lambda: gnss_log.log().encode(),
     "rinex 2": lambda: recording(2.11).encode(),
     "rinex 3": rinex_3,
     "rinex with crlf": lambda: rinex_3().replace(b"\n", b"\r\n"),
@@ -88,6 +90,8 @@ RECORDED = [
     "rinex/14601736.18n",
     "rinex/dlf10010.21g",
     "rinex/pixel6.23o",
+    "sbf/log_0000.sbf",
+    "../phones/pixel6/pixel6.txt",
 ]
 
 
@@ -169,7 +173,7 @@ def test_a_damaged_recording_is_read_or_refused(data, tmp_path, name):
     assert sum(outcome(saved(tmp_path, damaged(content, rng))) is not None for rng in cases(name)) > 0
 
 
-@pytest.mark.parametrize("name", ["rinex 2", "rinex with crlf", "navigation", "gzip", "bzip2"])
+@pytest.mark.parametrize("name", ["rinex 2", "rinex with crlf", "navigation", "gnss logger", "gzip", "bzip2"])
 def test_the_size_of_a_files_chunks_changes_nothing(tmp_path, monkeypatch, name):
     for rng in cases(f"chunks of {name}"):
         # How much of a damaged compressed stream comes out before its error is up to the library.
@@ -187,7 +191,7 @@ def streamed(content, cuts):
     return fingerprints(records), str(skipped)
 
 
-@pytest.mark.parametrize("name", ["ubx", "rtcm"])
+@pytest.mark.parametrize("name", ["ubx", "sbf", "rtcm"])
 def test_the_cuts_of_a_live_stream_change_neither_records_nor_counts(name):
     for rng in cases(f"cuts of {name}"):
         content = damaged(sample(name), rng)
@@ -195,14 +199,15 @@ def test_the_cuts_of_a_live_stream_change_neither_records_nor_counts(name):
         assert streamed(content, cuts) == streamed(content, [])
 
 
-def test_damage_to_a_ubx_stream_loses_epochs_but_never_alters_one():
+@pytest.mark.parametrize("name", ["ubx", "sbf"])
+def test_damage_to_a_stream_loses_epochs_but_never_alters_one(name):
     def ranges(content):
         return {
-            (epoch.time, epoch.pseudorange_m.tobytes()) for epoch in epochs_in(UbxDecoder().feed(content))
+            (epoch.time, epoch.pseudorange_m.tobytes()) for epoch in epochs_in(StreamDecoder().feed(content))
         }
 
-    clean = ranges(sample("ubx"))
-    altered = sum(not ranges(damaged(sample("ubx"), rng)) <= clean for rng in cases("ubx values"))
+    clean = ranges(sample(name))
+    altered = sum(not ranges(damaged(sample(name), rng)) <= clean for rng in cases(f"{name} values"))
     assert altered <= CASES // 500  # a 16-bit checksum passes the odd damaged frame
 
 
@@ -212,6 +217,18 @@ def test_damaged_rtcm_payloads_behind_a_good_crc_are_survived():
         changed = (damaged(payload, rng)[:1023] if rng.random() < 0.5 else payload for payload in payloads)
         decoder = StreamDecoder(rng.choice([None, DAY]))
         use(decoder.feed(b"".join(map(frames.rtcm, changed))) + decoder.finish(Skipped()))
+
+
+def test_damaged_sbf_blocks_behind_a_good_crc_are_survived(data):
+    blocks = sbf.blocks_of((data / "formats/sbf/log_0000.sbf").read_bytes())
+    for rng in cases("sbf blocks"):
+        chosen = [
+            *rng.sample(blocks, 60),
+            *(block for block in blocks[:20] if sbf.number_of(block) in (4027, 4000, 4007)),
+        ]
+        changed = (sbf.sealed(block[4:6] + block[8:14] + damaged(block[14:], rng)) for block in chosen)
+        decoder = StreamDecoder()
+        use(decoder.feed(b"".join(changed)) + decoder.finish(Skipped()))
 
 
 @pytest.mark.parametrize("log", ["f9p-city-walk/*.ubx", "triple-band-walk/*.ubx", "legacy/*.ubx"])
