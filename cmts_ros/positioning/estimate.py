@@ -58,6 +58,10 @@ class Estimate:
     weight_per_m2: Floats
     spare: int  # satellites beyond the fewest that give a fix, which could have contradicted a faulty range
     notes: Note
+    reckoned: bool = False  # odometry measured the last step
+    heading_deg: float = math.nan
+    heading_sigma_deg: float = math.nan
+    odometry_fault: str = ""
 
     def position_m(self) -> Floats:
         return self.sight.position_m(self.offset_m)

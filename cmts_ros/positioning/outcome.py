@@ -57,6 +57,9 @@ def with_position(inputs: Inputs, estimate: Estimate, settings: PositioningSetti
         if len(used)
         else math.nan,
         clock_drift_mps=motion.drift_mps,
+        heading_deg=estimate.heading_deg,
+        heading_sigma_deg=estimate.heading_sigma_deg,
+        odometry_fault=estimate.odometry_fault,
         simulated=inputs.epoch.simulated,
     )
 
@@ -91,6 +94,10 @@ def _verdicts(inputs: Inputs, signals: Signals, sigma_m: Floats) -> Verdicts:
 
 
 def _status(estimate: Estimate, sigma_m: float, settings: PositioningSettings) -> tuple[Status, str]:
+    if Note.DEAD_RECKONING in estimate.notes:
+        if sigma_m > settings.max_sigma_m:
+            return Status.POOR, f"dead reckoning has a standard deviation above {settings.max_sigma_m:g} m"
+        return Status.DEGRADED if estimate.spare > 0 else Status.POOR, "dead reckoning"
     if not (estimate.sight.use == int(Use.USED)).any():
         return Status.COASTING, "no usable signal; the position is predicted"
     if sigma_m > settings.max_sigma_m:

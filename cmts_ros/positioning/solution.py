@@ -20,7 +20,7 @@ class Status(IntEnum):
     NO_SOLUTION = 2  # the measurements agree on no place near the Earth
     POOR = 3  # too uncertain, or with too few satellites to check
     COASTING = 4  # the filter's prediction, with no usable signal
-    DEGRADED = 5  # flagged signals had to be kept, or a fault was seen and not isolated
+    DEGRADED = 5  # flagged signals had to be kept, a fault was seen and not isolated, or dead reckoning
     FIX = 6
 
 
@@ -34,6 +34,8 @@ class Note(IntFlag):
     STANDING = 16  # the antenna is at rest, so the filter heeds the same ranges less and less
     CLOCK_STEP = 32
     FAULT_NOT_ISOLATED = 64
+    DEAD_RECKONING = 128  # no usable signal; the position follows the odometry
+    ODOMETRY_FAULT = 256  # speed or yaw rate is left out; `odometry_fault` says why
 
 
 class Use(IntEnum):
@@ -103,6 +105,9 @@ class Solution:
     clock_drift_mps: float = math.nan
     simulated: bool = False
     verdicts: Verdicts | None = None  # None only when read from a `solution` message, which lacks them
+    heading_deg: float = math.nan  # of the vehicle's forward axis, clockwise from true north; needs odometry
+    heading_sigma_deg: float = math.nan
+    odometry_fault: str = ""  # what is wrong with the odometry, in words
 
     @property
     def has_position(self) -> bool:

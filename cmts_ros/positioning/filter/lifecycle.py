@@ -7,6 +7,7 @@ import numpy as np
 
 from cmts_ros.gnss.time import GpsTime
 from cmts_ros.positioning.estimate import Estimate, Inputs
+from cmts_ros.positioning.filter.aiding import Aiding
 from cmts_ros.positioning.filter.reinitialization import DivergenceMonitor, single_epoch
 from cmts_ros.positioning.filter.track import Track
 from cmts_ros.positioning.integrity import long_sigma_m
@@ -24,6 +25,7 @@ _CONFIRMED_S = 15.0
 class Filter:
     def __init__(self, max_coast_s: float) -> None:
         self._max_coast_s = max_coast_s
+        self.aiding: Aiding | None = None
         self._track: Track | None = None
         self._divergence = DivergenceMonitor()
         self._fed = GpsTime(0, 0.0)  # when the track last had a usable signal
@@ -41,7 +43,7 @@ class Filter:
             return self._adopt(*single_epoch(inputs))
 
         sight = inputs.sight_from(track.state.origin_m)
-        estimate = track.correct(inputs, sight)
+        estimate = track.correct(inputs, sight, self.aiding)
         self._track = track
         fed = bool((sight.use == int(Use.USED)).any())
         # With none usable, any signals that there are lie below the horizon, as seen from a wrong place.
@@ -49,7 +51,7 @@ class Filter:
             inputs, track.misfit if fed else math.inf, estimate, interval_s
         ):
             return self._adopt(*successor)
-        if fed:
+        if fed or estimate.reckoned:
             self._fed = time
         elif time - self._fed > self._max_coast_s:
             raise shortage(inputs, sight)
@@ -57,9 +59,9 @@ class Filter:
 
     def _qualified(self, estimate: Estimate, time: GpsTime) -> Estimate:
         """The estimate with what the track's past adds to it, and what a candidate takes away."""
-        if estimate.spare > 0:
+        if estimate.spare > 0 or (estimate.reckoned and self._confirmed):  # odometry checks the ranges too
             self._confirmed = time
-        elif self._confirmed and time - self._confirmed <= _CONFIRMED_S:
+        if estimate.spare < 1 and self._confirmed and time - self._confirmed <= _CONFIRMED_S:
             estimate = replace(estimate, spare=1)
         if not self._divergence.doubt:
             return estimate

@@ -9,10 +9,11 @@ from cmts_ros.gnss.robust import median
 from cmts_ros.positioning.filter.robust_update import Errors, Update, reweighted_update
 
 # Three blocks of east, north, up and the clock, all in metres: where they are, their rates, and how far
-# the last interval's step was from its prediction. Then come corrections to the ionosphere's model, and a
-# delay for each system and band.
-PLACE, RATE, STEP, IONOSPHERE = slice(0, 4), slice(4, 8), slice(8, 12), slice(12, 15)
-CLOCK, DRIFT, CLOCK_STEP, FIRST_DELAY = 3, 7, 11, 15
+# the last interval's step was from its prediction. Then come the heading and the calibration of odometry,
+# which touch nothing while there is none, corrections to the ionosphere's model, and a delay for each system
+# and band.
+PLACE, RATE, STEP, AIDING, IONOSPHERE = slice(0, 4), slice(4, 8), slice(8, 12), slice(12, 19), slice(19, 22)
+CLOCK, DRIFT, CLOCK_STEP, FIRST_DELAY = 3, 7, 11, 22
 
 # Spectral densities of acceleration: a car's, which covers a walker too, and a steady oscillator's.
 _ACCELERATION_M2PS3 = np.array([1.0, 1.0, 0.03, 0.005])
@@ -52,7 +53,9 @@ class State:
     def __init__(self, origin_m: Floats, to_enu: Floats) -> None:
         self.origin_m, self.to_enu = origin_m, to_enu
         self.mean = np.zeros(FIRST_DELAY)
-        self.covariance = np.diag(np.append(_FIRST_SIGMAS, _IONOSPHERE_SIGMAS) ** 2)
+        self.covariance = np.eye(FIRST_DELAY)
+        self.covariance[: STEP.stop, : STEP.stop] = np.diag(_FIRST_SIGMAS**2)
+        self.covariance[IONOSPHERE, IONOSPHERE] = np.diag(_IONOSPHERE_SIGMAS**2)
         self._groups: list[int] = []  # in the order of their delays
 
     def predict(self, interval_s: float, unsteadiness_m2ps3: float) -> None:

@@ -10,6 +10,7 @@ from cmts_ros.gnss.robust import median
 from cmts_ros.gnss.signals import satellite_ids
 from cmts_ros.gnss.time import GpsTime
 from cmts_ros.positioning.estimate import UNKNOWN_MOTION, Estimate, Inputs, Motion
+from cmts_ros.positioning.filter.aiding import Aiding
 from cmts_ros.positioning.filter.oscillator import Oscillator
 from cmts_ros.positioning.filter.robust_update import Errors, Update
 from cmts_ros.positioning.filter.state import CLOCK, CLOCK_STEP, DRIFT, IONOSPHERE, PLACE, RATE, STEP, State
@@ -72,7 +73,7 @@ class Track:
         self._interval_s, self.time = time - self.time, time
         self.state.predict(self._interval_s, self._oscillator.excess_m2ps3)
 
-    def correct(self, inputs: Inputs, sight: LinesOfSight) -> Estimate:
+    def correct(self, inputs: Inputs, sight: LinesOfSight, aiding: Aiding | None = None) -> Estimate:
         """Take the epoch's measurements, as seen from the state's origin."""
         state, group = self.state, inputs.satellites.clock_group
         state.to_enu, self._notes = sight.to_enu, Note(0)
@@ -82,6 +83,8 @@ class Track:
         rows = np.flatnonzero(sight.use == int(Use.USED))
         use, weight_per_m2 = sight.use.copy(), np.zeros(len(group))
         sigma_m, rate_sigma_mps = np.full((2, len(group)), np.nan)
+        if aiding:
+            aiding.begin(state, self.time, self._interval_s)
         if len(rows):
             indicators = self._error_model.assess(inputs, sight, rows, self._interval_s)
             geometry = np.ones((len(rows), 4))
@@ -89,6 +92,9 @@ class Track:
             rate_sigma_mps[rows] = self._correct_motion(
                 geometry, sight.rate_mps[rows], step_m[rows], indicators
             )
+        if aiding:
+            aiding.correct(state)
+        if len(rows):
             errors = indicators.code_errors()
             update = self._correct_place(geometry, shapes_m[rows], sight.code_m[rows], group[rows], errors)
             sigma_m[rows], weight_per_m2[rows] = errors.long, update.weight
@@ -96,7 +102,7 @@ class Track:
         self._carrier_steps.remember(inputs, sight, state.mean[:3])
 
         used = weight_per_m2 > 0
-        return Estimate(
+        estimate = Estimate(
             sight=replace(sight, code_m=sight.code_m - shapes_m @ state.mean[IONOSPHERE]),
             offset_m=state.mean[:3].copy(),
             covariance_m2=self._inflation.covariance_m2(state.covariance[:3, :3]),
@@ -109,6 +115,7 @@ class Track:
             spare=redundancy(satellite_ids(inputs.epoch.channel[used]), group[used]),
             notes=self._notes,
         )
+        return aiding.annotate(state, estimate) if aiding else estimate
 
     def _correct_motion(
         self, geometry: Floats, rate_mps: Floats, step_m: Floats, indicators: ReflectionIndicators
