@@ -9,6 +9,13 @@ import pytest
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 
+@pytest.hookimpl(optionalhook=True)
+def pytest_xdist_auto_num_workers(config):
+    """Only the whole suite repays the workers' start. More than four would starve one another's nodes."""
+    cores = len(os.sched_getaffinity(0))
+    return 0 if config.getoption("file_or_dir") or cores == 1 else min(cores, 4)
+
+
 def missing(reason):
     """Skip on a developer's machine, and fail in CI, which has to provide everything."""
     if os.environ.get("CI"):

@@ -2,9 +2,10 @@
 
 import itertools
 import os
+import socket
 import subprocess
 import time
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from functools import cache
 
@@ -157,6 +158,7 @@ def graph(folder, **parameters):
         for name in ("ROS_DOMAIN_ID", "ROS_AUTOMATIC_DISCOVERY_RANGE", "ROS_LOG_DIR"):
             patch.setenv(name, str(folder))  # so that they are put back afterwards
         isolate()
+        patch.setenv("ROS_DOMAIN_ID", str(_own_domain()[0]))
         namespace = f"/test_{os.getpid()}_{next(_numbers)}"
         overrides = [word for name, value in parameters.items() for word in ("-p", f"{name}:={value}")]
         arguments = ["--ros-args", "-r", f"__ns:={namespace}", "--disable-external-lib-logs", *overrides]
@@ -167,6 +169,18 @@ def graph(folder, **parameters):
         finally:
             made.close()
             rclpy.shutdown()
+
+
+@cache
+def _own_domain():
+    """A DDS domain that no other test process has, and the socket whose name reserves it until exit."""
+    reservation = socket.socket(socket.AF_UNIX)
+    # The ports of these domains lie above Linux's ephemeral range, and the demo draws from other domains.
+    for domain in range(215, 233):
+        with suppress(OSError):
+            reservation.bind(f"\0cmts-test-domain-{domain}")
+            return domain, reservation
+    pytest.fail("other test processes hold every DDS domain from 215 to 232")
 
 
 def _type(topic):
