@@ -17,6 +17,10 @@ uint32 NOTE_RESTARTED=8            # the filter started afresh
 uint32 NOTE_STANDING=16            # the antenna is at rest
 uint32 NOTE_CLOCK_STEP=32          # the receiver stepped its clock
 uint32 NOTE_FAULT_NOT_ISOLATED=64  # the signals disagree, and the one at fault was not found
+# The kind of fix. At most one of these is set, and none in a stand-alone fix.
+uint32 NOTE_DIFFERENTIAL=1024      # the ranges are corrected by a base station's
+uint32 NOTE_RTK_FLOAT=2048         # follows the receiver's RTK position, whose carriers are not resolved
+uint32 NOTE_RTK_FIXED=4096         # follows the receiver's fixed RTK position: STATUS_GBAS_FIX on fix
 
 uint8 USE_USED=0
 uint8 USE_SUSPECT_KEPT=1           # flagged, and used all the same

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,6 +11,9 @@ from numpy.typing import ArrayLike
 from cmts_ros.gnss.arrays import Floats, Ints
 from cmts_ros.gnss.signals import PerChannel
 from cmts_ros.gnss.time import GpsTime
+
+if TYPE_CHECKING:
+    from cmts_ros.gnss.corrections import Corrections
 
 # Bits of `Epoch.tracking`. The first two are RINEX's loss-of-lock bits.
 SLIP = 1
@@ -51,6 +55,7 @@ class Epoch(PerChannel):
     tracking: Ints
     clock_reset: bool = False
     simulated: bool = False
+    corrections: Corrections | None = None  # a base station's observations, and the receiver's RTK
 
     @classmethod
     def build(

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from enum import IntEnum
 
 from cmts_ros.gnss.ephemeris import Ephemeris, Ionosphere, LeapSeconds
 from cmts_ros.gnss.epoch import Epoch
@@ -10,9 +11,17 @@ from cmts_ros.gnss.navigation import Navigation, NavigationStore
 from cmts_ros.gnss.time import GpsTime
 
 
+class Rtk(IntEnum):
+    """How far a receiver has resolved its carriers against a base station's."""
+
+    NONE = 0
+    FLOAT = 1
+    FIXED = 2
+
+
 @dataclass(frozen=True)
 class ReceiverFix:
-    """The receiver's own solution. It is passed on for comparison and never reaches our solver."""
+    """The receiver's own solution. It is passed on, and our solver takes it only where it is RTK."""
 
     time: GpsTime
     valid: bool
@@ -21,7 +30,8 @@ class ReceiverFix:
     height_m: float  # above the ellipsoid
     horizontal_accuracy_m: float = math.nan
     vertical_accuracy_m: float = math.nan
-    differential: bool = False
+    differential: bool = False  # corrected in any way, by SBAS too
+    rtk: Rtk = Rtk.NONE
 
 
 # A whole `Navigation` comes from a bag, which holds the choice that the driver had made.

@@ -10,11 +10,12 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import numpy as np
 
 from cmts_ros.gnss.arrays import Floats, Ints
+from cmts_ros.gnss.corrections import BaseEpoch, Corrections
 from cmts_ros.gnss.ephemeris import Ephemeris, Ionosphere, KeplerEphemeris, StateEphemeris, is_plausible
 from cmts_ros.gnss.epoch import MEASURED_COLUMNS, Epoch
 from cmts_ros.gnss.errors import InputError
 from cmts_ros.gnss.navigation import Navigation
-from cmts_ros.gnss.records import ReceiverFix
+from cmts_ros.gnss.records import ReceiverFix, Rtk
 from cmts_ros.gnss.signals import SYSTEM_NAMES, channel_id, frequency_hz
 from cmts_ros.gnss.time import WEEK_S, GpsTime
 from cmts_ros.messages import schema
@@ -51,6 +52,18 @@ def epoch_from(message: Any) -> Epoch:
         simulated=bool(message.simulated),
         **columns,
     )
+
+
+def corrections_from(message: Any) -> Corrections:
+    positions_m = _column(message, "base_position_ecef_m", 3 * len(message.base)).reshape(-1, 3)
+    base = tuple(map(BaseEpoch, map(epoch_from, message.base), np.array(positions_m)))
+    fix = None
+    if message.rtk in (Rtk.FLOAT, Rtk.FIXED):
+        time = time_of(message.gps_week, message.rtk_tow_s)
+        week = time.week - round((time - time_from(message)) / WEEK_S)
+        values = {name: float(getattr(message, f"rtk_{name}")) for name in schema.RTK_SCALARS}
+        fix = ReceiverFix(GpsTime(week, time.tow_s), True, **values, differential=True, rtk=Rtk(message.rtk))
+    return Corrections(base, fix, bool(message.reach_receiver))
 
 
 def navigation_from(message: Any) -> Navigation:
@@ -110,8 +123,8 @@ def solution_from(message: Any) -> Solution:
     )
 
 
-def receiver_fix_from(message: Any, time: GpsTime) -> ReceiverFix:
-    """From a NavSatFix, which has no GPS time of its own."""
+def receiver_fix_from(message: Any, time: GpsTime, *, tells_rtk: bool = False) -> ReceiverFix:
+    """From a NavSatFix, which has no GPS time. In old bags its status does not tell RTK from SBAS."""
     known = message.position_covariance_type != schema.COVARIANCE_UNKNOWN
     east_m2, up_m2 = message.position_covariance[0], message.position_covariance[8]
     return ReceiverFix(
@@ -123,6 +136,7 @@ def receiver_fix_from(message: Any, time: GpsTime) -> ReceiverFix:
         horizontal_accuracy_m=math.sqrt(east_m2) if known and east_m2 >= 0 else math.nan,
         vertical_accuracy_m=math.sqrt(up_m2) if known and up_m2 >= 0 else math.nan,
         differential=bool(message.status.status > schema.STATUS_FIX),
+        rtk=Rtk.FIXED if tells_rtk and message.status.status == schema.STATUS_GBAS_FIX else Rtk.NONE,
     )
 
 

@@ -12,10 +12,11 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
 from cmts_ros.gnss.arrays import Floats
+from cmts_ros.gnss.corrections import Corrections
 from cmts_ros.gnss.ephemeris import Ephemeris, KeplerEphemeris
 from cmts_ros.gnss.epoch import MEASURED_COLUMNS, Epoch
 from cmts_ros.gnss.navigation import Navigation
-from cmts_ros.gnss.records import ReceiverFix
+from cmts_ros.gnss.records import ReceiverFix, Rtk
 from cmts_ros.gnss.signals import glonass_channel
 from cmts_ros.gnss.time import GpsTime
 from cmts_ros.messages import schema
@@ -56,6 +57,19 @@ class Encoder:
             glonass_channel=self._column(slots, np.int8),
             tracking=self._column(epoch.tracking, np.uint8),
             **{name: self._column(getattr(epoch, name)) for name in MEASURED_COLUMNS},
+        )
+
+    def corrections(self, header: Any, epoch: Epoch) -> Any:
+        given = epoch.corrections or Corrections()
+        fix = given.rtk_fix
+        return self._type("cmts_ros/msg/Corrections")(
+            **_opening(header, epoch.time, epoch.simulated),
+            reach_receiver=given.reach_receiver,
+            base=[self.observations(header, base.epoch, 0) for base in given.base],
+            base_position_ecef_m=self._column([base.position_m for base in given.base]),
+            rtk=int(fix.rtk if fix else Rtk.NONE),
+            rtk_tow_s=float(fix.time.tow_s) if fix else math.nan,
+            **{f"rtk_{name}": float(getattr(fix, name, math.nan)) for name in schema.RTK_SCALARS},
         )
 
     def navigation(self, header: Any, navigation: Navigation) -> Any:
@@ -117,12 +131,14 @@ class Encoder:
         systems = {chr(code) for code in (signals.channel[signals.weight_per_m2 > 0] >> 24).tolist()}
         service = sum(schema.SERVICES.get(system, 0) for system in systems)
         covariance = (solution.covariance_enu_m2, schema.COVARIANCE_KNOWN)
-        return self._fix(header, schema.STATUS_FIX, service, solution, *covariance)
+        kind = solution.kind
+        status = _fix_status(is_corrected=kind != "standalone", is_fixed=kind == "rtk_fixed")
+        return self._fix(header, status, service, solution, *covariance)
 
     def receiver_fix(self, header: Any, fix: ReceiverFix) -> Any:
         if not fix.valid:
             return self._no_fix(header)
-        status = schema.STATUS_GBAS_FIX if fix.differential else schema.STATUS_FIX
+        status = _fix_status(is_corrected=fix.differential or bool(fix.rtk), is_fixed=fix.rtk == Rtk.FIXED)
         sigmas_m = np.array([fix.horizontal_accuracy_m, fix.horizontal_accuracy_m, fix.vertical_accuracy_m])
         if not np.isfinite(sigmas_m).all():
             return self._fix(header, status, 0, fix, np.zeros(9), schema.COVARIANCE_UNKNOWN)
@@ -158,6 +174,13 @@ class Encoder:
 
     def _column(self, values: ArrayLike, dtype: DTypeLike = np.float64) -> Any:
         return self._sequence(np.asarray(values, dtype=dtype).ravel())
+
+
+def _fix_status(*, is_corrected: bool, is_fixed: bool) -> int:
+    """Consumers take STATUS_GBAS_FIX for centimetres, so no other corrected fix gets it."""
+    if is_fixed:
+        return schema.STATUS_GBAS_FIX
+    return schema.STATUS_SBAS_FIX if is_corrected else schema.STATUS_FIX
 
 
 def _opening(header: Any, time: GpsTime, simulated: bool) -> dict[str, Any]:

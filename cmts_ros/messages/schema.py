@@ -10,6 +10,8 @@ FLAG_FLOATS = (
     "carrier_arc_s",
 )  # fmt: skip
 
+RTK_SCALARS = ("lat_deg", "lon_deg", "height_m", "horizontal_accuracy_m", "vertical_accuracy_m")
+
 SOLUTION_SCALARS = ("lat_deg", "lon_deg", "height_m", "hpl_m", "hdop", "vdop", "clock_m", "clock_drift_mps")
 SOLUTION_SHAPES = {
     "position_ecef_m": (3,),
@@ -28,7 +30,7 @@ SIGNAL_COLUMNS = {
 }  # fmt: skip
 
 # Of sensor_msgs/NavSatStatus and sensor_msgs/NavSatFix.
-STATUS_NO_FIX, STATUS_FIX, STATUS_GBAS_FIX = -1, 0, 2
+STATUS_NO_FIX, STATUS_FIX, STATUS_SBAS_FIX, STATUS_GBAS_FIX = -1, 0, 1, 2
 SERVICES = {"G": 1, "R": 2, "C": 4, "E": 8}
 COVARIANCE_UNKNOWN, COVARIANCE_APPROXIMATED, COVARIANCE_KNOWN = 0, 1, 3
 

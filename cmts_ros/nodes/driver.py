@@ -1,4 +1,4 @@
-"""The driver node: a receiver or a recording in; `observations`, `navigation` and `receiver/fix` out."""
+"""The driver node: a receiver or a recording in; `observations`, `navigation`, `corrections`, its fix out."""
 
 import threading
 import time
@@ -9,8 +9,9 @@ from sensor_msgs.msg import NavSatFix
 
 from cmts_ros import msg
 from cmts_ros.gnss import Epoch, GpsTime, InputError, Navigation
+from cmts_ros.gnss.corrections import SAME_INSTANT_S, RtkPairing
 from cmts_ros.gnss.records import NavigationTracker, ReceiverFix, Record
-from cmts_ros.nodes import foreign
+from cmts_ros.nodes import corrections, foreign
 from cmts_ros.nodes.base import ChainNode, Health, Level
 from cmts_ros.nodes.parameters import declare
 from cmts_ros.nodes.replay import FlowControl, Pacer
@@ -18,11 +19,12 @@ from cmts_ros.nodes.settings import DriverSettings
 from cmts_ros.nodes.sources import replayed_records
 from cmts_ros.nodes.topics import ENCODER, EPOCHS, LATCHED
 from cmts_ros.receiver import LinkState, Receiver, ReceiverSettings, is_live
+from cmts_ros.receiver.corrections.relay import Relay
 
 # By the epochs' time and by the wall's, so that any cut of a bag holds a snapshot whatever the speed.
 _REPEAT_NAVIGATION_S = 10.0
-# The receiver's fix is in GPS time and its epoch in receiver time, which differ by a few milliseconds.
-_SAME_INSTANT_S = 0.011
+# An epoch waits this long at most for the receiver's RTK fix, which follows it by some tens of milliseconds.
+_RTK_WAIT_S = 0.3
 _READ_S = 0.1
 _JOIN_S = 3.0
 
@@ -33,18 +35,25 @@ class DriverNode(ChainNode):
     def __init__(self) -> None:
         super().__init__("driver")
         self._settings = declare(self, DriverSettings)
+        self._correction_settings = corrections.declare_corrections(self)
+        self._relay: Relay | None = None
         self._receiver = self._open_receiver(declare(self, ReceiverSettings))
+        self._own_fix = corrections.OwnFix(self) if self._relay else None
+        self._corrections = self.advertise(msg.Corrections, "corrections", EPOCHS)
         self._observations = self.advertise(msg.Observations, "observations", EPOCHS)
         self._navigation = _NavigationTopic(self.advertise(msg.Navigation, "navigation", LATCHED))
         self._receiver_fix = self.advertise(NavSatFix, "receiver/fix", EPOCHS)
         self._tracker = NavigationTracker()
         self._stamped: tuple[GpsTime, int] | None = None
         self._epoch: Epoch | None = None
+        self._fix: ReceiverFix | None = None
         self._stop = threading.Event()
         self._flow_control = None if self._receiver else FlowControl(self, self._observations, self._stop)
         self._reader = threading.Thread(target=self._read, daemon=True)
 
     def start(self) -> None:
+        if self._relay:
+            self._relay.feed.start()
         self._reader.start()
 
     def close(self) -> None:
@@ -52,9 +61,13 @@ class DriverNode(ChainNode):
         self._reader.join(_JOIN_S)
         if self._receiver:
             self._receiver.close()
+        if self._relay:
+            self._relay.feed.close()
 
     def tick(self) -> None:
         self._navigation.repeat_if_due(self._stamp_now)
+        if self._relay and self._own_fix and self._epoch is not None:
+            self._relay.locate(self._own_fix.take(self._epoch.time))
 
     def health(self) -> Health:
         values: dict[str, Any] = {"source": self._settings.source}
@@ -62,6 +75,8 @@ class DriverNode(ChainNode):
         values["ephemerides"] = len(self._navigation.current.ephemerides)
         if (epoch := self._epoch) is not None:
             values |= {"signals": len(epoch), "simulated": epoch.simulated}
+        if (fix := self._fix) is not None:
+            values["rtk"] = fix.rtk.name.lower()
         if self._receiver is None:
             if epoch is None:
                 return Health(Level.WARN, "waiting for subscribers", values)
@@ -69,18 +84,32 @@ class DriverNode(ChainNode):
         status = self._receiver.status
         values |= {name: value for name, value in vars(status).items() if name != "problems"}
         values["state"] = status.state.value
+        problems = status.problems
+        if self._relay:
+            of_corrections, more_values = corrections.diagnostics(self._relay)
+            problems, values = problems + of_corrections, values | more_values
         streaming = status.state is LinkState.STREAMING
-        levels = (Level.OK, Level.WARN) if streaming else (Level.WARN, Level.ERROR)
-        return Health(levels[bool(status.problems)], "; ".join(status.problems) or status.state.value, values)
+        level = Level.OK if streaming and not problems else Level.WARN
+        if status.problems and not (streaming or status.is_measuring):
+            level = Level.ERROR
+        return Health(level, "; ".join(problems) or status.state.value, values)
 
     def _open_receiver(self, settings: ReceiverSettings) -> Receiver | None:
-        source = self._settings.source
-        if foreign.is_foreign(source):
-            return foreign.topic_receiver(self, source, settings)
-        if is_live(source):
-            name, day = self.get_fully_qualified_name(), self._settings.day()
-            return Receiver(source, settings, self.get_logger(), name=name, day=day)
-        return None
+        source, wanted = self._settings.source, self._correction_settings
+        is_foreign = foreign.is_foreign(source)
+        if not (is_foreign or is_live(source)):
+            if wanted.is_live:
+                self.get_logger().warning(
+                    "corrections are not fetched for a recording; give its base as base"
+                )
+            return None
+        if wanted.base:
+            raise InputError("base is for a recording; give a live base station as corrections")
+        self._relay = corrections.open_relay(self, wanted, can_write=not is_foreign)
+        if is_foreign:
+            return foreign.topic_receiver(self, source, settings, self._relay)
+        name, day = self.get_fully_qualified_name(), self._settings.day()
+        return Receiver(source, settings, self.get_logger(), name=name, day=day, relay=self._relay)
 
     def _read(self) -> None:
         status = 1  # stays if something unforeseen is raised: a driver without its reader is of no use
@@ -97,8 +126,15 @@ class DriverNode(ChainNode):
             self.exit_status = status
 
     def _listen(self, receiver: Receiver) -> None:
+        pairing, epoch_s = RtkPairing(is_live=True), 0.0
         while not self._stop.is_set():
+            records = []
             for record in receiver.read(_READ_S):
+                records += pairing.add(record)
+                epoch_s = time.monotonic() if isinstance(record, Epoch) else epoch_s
+            if time.monotonic() - epoch_s > _RTK_WAIT_S:
+                records += pairing.flush()
+            for record in records:
                 self._publish(record)
                 if isinstance(record, Epoch) and self.meter.count % 1000 == 0:
                     self._tracker.store.forget_before(record.time)
@@ -128,6 +164,7 @@ class DriverNode(ChainNode):
         if isinstance(record, Epoch):
             self._publish_epoch(record)
         elif isinstance(record, ReceiverFix):
+            self._fix = record
             self._receiver_fix.publish(ENCODER.receiver_fix(self._header(record.time), record))
         else:
             self._tracker.add(record)
@@ -137,6 +174,8 @@ class DriverNode(ChainNode):
         navigation = self._tracker.at(epoch.time)
         header = self._header(epoch.time, navigation)
         self._navigation.offer(header, navigation, epoch.time)
+        if epoch.corrections is not None:  # first, so that a subscriber has them when the epoch comes
+            self._corrections.publish(ENCODER.corrections(header, epoch))
         self._observations.publish(
             ENCODER.observations(header, epoch, navigation.revision, self.meter.count + 1)
         )
@@ -149,7 +188,7 @@ class DriverNode(ChainNode):
         """An epoch and the receiver's fix for it get the same stamp, whichever of them comes first."""
         if self._settings.stamp == "gnss":
             stamp_ns = instant.unix_ns((navigation or self._navigation.current).leap_s)
-        elif self._stamped and abs(instant - self._stamped[0]) < _SAME_INSTANT_S:
+        elif self._stamped and abs(instant - self._stamped[0]) < SAME_INSTANT_S:
             stamp_ns, self._stamped = self._stamped[1], None
         else:
             stamp_ns = self.get_clock().now().nanoseconds

@@ -15,6 +15,7 @@ from cmts_ros.formats.ubx.foreign import PACKAGES, Package, to_frame
 from cmts_ros.formats.ubx.frames import frame_bytes
 from cmts_ros.gnss.errors import InputError
 from cmts_ros.receiver import Receiver, ReceiverSettings
+from cmts_ros.receiver.corrections.relay import Relay
 from cmts_ros.receiver.link import LinkError
 
 _SOURCE = "topics"
@@ -30,7 +31,9 @@ def is_foreign(source: str) -> bool:
     return source.partition(":")[0] == _SOURCE
 
 
-def topic_receiver(node: Node, source: str, settings: ReceiverSettings) -> Receiver:
+def topic_receiver(
+    node: Node, source: str, settings: ReceiverSettings, relay: Relay | None = None
+) -> Receiver:
     """A receiver that is fed while the node spins."""
     return Receiver(
         source,
@@ -38,6 +41,7 @@ def topic_receiver(node: Node, source: str, settings: ReceiverSettings) -> Recei
         node.get_logger(),
         name=node.get_fully_qualified_name(),
         connector=_Topics(node, source),
+        relay=relay,
     )
 
 
@@ -147,7 +151,9 @@ class _Topics:
     def _not_found(self) -> str:
         return (
             f"no driver publishes RXM-RAWX under {self._prefix} yet; "
-            "turn on rxmraw and rxmsfrb in ublox_gps, or ubx_rxm_rawx and ubx_rxm_sfrbx in ublox_dgnss"
+            "in ublox_dgnss, set CFG_MSGOUT_UBX_RXM_RAWX_USB and CFG_MSGOUT_UBX_RXM_SFRBX_USB to 1. "
+            "ublox_gps has rxmraw and rxmsfrb only for an M8T or F9T: with another model, stop it and "
+            "set source to the receiver's port"
         )
 
 

@@ -9,6 +9,7 @@ from cmts_ros.gnss.errors import InputError
 from cmts_ros.gnss.settings import Settings, Spec, setting
 from cmts_ros.positioning import PositioningSettings
 from cmts_ros.receiver import ReceiverSettings
+from cmts_ros.receiver.corrections.settings import CorrectionSettings
 
 _TURN_DEG = (-360.0, 360.0)
 
@@ -36,6 +37,8 @@ class DriverSettings(Settings):
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        if self.source.lower().startswith(("ntrip://", "ntrips://")):  # before a message repeats its password
+            raise InputError("source is the robot's own receiver; give a caster as corrections")
         try:
             self.day()
         except ValueError:
@@ -69,7 +72,7 @@ class WiringSettings(Settings):
 
 # Each field of these records is a parameter of that node, and an argument of the launch file.
 NODE_SETTINGS: dict[str, tuple[type[Settings], ...]] = {
-    "driver": (DriverSettings, ReceiverSettings),
+    "driver": (DriverSettings, ReceiverSettings, CorrectionSettings),
     "detector": (DetectorSettings,),
     "positioning": (PositioningSettings, WiringSettings),
 }

@@ -36,6 +36,10 @@ class Note(IntFlag):
     FAULT_NOT_ISOLATED = 64
     DEAD_RECKONING = 128  # no usable signal; the position follows the odometry
     ODOMETRY_FAULT = 256  # speed or yaw rate is left out; `odometry_fault` says why
+    # The kind of fix. At most one of these is set, and none in a stand-alone fix.
+    DIFFERENTIAL = 1024  # the ranges are corrected by a base station's
+    RTK_FLOAT = 2048  # follows the receiver's RTK position, whose carriers are not resolved
+    RTK_FIXED = 4096
 
 
 class Use(IntEnum):
@@ -75,6 +79,10 @@ class Signals(PerChannel):
     sigma_m: Floats  # the pseudorange's standard deviation before the residual is seen
     rate_sigma_mps: Floats
     weight_per_m2: Floats  # the weight that it got in the end; zero if left out
+
+
+_KINDS = {Note.DIFFERENTIAL: "differential", Note.RTK_FLOAT: "rtk_float", Note.RTK_FIXED: "rtk_fixed"}
+_KIND_NOTES = Note.DIFFERENTIAL | Note.RTK_FLOAT | Note.RTK_FIXED
 
 
 def _unknown(*shape: int) -> Floats:
@@ -117,6 +125,11 @@ class Solution:
     def is_good(self) -> bool:
         """Whether the fix is fit to fuse and to anchor a map."""
         return self.status >= Status.DEGRADED
+
+    @property
+    def kind(self) -> str:
+        """`rtk_fixed`, `rtk_float`, `differential` or `standalone`; empty without a position."""
+        return _KINDS.get(self.notes & _KIND_NOTES, "standalone") if self.has_position else ""
 
     @property
     def n_used(self) -> int:

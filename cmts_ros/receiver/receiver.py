@@ -9,9 +9,10 @@ from pathlib import Path
 from cmts_ros.formats.stream import StreamDecoder
 from cmts_ros.gnss.epoch import Epoch
 from cmts_ros.gnss.errors import InputError
-from cmts_ros.gnss.records import Record
+from cmts_ros.gnss.records import ReceiverFix, Record
 from cmts_ros.receiver import tcp
 from cmts_ros.receiver.cache import Broadcast, EphemerisCache, cache_folder
+from cmts_ros.receiver.corrections.relay import Relay
 from cmts_ros.receiver.link import Connector, LinkError
 from cmts_ros.receiver.listener import Listener
 from cmts_ros.receiver.notices import Clock, Log, Notices
@@ -42,7 +43,7 @@ class Receiver:
     """Finds, configures and reads a receiver. Call `read` from one thread; `status` may be read from any.
 
     `name` tells this receiver's cache from another's, and `day` is the date for RTCM that has no ephemeris.
-    A `connector` takes the place of the one that `source` implies.
+    A `connector` takes the place of the one that `source` implies. A `relay` brings corrections.
     """
 
     def __init__(
@@ -55,6 +56,7 @@ class Receiver:
         day: date | None = None,
         connector: Connector | None = None,
         clock: Clock = time.monotonic,
+        relay: Relay | None = None,
     ) -> None:
         self.status = ReceiverStatus()
         self._connector = connector or (
@@ -64,6 +66,7 @@ class Receiver:
         )
         self._settings = settings
         self._clock = clock
+        self._relay = relay
         self._notices = Notices(log, clock)
         self._listener = Listener(clock)
         self._decoder = StreamDecoder(date=day)
@@ -94,9 +97,13 @@ class Receiver:
 
     def _turn(self, timeout_s: float) -> list[Record]:
         records: list[Record] = []
+        if self._relay is not None:
+            self._relay.collect()
+            records += map(self._noted, self._relay.decode())
         try:
             if self._session is not None:
-                records = self._decode(self._listener.feed(self._session.link.read(timeout_s)))
+                self._pass_corrections(self._session)
+                records += self._decode(self._listener.feed(self._session.link.read(timeout_s)))
                 self._session.step()
                 self._readiness.judge()
             elif self._clock() - self._tried_s >= _RETRY_S:
@@ -108,6 +115,11 @@ class Receiver:
             self._tried_s = self._clock()
             self._notices.report("link", str(error))
         return records
+
+    def _pass_corrections(self, session: Session) -> None:
+        """Not during the set-up, when the baud rate may be wrong or about to change."""
+        if self._relay is not None and session.state is not LinkState.CONFIGURING:
+            self._relay.send(session.link, 0 if session.link.is_ublox else session.link.baud)
 
     def _connect(self) -> None:
         link = self._connector.open()
@@ -130,11 +142,18 @@ class Receiver:
         for record in self._decoder.feed(data):
             if isinstance(record, Epoch):
                 records += self._cache.restore(record)
-                self._readiness.note(record)
-            elif isinstance(record, Broadcast):
-                self._cache.add(record)
-            records.append(record)
+            records.append(self._noted(record))
         return records
+
+    def _noted(self, record: Record) -> Record:
+        if isinstance(record, Epoch):
+            self._readiness.note(record)
+            return self._relay.attach(record) if self._relay else record
+        if isinstance(record, Broadcast):
+            self._cache.add(record)
+        elif isinstance(record, ReceiverFix) and self._relay:
+            self._relay.note(record)
+        return record
 
     def _describe(self) -> ReceiverStatus:
         session = self._session
@@ -148,4 +167,5 @@ class Receiver:
             received_bytes=self._listener.received_bytes,
             bad_frames=self._decoder.bad_frames,
             cached_ephemerides=self._cache.restored,
+            is_measuring=self._clock() - self._listener.measured_s < self._listener.pause_s,
         )

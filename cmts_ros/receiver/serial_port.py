@@ -6,6 +6,7 @@ import os
 import select
 import termios
 from pathlib import Path
+from typing import NamedTuple
 
 from cmts_ros.gnss.errors import require
 from cmts_ros.receiver.link import LinkError
@@ -20,21 +21,39 @@ _WRITE_TIMEOUT_S = 1.0  # a command is a few dozen bytes, so only a dead port ta
 _CHUNK_BYTES = 65_536
 
 
+class Device(NamedTuple):
+    """What is expected on a port, in the words of the messages about it."""
+
+    noun: str
+    parameters: str  # those that name the port and its rate
+    if_in_use: str
+
+
+RECEIVER = Device(
+    "receiver",
+    "source and baud",
+    "stop it or, if it is a ROS driver that publishes RXM-RAWX (ublox_dgnss, or ublox_gps on an M8T or F9T), "
+    "set source to topics",
+)
+RADIO = Device("radio", "corrections", "stop it, or set corrections to the topic on which it publishes")
+
+
 class SerialLink:
-    def __init__(self, path: Path, baud: int, is_ublox: bool) -> None:
+    def __init__(self, path: Path, baud: int, is_ublox: bool, device: Device = RECEIVER) -> None:
         """Open and lock the port; with a baud rate of 0, at the rate that its last user left."""
         self.name = str(path)
         self.is_ublox = is_ublox
+        self._device = device
         serial = require("serial", "a serial port")
         if os.path.exists(path) and (user := other_user(path)):
-            raise _in_use(path, user)
+            raise _in_use(path, user, device)
         try:
             self.baud = baud or _present_baud(path)
             self._port = serial.Serial(
                 self.name, self.baud, timeout=0, write_timeout=_WRITE_TIMEOUT_S, exclusive=True
             )
         except (OSError, ValueError, termios.error) as error:
-            raise _explain(path, error) from error
+            raise _explain(path, error, device) from error
 
     def read(self, timeout_s: float) -> bytes:
         try:
@@ -68,7 +87,7 @@ class SerialLink:
         self._port.close()
 
     def _broken(self) -> LinkError:
-        return LinkError(f"{self.name}: the receiver was unplugged; waiting for it to come back")
+        return LinkError(f"{self.name}: the {self._device.noun} was unplugged; waiting for it to come back")
 
 
 class SerialConnector:
@@ -158,23 +177,21 @@ def _baud_of(descriptor: int) -> int | None:
     return next((baud for baud in BAUDS if getattr(termios, f"B{baud}", None) == speed), None)
 
 
-def _in_use(path: Path, user: str) -> LinkError:
-    return LinkError(
-        f"{path}: in use by {user}; stop it or, if it is a ROS driver for u-blox, set source to topics"
-    )
+def _in_use(path: Path, user: str, device: Device) -> LinkError:
+    return LinkError(f"{path}: in use by {user}; {device.if_in_use}")
 
 
-def _explain(path: Path, error: Exception) -> LinkError:
+def _explain(path: Path, error: Exception, device: Device) -> LinkError:
     number = error.args[0] if error.args else None
     if number in (errno.ENOENT, errno.ENODEV, errno.ENXIO):
-        return LinkError(f"{path}: no such device; plug the receiver in, or see ls /dev/serial/by-id")
+        return LinkError(f"{path}: no such device; plug the {device.noun} in, or see ls /dev/serial/by-id")
     if number in (errno.EACCES, errno.EPERM):
         cure = f"run `sudo usermod -aG {_group(path)} $USER` and log in again"
         return LinkError(f"{path}: no permission; {cure} (in a container, pass it with --device)")
     if number in (errno.EBUSY, errno.EAGAIN):
-        return _in_use(path, "another program, such as gpsd or ModemManager")
+        return _in_use(path, "another program, such as gpsd or ModemManager", device)
     cause = os.strerror(number) if isinstance(number, int) else error
-    return LinkError(f"{path}: does not open as a serial port ({cause}); check source and baud")
+    return LinkError(f"{path}: does not open as a serial port ({cause}); check {device.parameters}")
 
 
 def _group(path: Path) -> str:

@@ -22,3 +22,4 @@ class ReceiverStatus:
     received_bytes: int = 0
     bad_frames: int = 0
     cached_ephemerides: int = 0  # taken from the cache at the start
+    is_measuring: bool = False  # observations come, as they may during the set-up too

@@ -15,7 +15,7 @@ from cmts_ros.detection import Flags, Reason, Source, State
 from cmts_ros.gnss import Epoch, GpsTime, InputError, Navigation
 from cmts_ros.gnss import epoch as epoch_module
 from cmts_ros.gnss.ephemeris import Ionosphere, KeplerEphemeris, StateEphemeris
-from cmts_ros.gnss.records import ReceiverFix
+from cmts_ros.gnss.records import ReceiverFix, Rtk
 from cmts_ros.gnss.signals import channel_id
 from cmts_ros.messages.multipath_cdr import deserialize_flags, serialize_multipath
 from cmts_ros.positioning import Note, Signals, Solution, Status, Use
@@ -55,7 +55,9 @@ def filled(record, rows=4, **given):
     random = np.random.default_rng(1)
     makers = {float: lambda: random.random() * 1e-7, int: lambda: int(random.integers(1, 1000))}
     column = lambda: np.append(random.random(rows), np.nan)[1:]  # noqa: E731
-    return record(**{f.name: makers.get(f.type, column)() for f in fields(record)} | given)
+    return record(
+        **{f.name: makers.get(f.type, column)() for f in fields(record) if f.default is not None} | given
+    )
 
 
 def an_epoch():
@@ -199,6 +201,23 @@ def test_receivers_fix_never_marks_a_nan_covariance_as_known(wire, accuracy_m):
     assert_same(messages.receiver_fix_from(message, TIME), fix)
     assert np.isfinite(message.position_covariance).all()
     assert not messages.receiver_fix_from(encoder.receiver_fix(header, replace(fix, valid=False)), TIME).valid
+
+
+@pytest.mark.parametrize(
+    ("differential", "rtk", "status"),
+    [
+        (False, Rtk.NONE, "STATUS_FIX"),
+        (True, Rtk.NONE, "STATUS_SBAS_FIX"),
+        (True, Rtk.FLOAT, "STATUS_SBAS_FIX"),
+        (True, Rtk.FIXED, "STATUS_GBAS_FIX"),
+    ],
+)
+def test_only_a_fixed_rtk_position_of_the_receiver_is_gbas(wire, differential, rtk, status):
+    encoder, header, send = wire
+    message = send(
+        encoder.receiver_fix(header, ReceiverFix(TIME, True, 22.3, 114.2, 5.0, 1.0, 2.0, differential, rtk))
+    )
+    assert message.status.status == getattr(message.status, status)
 
 
 def test_empty_arrays_are_missing_values_and_frequencies_follow_from_the_names(wire):

@@ -74,4 +74,4 @@ def test_two_other_drivers_have_to_be_told_apart(graph):
 
 def test_without_another_driver_the_topics_to_turn_on_are_named(graph):
     graph.spawn("driver", source=f"topics:{graph.namespace}", cache_dir="none")
-    assert "turn on rxmraw and rxmsfrb" in graph.health_when("driver", "level", 2)["message"]
+    assert "CFG_MSGOUT_UBX_RXM_RAWX_USB" in graph.health_when("driver", "level", 2)["message"]

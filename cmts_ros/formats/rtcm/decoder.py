@@ -35,7 +35,7 @@ class RtcmDecoder:
         self.undated_epochs = 0
         self.incomplete_epochs = 0
         self.week_resolver = week_resolver
-        self._glonass_channels = dict(glonass_channels or {})
+        self.glonass_channels = dict(glonass_channels or {})
         self._locks = LockHistory(understatement=2.0)  # MSM4 and 5 round down to a power of two
         self._repeats = RepeatFilter()
         self._time: GpsTime | None = None
@@ -78,7 +78,7 @@ class RtcmDecoder:
     def _learn(self, payload: bytes) -> tuple[str, dict]:
         satellite, values = ephemerides.named_values(parse(payload))
         if satellite[0] == "R":
-            self._glonass_channels[values["slot"]] = values["channel"]
+            self.glonass_channels[values["slot"]] = values["channel"]
         elif is_plausible(ephemerides.ephemeris(satellite, values, 0.0)):
             self.week_resolver.vote(satellite[0], values["week"], values["toe"])
         return satellite, values
@@ -125,7 +125,7 @@ class RtcmDecoder:
         masks = int.from_bytes(payload[9:_MSM_HEADER_BYTES], "big") >> 7
         if (masks >> 32 & 2**64 - 1).bit_count() * (masks & 2**32 - 1).bit_count() > _MAX_CELLS:
             raise ValueError("more cells than a message can have")
-        return msm.cells(parse(payload), self._glonass_channels)
+        return msm.cells(parse(payload), self.glonass_channels)
 
     def _close(self) -> list[Record]:
         was_open, self._is_open = self._is_open, False

@@ -2,12 +2,13 @@
 
 import struct
 
-from cmts_ros.gnss.records import ReceiverFix
+from cmts_ros.gnss.records import ReceiverFix, Rtk
 from cmts_ros.gnss.time import WEEK_S, GpsTime, nearest_congruent
 
 _PVT = struct.Struct("<IHBB3xB8xBB2xiii4xII")
 _DATE_VALID = 1
 _FIX_OK, _DIFFERENTIAL = 1, 2
+_RTK_BY_CARRIER_SOLUTION = (Rtk.NONE, Rtk.FLOAT, Rtk.FIXED, Rtk.NONE)  # the two highest flags
 _FIX_TYPES_FROM_SATELLITES = (2, 3, 4)  # 2-D, 3-D, and 3-D with dead reckoning
 
 
@@ -31,4 +32,5 @@ def decode_pvt(payload: bytes, near: GpsTime | None) -> ReceiverFix | None:
         horizontal_accuracy_m=horizontal_mm / 1000,
         vertical_accuracy_m=vertical_mm / 1000,
         differential=bool(flags & _DIFFERENTIAL),
+        rtk=_RTK_BY_CARRIER_SOLUTION[flags >> 6],
     )

@@ -1,14 +1,17 @@
-"""Gives each epoch of a bag the navigation data that it names, whichever was recorded first."""
+"""Gives each epoch of a bag its corrections and its navigation data, whichever was recorded first."""
 
 from collections import deque
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 from cmts_ros import messages
+from cmts_ros.gnss.corrections import Corrections
 from cmts_ros.gnss.epoch import Epoch
 from cmts_ros.gnss.navigation import Navigation
 from cmts_ros.gnss.records import Record
-from cmts_ros.recordings.bags.typestore import NAVIGATION, OBSERVATIONS
+from cmts_ros.gnss.time import GpsTime
+from cmts_ros.recordings.bags.typestore import CORRECTIONS, NAVIGATION, OBSERVATIONS
 
 # The driver repeats `navigation` every 10 s, so a bag that starts mid-run has it by then.
 _MAX_WAIT_NS = 12 * 10**9
@@ -27,7 +30,9 @@ class _Waiting(NamedTuple):
 class Pairing:
     """Turns our own messages into records. A `Navigation` comes before the first epoch that goes with it."""
 
-    def __init__(self) -> None:
+    def __init__(self, *, has_corrections: bool = False) -> None:
+        self._has_corrections = has_corrections
+        self._corrections: dict[GpsTime, Corrections] = {}
         self.unpaired = 0  # epochs whose revision was not in the bag
         self._latest = self._given = Navigation()
         self._revisions = {self._latest.revision: self._latest}
@@ -39,6 +44,10 @@ class Pairing:
         """What can be passed on now. A malformed message raises ValueError and changes nothing."""
         if type_name == NAVIGATION:
             self._add_navigation(message)
+        elif type_name == CORRECTIONS:
+            self._corrections[messages.time_from(message)] = messages.corrections_from(message)
+            if len(self._corrections) > _MAX_WAITING:
+                del self._corrections[next(iter(self._corrections))]
         elif type_name == OBSERVATIONS:
             epoch = messages.epoch_from(message)
             self._last_epoch = epoch, _stamp_ns(message)
@@ -67,16 +76,21 @@ class Pairing:
         self._early_fix = None
         epoch, stamp_ns = self._last_epoch
         time = epoch.time.plus((_stamp_ns(message) - stamp_ns) / 1e9)
-        self._waiting.append(_Waiting(recorded_ns, messages.receiver_fix_from(message, time), None))
+        fix = messages.receiver_fix_from(message, time, tells_rtk=self._has_corrections)
+        self._waiting.append(_Waiting(recorded_ns, fix, None))
 
     def _release(self, overdue_ns: float) -> Iterator[Record]:
         while self._waiting:
             recorded_ns, record, revision = self._waiting[0]
-            if revision is not None:
+            if isinstance(record, Epoch):
                 navigation = self._revisions.get(revision) if revision else self._latest
+                lacks_corrections = self._has_corrections and record.time not in self._corrections
+                may_wait = recorded_ns > overdue_ns and len(self._waiting) <= _MAX_WAITING
+                if (navigation is None or lacks_corrections) and may_wait:
+                    return
+                if corrections := self._corrections.pop(record.time, None):
+                    record = replace(record, corrections=corrections)
                 if navigation is None:
-                    if recorded_ns > overdue_ns and len(self._waiting) <= _MAX_WAITING:
-                        return
                     navigation = self._latest
                     self.unpaired += 1
                 if navigation is not self._given:

@@ -13,7 +13,13 @@ from cmts_ros.recordings.bags import paths, receivers
 from cmts_ros.recordings.bags.pairing import Pairing
 from cmts_ros.recordings.bags.storage import Storage
 from cmts_ros.recordings.bags.stored import Stored, Topic
-from cmts_ros.recordings.bags.typestore import NAVIGATION, OBSERVATIONS, own_typestore, typestore_with
+from cmts_ros.recordings.bags.typestore import (
+    CORRECTIONS,
+    NAVIGATION,
+    OBSERVATIONS,
+    own_typestore,
+    typestore_with,
+)
 
 _log = logging.getLogger("cmts_ros")
 
@@ -25,7 +31,7 @@ def records_of(path: Path) -> Iterator[Record]:
         if not any(map(receivers.is_raw, held)) and storage.damaged:
             raise _unreadable(bag)
         topics = receivers.choose_receiver(bag, held, choice)
-        decoder = _OwnDecoder() if topics[0].type == OBSERVATIONS else _ForeignDecoder(bag, topics)
+        decoder = _OwnDecoder(topics) if topics[0].type == OBSERVATIONS else _ForeignDecoder(bag, topics)
         epochs = 0
         for record in decoder.records(storage.messages(topics)):
             epochs += isinstance(record, Epoch)
@@ -63,9 +69,9 @@ class _Decoder:
 
 
 class _OwnDecoder(_Decoder):
-    def __init__(self) -> None:
+    def __init__(self, topics: list[Topic]) -> None:
         super().__init__(own_typestore())
-        self.pairing = Pairing()
+        self.pairing = Pairing(has_corrections=any(topic.type == CORRECTIONS for topic in topics))
 
     def records(self, stored: Iterable[Stored]) -> Iterator[Record]:
         yield from super().records(stored)

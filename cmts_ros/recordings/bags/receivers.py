@@ -6,9 +6,9 @@ from pathlib import Path
 from cmts_ros.formats.ubx import foreign
 from cmts_ros.gnss.errors import InputError
 from cmts_ros.recordings.bags.stored import Topic
-from cmts_ros.recordings.bags.typestore import NAV_SAT_FIX, NAVIGATION, OBSERVATIONS
+from cmts_ros.recordings.bags.typestore import CORRECTIONS, NAV_SAT_FIX, NAVIGATION, OBSERVATIONS
 
-TYPES = frozenset({OBSERVATIONS, NAVIGATION, NAV_SAT_FIX, *foreign.MESSAGE_TYPES})
+TYPES = frozenset({OBSERVATIONS, NAVIGATION, CORRECTIONS, NAV_SAT_FIX, *foreign.MESSAGE_TYPES})
 
 
 def choose_receiver(bag: Path, topics: Collection[Topic], choice: str) -> list[Topic]:

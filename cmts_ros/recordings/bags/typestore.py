@@ -9,6 +9,7 @@ from cmts_ros.gnss.errors import require
 
 OBSERVATIONS = "cmts_ros/msg/Observations"
 NAVIGATION = "cmts_ros/msg/Navigation"
+CORRECTIONS = "cmts_ros/msg/Corrections"
 NAV_SAT_FIX = "sensor_msgs/msg/NavSatFix"
 
 

@@ -103,6 +103,8 @@ class _Timeline:
         if navigation.revision != self._sent.revision or time_ns - self._sent_ns >= _NAVIGATION_REPEAT_NS:
             self._sent, self._sent_ns = navigation, time_ns
             yield f"{_NAMESPACE}/navigation", time_ns, self._encoder.navigation(header, navigation)
+        if epoch.corrections is not None:
+            yield f"{_NAMESPACE}/corrections", time_ns, self._encoder.corrections(header, epoch)
         self._count += 1
         message = self._encoder.observations(header, epoch, navigation.revision, self._count)
         yield f"{_NAMESPACE}/observations", time_ns, message

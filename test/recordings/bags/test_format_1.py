@@ -55,7 +55,11 @@ def assert_reads_as_recorded(deserialize):
 
 def test_bag_holds_every_message_type():
     recorded_types, stored = recording()
-    assert set(messages.definitions()) == set(TYPES), "keep a second bag for a new type"
+    sampled = set()
+    for path in BAG.parent.iterdir():
+        with Reader(path) as reader:
+            sampled |= {each.msgtype for each in reader.connections}
+    assert set(messages.definitions()) <= sampled | set(TYPES), "keep another bag for a new type"
     last = {name.rpartition("/")[2]: recorded_types.deserialize_cdr(data, name) for name, data in stored}
     navigation = last["Navigation"]
     assert navigation.kepler_ephemerides and navigation.state_ephemerides and navigation.ionosphere

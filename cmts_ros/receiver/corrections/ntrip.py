@@ -1,0 +1,170 @@
+"""An NTRIP client, for versions 1 and 2, with or without TLS."""
+
+import math
+import socket
+import time
+from base64 import b64encode
+from contextlib import closing, suppress
+from urllib.parse import quote
+
+from cmts_ros.receiver.corrections.address import PASSWORD_VARIABLE, Server
+from cmts_ros.receiver.corrections.inlet import TIMEOUT_S, LinkedInlet, connect
+from cmts_ros.receiver.corrections.response import NotUnderstood, Response
+from cmts_ros.receiver.corrections.source_table import MountPoint, nearest, parse_table
+from cmts_ros.receiver.link import LinkError
+from cmts_ros.receiver.notices import Clock
+from cmts_ros.receiver.tcp import TcpLink
+
+_GGA_EVERY_S = 10.0
+_MAX_TABLE_BYTES = 8 * 2**20  # the largest public casters list some 200 kB
+_SLICE_S = 0.1
+_OTHER_VERSION_STATUSES = (400, 501, 505)
+
+
+class NtripInlet(LinkedInlet):
+    """`gga` is `auto`, to send the position only if the source table asks for it, `always` or `never`."""
+
+    _link: Response | None
+
+    def __init__(self, server: Server, gga: str, clock: Clock, patience_s: float = TIMEOUT_S) -> None:
+        self.name = str(server)
+        self._server, self._gga, self._clock, self._patience_s = server, gga, clock, patience_s
+        self._versions = [2, 1]  # the one that was last understood comes first
+        self._table: dict[str, MountPoint] = {}
+        self._suggestions: dict[tuple[frozenset[str], bool], str] = {}
+        self._sent_s = -math.inf
+
+    def open(self) -> None:
+        mount = self._server.mount
+        if self._gga == "auto" and mount not in self._table:
+            self._fetch_table()
+        response = self._request(mount)
+        if mount and response.status == 200 and not response.is_table:
+            self._link, self._sent_s = response, -math.inf
+            return
+        response.close()
+        raise LinkError(f"{self.name}: {self._refusal(response.status)}")
+
+    def read(self, timeout_s: float) -> bytes:
+        is_due = self._clock() - self._sent_s >= _GGA_EVERY_S
+        if is_due and self._link is not None and self.position is not None and self._sends_gga:
+            self._sent_s = self._clock()
+            self._link.write(self.position.gga())
+        return super().read(timeout_s)
+
+    def cure_for_silence(self) -> str:
+        if self._sends_gga and self.position is None:
+            return "the mount point waits for the robot's position, which is sent with the first fix"
+        if self._sends_gga:
+            return "check that the robot is within the network's area"
+        if self._gga == "never" or self._server.mount not in self._table:
+            return "its base station may be down; if it needs the robot's position, set ntrip_gga to always"
+        return "its base station may be down; try another mount point"
+
+    def cure_for_noise(self) -> str:
+        return "choose a mount point whose format is RTCM 3"
+
+    @property
+    def _sends_gga(self) -> bool:
+        listed = self._table.get(self._server.mount)
+        return self._gga == "always" or (self._gga == "auto" and listed is not None and listed.wants_gga)
+
+    def _refusal(self, status: int) -> str:
+        server = self._server
+        if self._gga != "auto":
+            self._fetch_table()
+        # Some casters answer 401 to a mount point that they do not have.
+        is_unlisted = server.mount not in self._table
+        if status in (401, 403):
+            doubt = f". It does not list this mount point either; {self._nearest()}"
+            return self._login_refusal(status) + doubt * (is_unlisted and bool(self._table))
+        if status not in (200, 404):
+            return f"the caster answers with status {status}; check the address, or ask its operator"
+        if not server.mount:
+            return f"no mount point is named; add one to the address; {self._nearest()}"
+        if is_unlisted:
+            return f"the caster has no mount point {server.mount}; {self._nearest()}"
+        return f"the mount point {server.mount} is listed but not running; {self._nearest()}"
+
+    def _login_refusal(self, status: int) -> str:
+        user = self._server.user
+        if not user:
+            return "the caster wants a user and a password; write USER:PASSWORD@ before the host"
+        if not self._server.password:
+            return f"the caster wants a password for {user}; put it in {PASSWORD_VARIABLE}, or in the address"
+        if status == 403:
+            return f"the caster does not let {user} use this mount point; check the password and the account"
+        return f"the caster refused the user {user} or the password; check both"
+
+    def _nearest(self) -> str:
+        """The same words each time, though the robot moves, so that the problem is logged once."""
+        others = {name: mount for name, mount in self._table.items() if name != self._server.mount}
+        if not self._suggestions.get(key := (frozenset(others), self.position is None)):
+            self._suggestions = {key: nearest(others, self._server.mount, self.position)}
+        return self._suggestions[key]
+
+    def _fetch_table(self) -> None:
+        """A caster that shows no table may still serve its mount points."""
+        text, deadline_s = bytearray(), time.monotonic() + self._patience_s
+        with suppress(_NoAnswer), closing(self._request("")) as response, suppress(LinkError):
+            while response.status == 200 and len(text) < _MAX_TABLE_BYTES and time.monotonic() < deadline_s:
+                text += response.read(_SLICE_S)
+                if b"ENDSOURCETABLE" in text[-64:]:
+                    break
+        self._table = parse_table(bytes(text))
+
+    def _request(self, mount: str) -> Response:
+        """Version 2 is meant to be understood by every caster, but some of version 1 hang up on it."""
+        for version in self._versions:
+            link = TcpLink(self.name, self._connect())
+            try:
+                link.write(self._head(mount, version))
+                response = Response(link, self._patience_s)
+                if response.status not in _OTHER_VERSION_STATUSES or version == self._versions[-1]:
+                    self._versions = [version, 3 - version]
+                    return response
+            except (NotUnderstood, LinkError):
+                pass
+            except TimeoutError:
+                link.close()
+                raise _NoAnswer(f"{self.name}: the caster does not answer; check the port") from None
+            link.close()
+        schemes = "ntrip:// if it has no TLS" if self._server.scheme == "ntrips" else "ntrips:// for TLS"
+        raise _NoAnswer(
+            f"{self.name}: no answer as an NTRIP caster; "
+            f"check the port, and write {schemes}, or tcp:// for plain RTCM"
+        )
+
+    def _head(self, mount: str, version: int) -> bytes:
+        server = self._server
+        lines = [
+            f"GET /{quote(mount, safe='/+,:=$&()!*')} HTTP/1.{version - 1}",
+            f"Host: {server.authority.encode('idna').decode()}",
+            "User-Agent: NTRIP cmts_ros/1",
+        ]
+        if version == 2:
+            lines += ["Ntrip-Version: Ntrip/2.0", "Connection: close"]
+        if server.user:
+            secret = f"{server.user}:{server.password}".encode(errors="surrogateescape")
+            lines.append(f"Authorization: Basic {b64encode(secret).decode()}")
+        return "\r\n".join([*lines, "", ""]).encode()
+
+    def _connect(self) -> socket.socket:
+        connection = connect(self._server)
+        if self._server.scheme != "ntrips":
+            return connection
+        import ssl
+
+        try:
+            return ssl.create_default_context().wrap_socket(connection, server_hostname=self._server.host)
+        except ssl.SSLCertVerificationError as error:
+            raise LinkError(
+                f"{self.name}: the caster's certificate is not trusted ({error.verify_message}); "
+                "check the host's name and this computer's date, or name the certificate in SSL_CERT_FILE"
+            ) from error
+        except OSError as error:
+            raise LinkError(f"{self.name}: no answer in TLS; check the port, or write ntrip://") from error
+
+
+class _NoAnswer(LinkError):
+    """The connection was made, and no caster spoke."""

@@ -1,0 +1,166 @@
+"""A feed's frames go two ways: as they are to the receiver, and decoded to our own solver."""
+
+import math
+from collections import deque
+from dataclasses import dataclass
+
+from cmts_ros.formats.rtcm import RtcmDecoder
+from cmts_ros.formats.rtcm.frames import message_number, payload_of
+from cmts_ros.formats.rtcm.msm import msm_kind
+from cmts_ros.formats.rtcm.station import station_position_m
+from cmts_ros.formats.rtcm.week import WeekResolver
+from cmts_ros.gnss.arrays import Floats
+from cmts_ros.gnss.corrections import BASE_REACH_S, BaseQueue, amended
+from cmts_ros.gnss.epoch import Epoch
+from cmts_ros.gnss.errors import InputError
+from cmts_ros.gnss.records import ReceiverFix, Record
+from cmts_ros.gnss.signals import glonass_channel
+from cmts_ros.receiver.corrections.feed import Feed, FeedStatus
+from cmts_ros.receiver.corrections.outbox import Outbox
+from cmts_ros.receiver.corrections.position import Position
+from cmts_ros.receiver.link import Link
+from cmts_ros.receiver.notices import Clock, Log, Notices
+
+# Of a running stream, before something is missed in it. Bases send their position every 10 to 30 s.
+_PATIENCE_S = 65.0
+_FLOWING_WITHIN_S = 35.0
+_STALE_FIX_S = 5.0
+_REVIEW_S = 1.0
+_MAX_UNDECODED_FRAMES = 1024
+# The receiver's next epoch must not wait for a backlog to be decoded.
+_FRAMES_A_TURN = 16
+_WITHOUT_OUR_OWN = "so our own solver has no base"
+
+
+@dataclass(frozen=True, kw_only=True)
+class CorrectionStatus:
+    feed: FeedStatus
+    problems: tuple[str, ...]  # each is one line with the cause and the cure
+    written_frames: int
+    dropped_frames: int
+    base_epochs: int
+    base_lag_s: float  # of the base's newest epoch behind the receiver's
+
+
+class Relay:
+    """All but `status` and `locate` is for the receiver's thread."""
+
+    def __init__(
+        self, feed: Feed, base_position_m: Floats | None, log: Log, clock: Clock, *, can_write: bool = True
+    ) -> None:
+        self.feed = feed
+        self._clock = clock
+        self._notices = Notices(log, clock)
+        self._outbox = Outbox(self._notices, clock)
+        self._can_write = can_write
+        self._base = BaseQueue(base_position_m)
+        self._undecoded: deque[bytes] = deque(maxlen=_MAX_UNDECODED_FRAMES)
+        self._decoder = RtcmDecoder(WeekResolver())
+        self._problems: tuple[str, ...] = ()
+        self._has_msm = False
+        self._flowing_s = 0.0  # for how long both frames and epochs have come
+        self._uncorrected_s = 0.0  # and of that, how long the receiver's fix has shown no sign of them
+        self._frames_s = self._reviewed_s = self._fix_s = -math.inf
+
+    def collect(self) -> None:
+        if frames := self.feed.take():
+            self._frames_s = self._clock()
+            self._undecoded.extend(frames)
+        self._outbox.add(frames if self._can_write else [])
+
+    def send(self, link: Link, baud: int) -> None:
+        self._outbox.send(link, baud)
+
+    def decode(self) -> list[Record]:
+        """The stream's ephemerides. Nothing is decoded before the receiver has told the week."""
+        records: list[Record] = []
+        if self._reviewed_s > -math.inf:
+            for _ in range(min(len(self._undecoded), _FRAMES_A_TURN)):
+                records += self._decode(payload_of(self._undecoded.popleft()))
+        return records
+
+    def attach(self, epoch: Epoch) -> Epoch:
+        """The receiver's epoch, with those of the base that have come."""
+        epoch = amended(self._base.attach(epoch), reach_receiver=True)
+        if (elapsed_s := self._clock() - self._reviewed_s) >= _REVIEW_S:
+            self._reviewed_s = self._clock()
+            self._inform_decoder(epoch)
+            self._review(min(elapsed_s, _STALE_FIX_S))
+        return epoch
+
+    def note(self, fix: ReceiverFix) -> None:
+        if fix.valid:
+            self._fix_s = self._clock()
+            self.feed.inlet.position = Position(fix.lat_deg, fix.lon_deg, fix.height_m, fix.time)
+            if fix.differential or fix.rtk:
+                self._uncorrected_s = 0.0
+
+    def locate(self, position: Position | None) -> None:
+        """Our own fix, which stands in while the receiver sends none."""
+        if position and self._clock() - self._fix_s > _STALE_FIX_S:
+            self.feed.inlet.position = position
+
+    def status(self) -> CorrectionStatus:
+        feed = self.feed.status()
+        return CorrectionStatus(
+            feed=feed,
+            problems=(feed.problem,) if feed.problem else self._problems,
+            written_frames=self._outbox.written,
+            dropped_frames=self._outbox.dropped,
+            base_epochs=self._base.handed_on,
+            base_lag_s=self._base.lag_s,
+        )
+
+    def _decode(self, payload: bytes) -> list[Record]:
+        if (position_m := station_position_m(payload)) is not None:
+            self._base.locate(position_m)
+        self._has_msm |= msm_kind(message_number(payload)) >= 4
+        try:
+            records = self._decoder.decode(payload)
+        except InputError as error:
+            self._notices.report("decoder", f"{error}; the receiver gets its corrections all the same")
+            return []
+        for record in records:
+            if isinstance(record, Epoch):
+                self._base.add(record)
+        return [record for record in records if not isinstance(record, Epoch)]
+
+    def _inform_decoder(self, epoch: Epoch) -> None:
+        """The receiver knows the week, and the GLONASS channels, which MSM4 does not carry."""
+        self._decoder.week_resolver = WeekResolver(hint=epoch.time)
+        for channel, carrier_hz in zip(epoch.channel.tolist(), epoch.frequency_hz.tolist(), strict=True):
+            if (number := glonass_channel(channel, carrier_hz)) is not None:
+                self._decoder.glonass_channels[channel >> 16 & 0xFF] = number
+
+    def _review(self, elapsed_s: float) -> None:
+        is_flowing = self._clock() - self._frames_s < _FLOWING_WITHIN_S
+        self._flowing_s = self._flowing_s + elapsed_s if is_flowing else 0.0
+        is_watched = is_flowing and self._can_write and self._clock() - self._fix_s < _STALE_FIX_S
+        self._uncorrected_s = self._uncorrected_s + elapsed_s if is_watched else 0.0
+        for subject, text in (("base", self._base_trouble()), ("receiver", self._receiver_trouble())):
+            if text:
+                self._notices.report(subject, f"{self.feed.inlet.name}: {text}")
+            else:
+                self._notices.clear(subject)
+        self._problems = tuple(self._notices.problems.values())
+
+    def _base_trouble(self) -> str:
+        if self._flowing_s < _PATIENCE_S:
+            return ""
+        if not self._has_msm:
+            return f"no MSM4 to MSM7 among the corrections, {_WITHOUT_OUR_OWN}; choose a stream that has them"
+        if not self._base.has_position:
+            return f"no message 1005 or 1006, {_WITHOUT_OUR_OWN}; turn one on there, or set base_position"
+        if abs(self._base.lag_s) > BASE_REACH_S:
+            return (
+                f"the base's observations are not of the present, {_WITHOUT_OUR_OWN}; check that it is live"
+            )
+        return ""
+
+    def _receiver_trouble(self) -> str:
+        if self._uncorrected_s < _PATIENCE_S:
+            return ""
+        return (
+            "the receiver's own fix shows no sign of the corrections; "
+            "check that it is an RTK model, and that RTCM 3 input is on for its port"
+        )
