@@ -81,7 +81,11 @@ class _Results:
         self._scorer = Scorer(truth) if truth else None
         self._report = report.Report(title, truth, job.positioning) if job.report else None
         self._fixes = stack.enter_context(open_fixes(job.fixes)) if job.fixes else None
-        self._flags = stack.enter_context(open_flags(job.flags)) if job.flags else None
+        self._flags = (
+            stack.enter_context(open_flags(job.flags, with_verdicts=bool(job.positioning)))
+            if job.flags
+            else None
+        )
         self._page = stack.enter_context(open_text(job.report)) if job.report else None
 
     def add(
@@ -89,7 +93,7 @@ class _Results:
     ) -> None:
         self._summary.add(epoch.time, flags, solution, simulated=epoch.simulated)
         if self._flags and flags is not None:
-            self._flags.write(flags, simulated=epoch.simulated)
+            self._flags.write(flags, solution.verdicts if solution else None, simulated=epoch.simulated)
         if self._fixes and solution:
             self._fixes.write(solution)
         if self._scorer and solution:

@@ -18,7 +18,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="FILE",
         help="write the fixes as .csv, .gpx, .kml or RTKLIB .pos; - is CSV on standard output",
     )
-    parser.add_argument("--flags", type=Path, metavar="FILE", help="write the detector's flags as CSV")
+    parser.add_argument(
+        "--flags", type=Path, metavar="FILE", help="write each signal's flag and verdict as CSV"
+    )
     parser.add_argument(
         "--truth", type=Path, metavar="FILE", help="score the fixes against this table of true positions"
     )

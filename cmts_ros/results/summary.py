@@ -9,12 +9,16 @@ from cmts_ros.detection.flags import Flags, State
 from cmts_ros.gnss.signals import satellite_name
 from cmts_ros.gnss.time import GpsTime
 from cmts_ros.positioning.solution import Solution, Status
+from cmts_ros.positioning.verdicts import Verdict
+from cmts_ros.results.verdict_tally import Tally, VerdictTally, metres
 
 _MOST_SATELLITES_NAMED = 5
+_MOST_SECTORS_NAMED = 3
+_LABEL_WIDTH = 17
 
 
 class Summary:
-    """Counts epochs, flags and fixes in constant memory."""
+    """Counts epochs, flags, verdicts and fixes in bounded memory."""
 
     def __init__(self) -> None:
         self.epochs = 0
@@ -24,6 +28,7 @@ class Summary:
         self.states = np.zeros(len(State), dtype=np.int64)
         self.statuses: Counter[Status] = Counter()
         self._flagged_by_channel: Counter[int] = Counter()
+        self.verdicts = VerdictTally()
         self.mode = ""
         self.why_no_fix = ""
 
@@ -41,6 +46,7 @@ class Summary:
             self.simulated |= solution.simulated
             self.statuses[solution.status] += 1
             self.mode, self.why_no_fix = solution.mode, solution.detail
+            self.verdicts.add(time - self.first, solution)
 
     @property
     def fixes(self) -> int:
@@ -60,14 +66,43 @@ class Summary:
         span = f"{self.epochs} epochs over {self.last - self.first:.0f} s"
         start = f"{self.first.plus(0.5).calendar():%Y-%m-%d %H:%M:%S} GPS time"
         rows = [("Recording", f"{'SIMULATED, ' if self.simulated else ''}{span}, from {start}")]
+        rows += self._verdict_rows()
         if total := int(self.states.sum()):
             shares = (f"{self.states[state] / total:.1%} {state.name.lower()}" for state in reversed(State))
-            rows.append(("Signals", f"{total} observations: {', '.join(shares)}"))
+            rows.append(("Signals", f"{total} observations, by the detector: {', '.join(shares)}"))
         if worst := self.most_flagged():
             rows.append(("Most flagged", ", ".join(f"{name} ({count})" for name, count in worst)))
         if self.statuses:
             rows.append(("Fixes", self._fixes_in_words()))
         return rows
+
+    def _verdict_rows(self) -> list[tuple[str, str]]:
+        whole = self.verdicts.whole()
+        if not whole.judged:
+            return []
+        total = int(whole.counts.sum())
+        shares = (f"{whole.counts[each] / total:.1%} {each.name.lower()}" for each in reversed(Verdict))
+        rows = [("Verdicts", f"{total} observations, by the fix: {', '.join(shares)}")]
+        if not (stretch := self.verdicts.worst_stretch()):
+            return rows
+        sizes = f"median {metres(whole.median_m)} off, at most {metres(whole.largest_m)}"
+        worst = [entry for entry in self.verdicts.satellites()[:_MOST_SATELLITES_NAMED] if entry[1].wrong]
+        sectors = [
+            f"{name} {tally.wrong / whole.wrong:.0%}"
+            for name, tally in self.verdicts.sectors()[:_MOST_SECTORS_NAMED]
+            if tally.wrong
+        ]
+        return [
+            *rows,
+            ("Wrong signals", f"{sizes}; the fix relied on {whole.wrong_and_used / whole.wrong:.1%} of them"),
+            ("Their directions", ", ".join(sectors)),
+            ("Worst satellites", "\n".join(_satellite_in_words(*entry) for entry in worst)),
+            (
+                "Worst stretch",
+                f"{stretch.wrong / stretch.judged:.0%} wrong from {stretch.start_s:.0f} to "
+                f"{stretch.end_s:.0f} s, at {stretch.lat_deg:.5f}, {stretch.lon_deg:.5f}",
+            ),
+        ]
 
     def _fixes_in_words(self) -> str:
         by_status = sorted(self.statuses.items(), reverse=True)
@@ -77,9 +112,22 @@ class Summary:
         return f"{self.fixes} of {total} epochs have a position ({self.mode} mode: {counts}){why}"
 
 
+def _satellite_in_words(name: str, tally: Tally) -> str:
+    azimuth_deg, elevation_deg = tally.direction_deg
+    return (
+        f"{name}: {tally.wrong_share:.0%} wrong, median {metres(tally.median_m)}, "
+        f"at azimuth {azimuth_deg:.0f} and elevation {elevation_deg:.0f} deg"
+    )
+
+
 def aligned(rows: Iterable[tuple[str, str]]) -> str:
     """Labels and texts as two columns, for a terminal."""
-    return printable("\n".join(f"{label:<17} {text}" for label, text in rows))
+    lines = (
+        f"{'' if index else label:<{_LABEL_WIDTH}} {line}"
+        for label, text in rows
+        for index, line in enumerate(text.split("\n"))
+    )
+    return printable("\n".join(lines))
 
 
 def printable(text: str) -> str:

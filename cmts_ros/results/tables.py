@@ -7,6 +7,7 @@ from cmts_ros.detection.flags import Flags, Reason, Source, State
 from cmts_ros.gnss.signals import satellite_name, signal_name
 from cmts_ros.gnss.time import GpsTime
 from cmts_ros.positioning.solution import Note, Solution
+from cmts_ros.positioning.verdicts import Verdict, Verdicts
 from cmts_ros.results.writer import FixWriter
 
 _FIX_HEADER = (
@@ -20,10 +21,17 @@ _FIX_NUMBERS = ",%.9f,%.9f,%.4f,%.6g,%.6g,%.6g,%.6g,%.4f,%.4f,%.4f,%.3f,%d,%d,%.
 _FLAG_NUMBERS = ("noise_m", "mdj_m", "mdr_mps", "code_error_m", "code_offset_m")
 _FLAG_HEADER = (
     "gps_week,gps_tow_s,satellite,signal,state,reason,statistic,threshold,dof,source,"
-    f"{','.join(_FLAG_NUMBERS)},simulated\n"
+    f"{','.join(_FLAG_NUMBERS)},simulated"
 )
 _FLAG_CELLS = ",%s,%.4f,%.4f,%d,%s" + ",%.3f" * len(_FLAG_NUMBERS)
 
+# These are the fields of `Verdicts`.
+_VERDICT_NUMBERS = ("error_m", "error_sigma_m", "azimuth_deg", "elevation_deg", "used")
+_VERDICT_HEADER = f",verdict,{','.join(_VERDICT_NUMBERS)}"
+_VERDICT_CELLS = ",%s,%.3f,%.3f,%.2f,%.2f,%d"
+_NO_VERDICT_CELLS = ",unknown,,,,,0"
+
+_VERDICTS = {int(verdict): verdict.name.lower() for verdict in Verdict}
 _SOURCES = {int(source): source.name.lower() if source else "" for source in Source}
 
 
@@ -48,24 +56,29 @@ class FixesCsvWriter(FixWriter):
 
 
 class FlagsCsvWriter:
-    """A row for every signal of every epoch."""
+    """A row for every signal of every epoch: the detector's flag, and if asked for, the fix's verdict."""
 
-    def __init__(self, file: TextIO) -> None:
-        self._file = file
-        file.write(_FLAG_HEADER)
+    def __init__(self, file: TextIO, *, with_verdicts: bool = False) -> None:
+        self._file, self._with_verdicts = file, with_verdicts
+        file.write(f"{_FLAG_HEADER}{_VERDICT_HEADER * with_verdicts}\n")
 
-    def write(self, flags: Flags, *, simulated: bool = False) -> None:
-        row = f"{time_cells(flags.time)}{_FLAG_CELLS},{simulated:d}\n"
-        cells = zip(
-            map(_verdict, flags.channel.tolist(), flags.state.tolist(), flags.reason.tolist()),
+    def write(self, flags: Flags, verdicts: Verdicts | None = None, *, simulated: bool = False) -> None:
+        row = f"{time_cells(flags.time)}{_FLAG_CELLS},{simulated:d}"
+        columns = [
+            map(_named_cells, flags.channel.tolist(), flags.state.tolist(), flags.reason.tolist()),
             flags.statistic.tolist(),
             flags.threshold.tolist(),
             flags.dof.tolist(),
             map(_SOURCES.get, flags.source.tolist()),
             *(getattr(flags, name).tolist() for name in _FLAG_NUMBERS),
-            strict=True,
-        )
-        self._file.write(_blank_missing("".join(map(row.__mod__, cells))))
+        ]
+        if self._with_verdicts and verdicts is not None:
+            row += _VERDICT_CELLS
+            columns.append(map(_VERDICTS.get, verdicts.verdict.tolist()))
+            columns += [getattr(verdicts, name).tolist() for name in _VERDICT_NUMBERS]
+        elif self._with_verdicts:
+            row += _NO_VERDICT_CELLS
+        self._file.write(_blank_missing("".join(map(f"{row}\n".__mod__, zip(*columns, strict=True)))))
 
     def finish(self) -> None:
         self._file.flush()
@@ -78,7 +91,7 @@ def time_cells(time: GpsTime) -> str:
 
 
 @lru_cache(maxsize=8192)
-def _verdict(channel: int, state: int, reason: int) -> str:
+def _named_cells(channel: int, state: int, reason: int) -> str:
     why = Reason(reason).name.lower() if reason else ""
     return f"{satellite_name(channel)},{signal_name(channel)},{State(state).name.lower()},{why}"
 

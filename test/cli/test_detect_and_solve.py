@@ -39,14 +39,22 @@ def contents(folder):
     return {path.name: path.read_bytes() for path in folder.iterdir() if path.is_file()}
 
 
-def test_solve_writes_the_fixes_of_the_library_and_scores_them(capsys):
-    status, out, err = cmts(capsys, "solve", "simulated.ubx", "-o", "new/fixes.csv", "--truth", "truth.csv")
+def test_solve_writes_the_fixes_and_verdicts_of_the_library_and_scores_them(capsys):
+    options = ["-o", "new/fixes.csv", "--flags", "flags.csv", "--truth", "truth.csv"]
+    status, out, err = cmts(capsys, "solve", "simulated.ubx", *options)
     assert (status, err) == (0, "")
     detector, positioner = cmts_ros.Detector(), cmts_ros.Positioner()
     expected = [positioner.update(e, nav, detector.update(e)) for e, nav in cmts_ros.read("simulated.ubx")]
     rows = csv_rows("new/fixes.csv")
     assert [row["lat_deg"] for row in rows] == [f"{solution.lat_deg:.9f}" for solution in expected]
     assert {row["simulated"] for row in rows} == {"1"}
+    rows = csv_rows("flags.csv")
+    for name in ("error_m", "error_sigma_m", "azimuth_deg", "elevation_deg", "used"):
+        wanted = [float(value) for solution in expected for value in getattr(solution.verdicts, name)]
+        assert [float(row[name] or "nan") for row in rows] == pytest.approx(wanted, abs=0.006, nan_ok=True)
+    verdicts = [cmts_ros.Verdict(each) for solution in expected for each in solution.verdicts.verdict]
+    assert [row["verdict"] for row in rows] == [verdict.name.lower() for verdict in verdicts]
+    assert out.splitlines()[1].startswith("Verdicts")
     for words in (
         "SIMULATED",
         f"100.0% of the {EPOCHS} epochs",
@@ -62,7 +70,8 @@ def test_solve_writes_the_fixes_of_the_library_and_scores_them(capsys):
 def test_detect_needs_no_ephemeris_and_gives_the_flags_of_solve(capsys):
     assert cmts(capsys, "detect", "bare.ubx", "-o", "a.csv", "--report", "a.html")[0] == 0
     assert cmts(capsys, "solve", "simulated.ubx", "--flags", "b.csv")[0] == 0
-    assert csv_rows("a.csv") == csv_rows("b.csv")
+    detected, solved = (Path(name).read_text().splitlines() for name in ("a.csv", "b.csv"))
+    assert detected == [line.rsplit(",", 6)[0] for line in solved]
     assert {row["state"] for row in csv_rows("a.csv")} == {"clean", "multipath", "untested"}
     assert "of observations flagged" in Path("a.html").read_text(encoding="utf-8")
 

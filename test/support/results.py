@@ -11,7 +11,7 @@ from cmts_ros.detection import Flags, State
 from cmts_ros.gnss import GpsTime
 from cmts_ros.gnss.frames import ecef_from_geodetic, enu_rotation, geodetic_from_ecef
 from cmts_ros.gnss.signals import channel_id
-from cmts_ros.positioning import Signals, Solution, Status, Use
+from cmts_ros.positioning import Signals, Solution, Status, Use, Verdict, Verdicts
 
 START = GpsTime.from_calendar(2024, 3, 1, 12)
 ORIGIN = (-33.5, -70.25, 500.0)
@@ -41,6 +41,13 @@ def flags_at(time_s, channel=CHANNELS, **changes):
     columns |= {"time": START.plus(time_s), "channel": channel, "state": ones * State.CLEAN.value}
     columns |= {"reason": ones * 0, "source": ones, "dof": ones * 10, "threshold": ones * 30.0}
     return Flags(**columns | {name: np.array(values) for name, values in changes.items()})
+
+
+def verdicts_at(time_s, channel=CHANNELS, **changes):
+    columns = dict.fromkeys(("error_m", "error_sigma_m", "azimuth_deg", "elevation_deg"), 1.0)
+    columns |= {"verdict": Verdict.DIRECT.value, "used": True}
+    columns = {name: np.array(changes.get(name, [value] * len(channel))) for name, value in columns.items()}
+    return Verdicts(time=START.plus(time_s), channel=channel, **columns)
 
 
 def csv_rows(path):
