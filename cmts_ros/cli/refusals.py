@@ -1,6 +1,7 @@
 """Runs that reached their end with nothing to show, refused or warned of with the cause and the cure."""
 
 import logging
+import re
 from pathlib import Path
 
 from cmts_ros.gnss import GpsTime, InputError
@@ -25,10 +26,13 @@ def check_solvable(path: Path, summary: Summary) -> None:
 def check_truth_overlaps(path: Path, truth: Truth, scored_epochs: int, summary: Summary) -> None:
     if scored_epochs or truth.time_s is None or summary.first is None or summary.last is None:
         return
+    span = _span(*truth.time_s[[0, -1]])
+    if truth.is_undated:
+        span = re.sub(r"\d+-\d+-\d+ ", "", span) + " UTC"
     raise InputError(
-        f"{path}: no row is at the time of an epoch: the truth is for {_span(*truth.time_s[[0, -1]])}, the "
+        f"{path}: no row is at the time of an epoch: the truth is for {span}, the "
         f"observations for {_span(summary.first.seconds, summary.last.seconds)}; "
-        "give this recording's truth, in GPS time, with rows at most 2 s apart"
+        "give this recording's truth, with rows at most 2 s apart"
     )
 
 

@@ -129,8 +129,7 @@ class Scorer:
             rotation = enu_rotation(*np.radians(place_deg[row]))
             error_m[row] = rotation @ (position_m[row] - true_m[row])
             error_mps[row] = velocity_mps[row] - rotation @ true_mps[row]
-        if not self.truth.has_height:
-            error_m[:, 2] = np.nan
+        error_m[~self.truth.knows_height(time_s), 2] = np.nan
         return Errors(time_s, has_truth, is_good > 0, error_m, error_mps, covariance_m2, hpl_m)
 
     def score(self) -> Score:

@@ -86,7 +86,14 @@ def test_rows_with_no_position_and_repeated_rows_are_passed_over(read):
         ("tow,lat,lon\n1,2,3\n", "the time needs both"),
         ("lat,lon,latitude\n1,2,3\n", "two columns are lat_deg"),
         ("lat,lon\n114.1,22.3\n", "line 2: lat_deg is 114.1, outside -90 to 90"),
-        ("lat,lon\n22.3N,114.1\n", "line 2: lat_deg is '22.3N'"),
+        ("lat,lon\n22.3E,114.1\n", "line 2: lat_deg is '22.3E'"),
+        ("lat,lon\n22 70 00,114.1\n", "line 2: lat_deg is '22 70 00'"),
+        ("lat,lon\n0,0\n", "no row with a position .*at 0,0"),
+        ("x,y,z\n1,2,3\n", "line 2: x, y and z are not on the Earth"),
+        ("time,lat,lon\n0.0,1,2\n1.0,1,2\n", "line 2: time is 0.0, which has no date"),
+        ("utc,lat,lon\n" + "03/04/2024 12:00:00,1,2\n" * 2, "day and month are in doubt"),
+        ("gpst,lat,lon\n" + "12:00:00,1,2\n" * 2, "add a column `date`"),
+        ("% (lat/lon/height=Tokyo/ellipsoidal)\n" + CLEAN, "Tokyo datum"),
         ("lat,lon,height\n22,3,114,1,5,0\n", "line 2: 6 cells under 3 titles"),
         (CLEAN + "2303,103,-33.5", "line 6: lon_deg is missing"),
         (CLEAN + "2303,100,-33.6,-70.25,500", "two positions for week 2303, 100.000 s"),
@@ -103,7 +110,7 @@ def test_a_bad_table_is_refused_with_its_cause(read, content, complaint):
 @pytest.mark.parametrize(
     "text",
     [
-        "%  GPST latitude(deg) longitude(deg) height(m) Q\n2303 100.000 52.5 13.4 70.0 1\n",
+        "stamp lat lon height Q\n2303 100.000 52.5 13.4 70.0 1\n",
         "point name lat lon height\nA 52.5 13.4 70.0\n",
     ],
 )
