@@ -1,20 +1,28 @@
-"""The launch file's arguments, from text to checked values. Nothing here imports ROS."""
+"""The launch files' arguments, from text to checked values. Nothing here imports ROS."""
 
 import math
 import os
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 from cmts_ros.gnss.errors import InputError
-from cmts_ros.gnss.settings import Spec
+from cmts_ros.nodes import overrides
+from cmts_ros.nodes.overrides import OWNERS, SPECS
 from cmts_ros.nodes.settings import NODE_SETTINGS, from_parameter
 from cmts_ros.nodes.sources import SIMULATOR, split_files
 from cmts_ros.receiver import is_live
+from cmts_ros.recordings.bags import paths
 
 # Those that are not parameters of a node, with their defaults.
 OPTIONS = {
-    "namespace": ("gnss", "of the nodes and their topics"),
+    "namespace": ("gnss", "of the nodes and their topics; within a parent's, unless it starts with `/`"),
+    "frame_prefix": (
+        "auto",
+        "goes before each default frame; `auto` is a parent's namespace, `none` nothing",
+    ),
     "params_file": ("", "a YAML file of parameters; arguments take precedence over it"),
     "record": ("", "record the run into this new folder, with ros2 bag"),
     "bag": ("", "play this bag on simulated time, and compute flags and fixes afresh"),
@@ -26,7 +34,32 @@ OPTIONS = {
     "use_sim_time": ("false", "follow /clock; implied by `bag`"),
 }
 
-_BOOLEANS = {"true": True, "1": True, "false": False, "0": False}
+# What each node publishes. `record` takes it, and `bag` moves it aside if that node runs.
+PUBLISHED = {
+    "driver": ("observations", "navigation", "receiver/fix", "corrections"),
+    "detector": ("multipath",),
+    "positioning": ("fix", "velocity", "velocity/body", "solution", "verdicts", "heading", "odometry"),
+}
+# These are drawn only for a subscriber, and not recorded.
+PICTURES = ("markers/sky", "markers/track")
+
+# The launch system reads these itself.
+_LAUNCH_OPTIONS = (
+    "launch-prefix",
+    "launch-prefix-filter",
+    "emulate_tty",
+    "sigterm_timeout",
+    "sigkill_timeout",
+)
+
+
+@dataclass(frozen=True)
+class Parent:
+    """What a launch file that includes ours has set for every node in its scope."""
+
+    namespace: str = ""
+    parameters: Sequence[tuple[str, Any] | str] = ()  # names with values, and files
+    remappings: Sequence[tuple[str, str]] = ()
 
 
 def described_parameters() -> dict[str, str]:
@@ -38,81 +71,157 @@ def described_parameters() -> dict[str, str]:
     }
 
 
+# Every argument of detector.launch.py, with its default and its description.
+ARGUMENTS = OPTIONS | {name: ("", description) for name, description in described_parameters().items()}
+
+
+def known_arguments(
+    given: Mapping[str, str], known: Mapping[str, Any], warn: overrides.Warn
+) -> dict[str, str]:
+    """The arguments under their proper names, with a warning for each that has none."""
+    arguments = {}
+    for written, text in given.items():
+        if name := overrides.known_name(written, known):
+            arguments[name] = text
+        elif written not in _LAUNCH_OPTIONS:
+            warn(overrides.unknown_name(written, known))
+    return arguments
+
+
 class Plan:
-    """What to start, and with which parameters. A bad argument raises `InputError`."""
+    """What to start, and with which parameters. A bad argument raises `InputError`.
 
-    def __init__(self, given: Mapping[str, str]) -> None:
-        self.namespace = "/" + given["namespace"].strip("/")
-        if not re.fullmatch(r"/|(/[A-Za-z_]\w*)+", self.namespace, flags=re.ASCII):
-            raise InputError(
-                f"namespace must be a name such as gnss or robot/gnss, not {given['namespace']!r}"
-            )
-        self.record, self.bag = os.path.expanduser(given["record"]), os.path.expanduser(given["bag"])
-        self.params_files = [os.path.expanduser(path) for path in [given["params_file"]] if path]
-        self.loop, self.paused = _switch("loop", given), _switch("paused", given)
-        self.rviz, self.respawn = _switch("rviz", given), _switch("respawn", given)
-        self.use_sim_time = bool(self.bag) or _switch("use_sim_time", given)
-        self.start_offset_s = _seconds("start_offset", given)
-        self.parameters = {node: _parameters(node, given) for node in NODE_SETTINGS}
-        for parameters in self.parameters.values():
-            parameters["use_sim_time"] = self.use_sim_time
+    `parameters` is all that the nodes get: from the weakest, `defaults_file`, the parent's, `params_file`
+    and the arguments. So the plan knows of a replay or a frame wherever that was set.
+    """
 
-        driver = self.parameters["driver"]
-        self.speed = driver.get("speed", 1.0)
-        source = driver.get("source", "")
+    def __init__(
+        self, given: Mapping[str, str], parent: Parent | None = None, defaults_file: str = ""
+    ) -> None:
+        self.parent = parent or Parent()
+        self.warnings: list[str] = []
+        given = known_arguments(given, ARGUMENTS, self.warnings.append)
+        options = {name: default for name, (default, _) in OPTIONS.items()} | given
+        self.namespace = self._namespace(options["namespace"])
+        self.frame_prefix = self._frame_prefix(options["frame_prefix"])
+        self.record, self.bag = os.path.expanduser(options["record"]), os.path.expanduser(options["bag"])
+        self.loop, self.paused = switch("loop", options), switch("paused", options)
+        self.rviz, self.respawn = switch("rviz", options), switch("respawn", options)
+        self.start_offset_s = _seconds("start_offset", options)
+
+        self.parameters: dict[str, dict[str, Any]] = {node: {} for node in NODE_SETTINGS}
+        params_file = os.path.expanduser(options["params_file"])
+        if params_file and not os.path.isfile(params_file):
+            raise InputError(f"params_file: there is no file {params_file}")
+        arguments = [(name, text) for name, text in given.items() if text]
+        for layer in filter(None, (defaults_file, *self.parent.parameters, params_file, *arguments)):
+            self._take(layer)
+        self._chosen = {name for values in self.parameters.values() for name in values}
+        if self.bag:
+            self._take(("use_sim_time", True))
+        for node in NODE_SETTINGS:
+            self._complete(node)
+        self.use_sim_time = self.value("use_sim_time")
+
+        self.speed, source = self.value("speed"), self.parameters["driver"].get("source", "")
         foreign = source.partition(":")[0] == "topics"
         self.has_driver = foreign or not self.bag
-        self.replays = bool(source) and not foreign and not is_live(source)
-        if self.record:
-            driver.setdefault("wait_for_subscribers", 3)  # the recorder too
+        self.replays = self.has_driver and bool(source) and not foreign and not is_live(source)
         if self.bag:
-            self._check_bag(source, foreign)
-        self._check_files(source)
+            self._check_bag(bool(given.get("source")), foreign)
+        if self.replays and source.partition(":")[0] != SIMULATOR:
+            split_files(source)
+        if self.record:
+            self._prepare_recording(given)
+
+    @property
+    def nodes(self) -> list[str]:
+        return [node for node in NODE_SETTINGS if self.has_driver or node != "driver"]
+
+    def value(self, name: str) -> Any:
+        """The value that a parameter will have."""
+        return self.parameters[OWNERS.get(name, "positioning")].get(name, SPECS[name].default)
+
+    def suggest(self, name: str, value: Any) -> None:
+        """Set a parameter, unless the user has."""
+        if name not in self._chosen:
+            self._take((name, value))
 
     def topic(self, name: str) -> str:
         """The full name of one of the nodes' topics."""
-        return name if name.startswith("/") else f"{self.namespace.rstrip('/')}/{name}"
+        full_name = _within(self.namespace, name)
+        rules = (new for old, new in self.parent.remappings if _within(self.namespace, old) == full_name)
+        return _within(self.namespace, next(rules, name))
 
-    def _check_bag(self, source: str, foreign: bool) -> None:
+    def recorded_topics(self) -> list[str]:
+        """What the nodes publish, and what they read from the rest of the robot."""
+        names = [name for names in PUBLISHED.values() for name in names]
+        names += [self.value(name) for name in OWNERS if name.endswith("_topic") and self.value(name)]
+        return [self.topic(name) for name in (*names, "/diagnostics", "/tf_static")]
+
+    def _namespace(self, text: str) -> str:
+        namespace = "/" + _within(self.parent.namespace, text).strip("/")
+        if not re.fullmatch(r"/|(/[A-Za-z_]\w*)+", namespace, flags=re.ASCII):
+            raise InputError(f"namespace must be a name such as gnss or robot/gnss, not {text!r}")
+        return namespace
+
+    def _frame_prefix(self, text: str) -> str:
+        if text != "auto":
+            return "" if text == "none" else text
+        # A robot with a /tf of its own, as Nav2 arranges it, keeps the plain names.
+        if any(old == "/tf" for old, _ in self.parent.remappings):
+            return ""
+        return f"{self.parent.namespace.strip('/')}/".lstrip("/")
+
+    def _take(self, layer: tuple[str, Any] | str) -> None:
+        if not isinstance(layer, tuple):
+            for node, name, value, _ in overrides.read_file(layer, self.namespace, self.warnings.append):
+                self.parameters[node][name] = overrides.typed(name, value)
+        elif (name := layer[0]) in SPECS:
+            for node in [OWNERS[name]] if name in OWNERS else NODE_SETTINGS:
+                self.parameters[node][name] = overrides.typed(*layer)
+
+    def _complete(self, node: str) -> None:
+        """Give the node its frames, and check its parameters as it will."""
+        values = self.parameters[node]
+        for name in values.keys() - OWNERS.keys():
+            switch(name, values)
+        for record in NODE_SETTINGS[node]:
+            specs = record.specs()
+            for name, spec in specs.items():
+                if name.endswith("frame_id") and spec.default and self.frame_prefix:
+                    values.setdefault(name, self.frame_prefix + spec.default)
+            record(**{name: from_parameter(specs[name], values[name]) for name in specs if name in values})
+
+    def _check_bag(self, has_source: bool, foreign: bool) -> None:
         if not os.path.exists(self.bag):
             raise InputError(f"bag: there is no {self.bag}; name the folder that ros2 bag made")
-        if source and not foreign:
+        if has_source and not foreign:
             raise InputError("bag and source exclude each other, except for source:=topics")
         if not self.speed:
             raise InputError("speed must be above 0 for a bag; source:=BAG speed:=0 goes as fast as it can")
+        if not paths.is_bag(Path(self.bag)):
+            cure = (
+                "name the folder that ros2 bag made" if os.path.isdir(self.bag) else "give a log as source:="
+            )
+            raise InputError(f"bag: {self.bag} is not a bag; {cure}")
 
-    def _check_files(self, source: str) -> None:
-        if self.replays and source.partition(":")[0] != SIMULATOR:
-            split_files(source)
-        if self.record and os.path.lexists(self.record):
+    def _prepare_recording(self, given: Mapping[str, str]) -> None:
+        if os.path.lexists(self.record):
             raise InputError(f"record: {self.record} exists already; name a new folder")
-        for path in self.params_files:
-            if not os.path.isfile(path):
-                raise InputError(f"params_file: there is no file {path}")
+        self.suggest("wait_for_recorder", True)
+        if not given.get("wait_for_subscribers"):  # the two nodes and the recorder
+            self._take(("wait_for_subscribers", max(self.value("wait_for_subscribers"), 3)))
 
 
-def _parameters(node: str, given: Mapping[str, str]) -> dict[str, Any]:
-    parameters = {}
-    for record in NODE_SETTINGS[node]:
-        specs = record.specs()
-        values = {name: _parsed(spec, given[name]) for name, spec in specs.items() if given.get(name)}
-        record(**{name: from_parameter(specs[name], value) for name, value in values.items()})
-        parameters.update(values)
-    return parameters
-
-
-def _parsed(spec: Spec, text: str) -> Any:
-    """The value, or else the text, of which the settings record will then complain."""
-    try:
-        return _BOOLEANS[text.lower()] if spec.kind is bool else spec.kind(text)
-    except (KeyError, ValueError):
-        return text
-
-
-def _switch(name: str, given: Mapping[str, str]) -> bool:
-    if (value := _BOOLEANS.get(given[name].lower())) is None:
+def switch(name: str, given: Mapping[str, Any]) -> bool:
+    if not isinstance(value := overrides.boolean(given[name]), bool):
         raise InputError(f"{name} must be true or false, not {given[name]!r}")
     return value
+
+
+def _within(namespace: str, name: str) -> str:
+    return name if name.startswith("/") else f"{namespace.rstrip('/')}/{name}"
 
 
 def _seconds(name: str, given: Mapping[str, str]) -> float:

@@ -13,12 +13,14 @@ from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rclpy.clock import Clock, ClockType
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
+from rclpy.parameter import Parameter
 from rclpy.signals import SignalHandlerOptions
 
 from cmts_ros.gnss import Epoch, InputError
 from cmts_ros.messages import epoch_from
 from cmts_ros.msg import Observations
 from cmts_ros.nodes.meters import Losses, Meter
+from cmts_ros.nodes.parameters import complete_overrides, typed_parameter
 from cmts_ros.nodes.topics import EPOCHS, stamp_ns
 
 try:
@@ -52,6 +54,7 @@ class ChainNode(Node):
 
     def __init__(self, name: str) -> None:
         super().__init__(name)
+        complete_overrides(self, name)
         self.exit_status: int | None = None  # set to end the process
         self.meter = Meter()  # per epoch sent: its stamp's age and the time spent on it, in seconds
         self._ticks = 0
@@ -71,6 +74,10 @@ class ChainNode(Node):
 
     def close(self) -> None:
         """Called once, before the node is destroyed."""
+
+    def set_parameters_atomically(self, parameter_list: list[Parameter]) -> Any:
+        """The parameter services come through here. Humble has no callback that may change a value."""
+        return super().set_parameters_atomically(list(map(typed_parameter, parameter_list)))
 
     def advertise(self, kind: Any, topic: str, qos: Any) -> Any:
         # rclpy's default event handlers slow every spin, to say what the subscriber's side says too.

@@ -1,7 +1,6 @@
 """The detector node: `observations` in, `multipath` out."""
 
 import time
-from dataclasses import asdict
 from typing import Any
 
 import numpy as np
@@ -46,11 +45,7 @@ class DetectorNode(EpochConsumer):
         return self.with_input_health(Health(Level.OK, message, values))
 
     def _retune(self, settings: DetectorSettings) -> None:
-        before = asdict(self._detector.settings)
         self._detector.settings = settings
-        for name, value in asdict(settings).items():
-            if value != before[name]:
-                self.get_logger().info(f"{name} is now {'unset' if value is None else value}")
 
 
 NODE = DetectorNode

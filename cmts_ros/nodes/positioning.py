@@ -31,6 +31,7 @@ from cmts_ros.nodes.topics import (
     stamp_ns,
 )
 from cmts_ros.positioning import Positioner, PositioningSettings, Solution
+from cmts_ros.positioning.settings import TUNABLE
 
 # GNSS measures no rate of turn, and consumers read a variance of zero as perfect.
 _UNKNOWN_VARIANCE = 1e6
@@ -39,7 +40,7 @@ _UNKNOWN_VARIANCE = 1e6
 class PositioningNode(EpochConsumer):
     def __init__(self) -> None:
         super().__init__("positioning")
-        self._positioner = Positioner(declare(self, PositioningSettings))
+        self._positioner = Positioner(declare(self, PositioningSettings, self._retune, TUNABLE))
         self._wiring = wiring = declare(self, WiringSettings)
         self._pairing = Pairing(
             wiring.pairing_timeout_s, QUEUE_EPOCHS, KEPT_REVISIONS, use_flags=wiring.use_flags
@@ -96,6 +97,9 @@ class PositioningNode(EpochConsumer):
         return self.with_input_health(
             Health(level if solution.has_position else Level.ERROR, message, values)
         )
+
+    def _retune(self, settings: PositioningSettings) -> None:
+        self._positioner.settings = settings
 
     def _on_multipath(self, message: bytes) -> None:
         if (flags := self.decoded("multipath", flags_from_serialized, message)) is not None:

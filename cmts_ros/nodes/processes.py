@@ -12,6 +12,8 @@ from typing import Any
 
 from ament_index_python.packages import get_package_prefix
 
+from cmts_ros.nodes.overrides import OWNERS
+
 _GRACE_S = 10.0
 
 
@@ -33,12 +35,15 @@ def start_node(
     prefix: Sequence[str] = (),
     **options: Any,
 ) -> subprocess.Popen:
-    """Start an installed node on the launch files' parameter file. `options` go to `Popen`."""
+    """Start an installed node on the launch files' parameter file, with its share of the parameters.
+
+    `options` go to `Popen`.
+    """
     install = get_package_prefix("cmts_ros")
     command = [sys.executable, f"{install}/lib/cmts_ros/{name}", "--ros-args", "-r", f"__ns:={namespace}"]
     command += ["--params-file", f"{install}/share/cmts_ros/config/detector.yaml"]
     for key, value in parameters.items():
-        if value is not None:
+        if value is not None and OWNERS.get(key, name) == name:
             command += ["-p", f"{key}:={json.dumps(value, ensure_ascii=False)}"]
     command += ["--disable-external-lib-logs", *ros_arguments]
     # So that a node does not outlive a parent that was killed outright.

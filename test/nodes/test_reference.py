@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 import yaml
 
-from cmts_ros.nodes.arguments import described_parameters
+from cmts_ros.nodes.arguments import PICTURES, PUBLISHED, described_parameters
 
 ROOT = Path(__file__).parents[2]
 PAGE = (ROOT / "docs/topics-and-parameters.md").read_text(encoding="utf-8")
@@ -51,5 +51,6 @@ def test_running_node_has_the_documented_parameters_and_topics(tmp_path, name):
             if publisher.topic_name != "/parameter_events"
         }
     assert declared == set(rows_under(name))
+    assert topics.keys() <= {*PUBLISHED[name], *PICTURES, "/diagnostics"}, "or `record` would miss it"
     documented = {topic: row[0] for topic, row in rows_under("Topics").items() if row[1] in (name, "all")}
     assert topics == {topic: re.search(r"/(\w+)", kind)[1] for topic, kind in documented.items()}

@@ -1,0 +1,158 @@
+"""Settings as users write them: what a name, a value or a file's section means. Nothing here imports ROS.
+
+What has one certain meaning is taken. Anything else gets a warning, which never shows a value, since
+that may be a password.
+"""
+
+import difflib
+import re
+from collections.abc import Callable, Collection, Iterator, Mapping
+from contextlib import suppress
+from typing import Any, NamedTuple
+
+from cmts_ros.detection import DetectorSettings
+from cmts_ros.gnss.errors import InputError
+from cmts_ros.gnss.settings import Spec
+from cmts_ros.nodes.settings import NODE_SETTINGS
+from cmts_ros.nodes.sources import join_files
+from cmts_ros.positioning import PositioningSettings
+
+Warn = Callable[[str], None]
+
+SPECS = {name: spec for rs in NODE_SETTINGS.values() for r in rs for name, spec in r.specs().items()}
+OWNERS = {name: node for node, rs in NODE_SETTINGS.items() for r in rs for name in r.specs()}
+# ROS gives these to every node.
+SPECS |= dict.fromkeys(("use_sim_time", "start_type_description_service"), Spec(False, "", bool))
+
+# The command line's flags leave out the unit.
+_FLAG_NAMES = {
+    name.removesuffix(f"_{spec.unit}"): name
+    for record in (DetectorSettings, PositioningSettings)
+    for name, spec in record.specs().items()
+}
+_BOOLEANS = dict.fromkeys(("true", "yes", "y", "on", "1"), True)
+_BOOLEANS |= dict.fromkeys(("false", "no", "n", "off", "0"), False)
+_VALUES_KEY = "ros__parameters"
+_MISSPELT_SIMILARITY = 0.8
+
+
+class Entry(NamedTuple):
+    """One value of a parameter file, for one node."""
+
+    node: str
+    name: str
+    value: Any
+    seen_by_ros: bool  # whether ROS itself hands it to that node, under that name
+
+
+def known_name(name: str, known: Collection[str] = SPECS) -> str | None:
+    """`elevation_mask_deg` for `--elevation-mask` and the like, and None for what nothing takes."""
+    plain = name.lower().strip("-").replace("-", "_")
+    plain = _FLAG_NAMES.get(plain, plain)
+    return plain if plain in known else None
+
+
+def unknown_name(name: str, known: Collection[str] = SPECS) -> str:
+    (nearest,) = difflib.get_close_matches(name.lower(), known, n=1, cutoff=0.0)
+    return f"{name} is ignored, since nothing takes it; the nearest name is {nearest}"
+
+
+def misplaced_name(name: str, node: str) -> str:
+    return f"{name} is ignored, since it is a parameter of {OWNERS[name]} and not of {node}"
+
+
+def boolean(value: Any) -> Any:
+    return _BOOLEANS.get(str(value).lower(), value)
+
+
+def typed(name: str, value: Any) -> Any:
+    """The value in its parameter's type, or else as it came, for the settings record to complain of."""
+    spec = SPECS[name]
+    if spec.kind is bool:
+        return boolean(value)
+    if spec.kind is str:
+        if isinstance(value, list) and all(isinstance(item, str) for item in value):
+            value = join_files(value) if name == "source" else ",".join(value)
+        word = str(value).lower()
+        return word if word in spec.choices or type(value) is int else value
+    if type(value) in (int, float, str):
+        with suppress(ValueError, OverflowError):
+            number = float(value)
+            return int(number) if spec.kind is int and number.is_integer() else number
+    return value
+
+
+def read_file(path: str, namespace: str, warn: Warn, names: Mapping[str, str] | None = None) -> list[Entry]:
+    """What the file says to the nodes in that namespace, in its order. `names` has any renamed nodes."""
+    full_names = {node: f"{namespace.rstrip('/')}/{(names or {}).get(node, node)}" for node in NODE_SETTINGS}
+    entries: list[Entry] = []
+    strays, has_own_section = [], False
+    for key, values in _sections(path, _load(path), ""):
+        exact = [node for node, full in full_names.items() if _matches(key, full)]
+        # A file may serve the whole robot, where another package has a `driver` too.
+        is_ours = 2 * sum(map(_resembles_ours, values)) >= max(len(values), 1)
+        nodes = exact or [node for node, full in full_names.items() if is_ours and _means(key, full)]
+        if is_ours and not nodes:
+            strays.append(key)
+        has_own_section |= bool(nodes) and "*" not in key
+        for written, value in values.items() if nodes else ():
+            if (name := known_name(written)) is None:
+                warn(unknown_name(written))
+            elif name in OWNERS and OWNERS[name] not in nodes:
+                warn(misplaced_name(name, nodes[0]))
+            else:
+                takers = [OWNERS[name]] if name in OWNERS else nodes
+                entries += [Entry(node, name, value, bool(exact) and name == written) for node in takers]
+    for key in strays:
+        # Beside a section for these nodes, one for the same node elsewhere is another receiver's.
+        if not (has_own_section and key.rpartition("/")[2] in (*NODE_SETTINGS, "**")):
+            (nearest,) = difflib.get_close_matches(key, full_names.values(), n=1, cutoff=0.0)
+            warn(f"{path}: the section {key} is ignored, since it names no node; the nearest is {nearest}")
+    return entries
+
+
+def _load(path: str) -> Any:
+    import yaml
+
+    try:
+        with open(path, "rb") as file:
+            # Everything stays text, and takes its type from its parameter.
+            return yaml.load(file, yaml.BaseLoader) or {}
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read: {error.strerror}") from None
+    except yaml.YAMLError as error:  # its own message quotes the line
+        mark = getattr(error, "problem_mark", None)
+        raise InputError(f"{path}: is not YAML" + (f", from line {mark.line + 1}" if mark else "")) from None
+
+
+def _sections(path: str, tree: Any, key: str) -> Iterator[tuple[str, dict[str, Any]]]:
+    if not isinstance(tree, dict):
+        raise InputError(
+            f"{path}: {key or 'the text'} is outside any `{_VALUES_KEY}:`; see config/detector.yaml"
+        )
+    for name, branch in tree.items():
+        if name == _VALUES_KEY and isinstance(branch or {}, dict):
+            yield key, dict(branch)
+        else:
+            yield from _sections(path, branch, f"{key.rstrip('/')}/{name.lstrip('/')}" if key else name)
+
+
+def _matches(key: str, full_name: str) -> bool:
+    """By ROS's rule: from the root, with `*` for one name and `**` for any number of them."""
+    wildcards = {"*": r"/\w+", "**": r"(/\w+)*"}
+    pattern = "".join(wildcards.get(part, re.escape(f"/{part}")) for part in key.strip("/").split("/"))
+    return bool(re.fullmatch(pattern, full_name))
+
+
+def _means(key: str, full_name: str) -> bool:
+    """Whether the key is the package, or the node or its namespace without the namespaces above it."""
+    if key.strip("/") in ("", "cmts_ros"):
+        return True
+    tail = f"/**/{key.strip('/')}"
+    return _matches(tail, full_name) or _matches(f"{tail}/*", full_name)
+
+
+def _resembles_ours(name: str) -> bool:
+    return known_name(name) in OWNERS or bool(
+        difflib.get_close_matches(name, OWNERS, 1, _MISSPELT_SIMILARITY)
+    )
