@@ -14,6 +14,7 @@ from cmts_ros.gnss.records import NavigationTracker, ReceiverFix, Record
 from cmts_ros.nodes import corrections, foreign
 from cmts_ros.nodes.base import ChainNode, Health, Level
 from cmts_ros.nodes.parameters import declare
+from cmts_ros.nodes.recorder import wait_for_recorder
 from cmts_ros.nodes.replay import FlowControl, Pacer
 from cmts_ros.nodes.settings import DriverSettings
 from cmts_ros.nodes.sources import replayed_records
@@ -114,6 +115,8 @@ class DriverNode(ChainNode):
     def _read(self) -> None:
         status = 1  # stays if something unforeseen is raised: a driver without its reader is of no use
         try:
+            if self._settings.wait_for_recorder:
+                wait_for_recorder(self, self._stop)
             if self._receiver:
                 self._listen(self._receiver)
             elif self._flow_control:

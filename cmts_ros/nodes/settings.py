@@ -34,6 +34,9 @@ class DriverSettings(Settings):
         choices=("ros", "gnss"),
     )
     frame_id: str = setting("gnss", "the antenna's frame")
+    wait_for_recorder: bool = setting(
+        False, "start when `ros2 bag record` has subscribed, or after 30 s; implied by `record`"
+    )
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -79,10 +82,8 @@ NODE_SETTINGS: dict[str, tuple[type[Settings], ...]] = {
 
 
 def from_parameter(spec: Spec, value: Any) -> Any:
-    """A parameter's value as the record wants it: 4 is 4.0, and 0 stands for None, which ROS lacks."""
-    if spec.kind is float and type(value) in (int, float):
-        return None if value == 0 and spec.default is None else float(value)
-    return value
+    """A parameter's value as the record wants it: 0 stands for None, which ROS lacks."""
+    return None if spec.default is None and type(value) is float and value == 0 else value
 
 
 def constraints(spec: Spec) -> str:

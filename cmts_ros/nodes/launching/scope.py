@@ -4,13 +4,15 @@ import inspect
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
+from launch.action import Action
 from launch.actions import DeclareLaunchArgument, GroupAction, IncludeLaunchDescription, OpaqueFunction
+from launch.launch_context import LaunchContext
+from launch.launch_description import LaunchDescription
 from launch.logging import get_logger
 from launch.utilities import normalize_to_list_of_substitutions, perform_substitutions
 
 from cmts_ros.gnss.errors import InputError
 from cmts_ros.nodes.arguments import Parent, known_arguments
-from launch import Action, LaunchContext, LaunchDescription
 
 
 @dataclass(frozen=True)

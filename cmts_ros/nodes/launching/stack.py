@@ -10,6 +10,7 @@ from tempfile import TemporaryDirectory
 from typing import Any
 
 from ament_index_python.packages import PackageNotFoundError, get_package_share_path
+from launch.action import Action
 from launch.actions import (
     EmitEvent,
     ExecuteProcess,
@@ -21,13 +22,13 @@ from launch.actions import (
 )
 from launch.event_handlers import OnProcessExit
 from launch.events.process import ShutdownProcess
+from launch.launch_context import LaunchContext
 from launch.logging import get_logger
 from launch_ros.actions import Node
 
 from cmts_ros.gnss.errors import InputError
 from cmts_ros.nodes.arguments import PICTURES, PUBLISHED, Plan
 from cmts_ros.nodes.launching.scope import Scope
-from launch import Action, LaunchContext
 
 # For other subscribers to match the player, and for the last epochs to get through when a replay has ended.
 _MARGIN_S = 2.0
