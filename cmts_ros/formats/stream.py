@@ -6,12 +6,13 @@ from cmts_ros.formats.common.scanner import Scanner
 from cmts_ros.formats.common.skipped import Skipped
 from cmts_ros.formats.rtcm import RtcmDecoder
 from cmts_ros.formats.rtcm.frames import RTCM, payload_of
+from cmts_ros.formats.rtcm.station import station_position_m
 from cmts_ros.formats.rtcm.week import WeekResolver
 from cmts_ros.formats.sbf import SbfDecoder
 from cmts_ros.formats.sbf.blocks import MEAS_EPOCH, SBF, block_number
 from cmts_ros.formats.ubx.decoder import RXM_RAW, RXM_RAWX, UbxDecoder
 from cmts_ros.formats.ubx.frames import UBX, Frame
-from cmts_ros.gnss.records import Record
+from cmts_ros.gnss.records import Record, Station
 
 
 class StreamDecoder:
@@ -25,6 +26,7 @@ class StreamDecoder:
         self._ubx = UbxDecoder()
         self._sbf = SbfDecoder()
         self.rtcm: RtcmDecoder | None = RtcmDecoder(WeekResolver(date))
+        self.tells_station = False
         self._bad_rtcm_frames = 0
 
     @property
@@ -68,6 +70,8 @@ class StreamDecoder:
                 if block_number(whole) == MEAS_EPOCH:
                     self.rtcm = None
                 records += self._sbf.decode(whole)
+            elif self.tells_station and (position_m := station_position_m(payload_of(whole))) is not None:
+                records.append(Station(position_m))
             elif self.rtcm:
                 records += self.rtcm.decode(payload_of(whole))
                 self._bad_rtcm_frames = self.rtcm.malformed

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from enum import IntEnum
 
+from cmts_ros.gnss.arrays import Floats
 from cmts_ros.gnss.ephemeris import Ephemeris, Ionosphere, LeapSeconds
 from cmts_ros.gnss.epoch import Epoch
 from cmts_ros.gnss.navigation import Navigation, NavigationStore
@@ -34,8 +35,15 @@ class ReceiverFix:
     rtk: Rtk = Rtk.NONE
 
 
+@dataclass(frozen=True, eq=False)
+class Station:
+    """Where a base station says that its antenna is. Only a recording that is read as a base yields this."""
+
+    position_m: Floats  # Earth-fixed
+
+
 # A whole `Navigation` comes from a bag, which holds the choice that the driver had made.
-Record = Epoch | Ephemeris | Ionosphere | LeapSeconds | Navigation | ReceiverFix
+Record = Epoch | Ephemeris | Ionosphere | LeapSeconds | Navigation | ReceiverFix | Station
 
 
 class NavigationTracker:
@@ -48,7 +56,7 @@ class NavigationTracker:
     def add(self, record: Record) -> None:
         if isinstance(record, Navigation):
             self._given = record
-        elif not isinstance(record, Epoch | ReceiverFix):
+        elif not isinstance(record, Epoch | ReceiverFix | Station):
             self.store.add(record)
 
     def at(self, time: GpsTime) -> Navigation:

@@ -9,7 +9,7 @@ from sensor_msgs.msg import NavSatFix
 
 from cmts_ros import msg
 from cmts_ros.gnss import Epoch, GpsTime, InputError, Navigation
-from cmts_ros.gnss.corrections import SAME_INSTANT_S, RtkPairing
+from cmts_ros.gnss.corrections import SAME_INSTANT_S, RtkPairing, amended
 from cmts_ros.gnss.records import NavigationTracker, ReceiverFix, Record
 from cmts_ros.nodes import corrections, foreign
 from cmts_ros.nodes.base import ChainNode, Health, Level
@@ -145,7 +145,10 @@ class DriverNode(ChainNode):
     def _replay(self, flow_control: FlowControl) -> None:
         pacer = Pacer(self._settings.speed, self._stop)
         gathered = False
-        for record in replayed_records(self._settings.source, self._settings.day()):
+        base, position = self._correction_settings.base, self._correction_settings.base_position
+        for record in replayed_records(self._settings.source, self._settings.day(), base, position):
+            if isinstance(record, Epoch) and self._correction_settings.is_live and record.corrections:
+                record = amended(record, reach_receiver=True)  # the raw log of a run with these settings
             # Only now, so that a source that cannot be read is refused without anybody listening.
             if not gathered and isinstance(record, Epoch | ReceiverFix):
                 flow_control.gather(self._settings.wait_for_subscribers)

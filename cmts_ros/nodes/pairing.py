@@ -1,14 +1,15 @@
-"""Brings each epoch together with its flags and its navigation data, in whichever order they arrive."""
+"""Brings each epoch together with its flags, navigation data and corrections, in any order of arrival."""
 
 from collections import OrderedDict, deque
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from cmts_ros.detection import Flags
 from cmts_ros.gnss import Epoch, GpsTime, Navigation
+from cmts_ros.gnss.corrections import Corrections
 
 
 @dataclass(frozen=True)
@@ -37,6 +38,8 @@ class Pairing:
     def __init__(self, timeout_s: float, epochs: int, revisions: int, *, use_flags: bool = True) -> None:
         self.awaits_flags = use_flags
         self._awaits_navigation = True
+        self._awaits_corrections = False  # most drivers have none, and those that do send them first
+        self._corrections: deque[tuple[GpsTime, Corrections]] = deque(maxlen=2 * epochs)
         self._timeout_s, self._most_epochs, self._most_revisions = timeout_s, epochs, revisions
         self._waiting: deque[_Waiting] = deque()
         self._flags: deque[Flags] = deque(maxlen=2 * epochs)
@@ -50,6 +53,10 @@ class Pairing:
     def add_flags(self, flags: Flags) -> None:
         self._flags.append(flags)
         self.awaits_flags = True
+
+    def add_corrections(self, time: GpsTime, corrections: Corrections) -> None:
+        self._corrections.append((time, corrections))
+        self._awaits_corrections = True
 
     def known_navigation(self, revision: int) -> Navigation | None:
         return self._revisions.get(revision)
@@ -75,13 +82,26 @@ class Pairing:
             position = self._position_of_flags(head.epoch.time)
             lacks_navigation = navigation is None and self._awaits_navigation
             lacks_flags = position is None and self.awaits_flags and not self._flags_have_passed()
-            if (lacks_navigation or lacks_flags) and not late:
+            lacks_corrections = self._awaits_corrections and not self._corrections_have_come(head.epoch.time)
+            if (lacks_navigation or lacks_flags or lacks_corrections) and not late:
                 return
             self._awaits_navigation &= not lacks_navigation
             self.awaits_flags &= not lacks_flags
+            self._awaits_corrections &= not lacks_corrections
             self._waiting.popleft()
             flags = None if position is None else self._take_flags(position, head.epoch)
-            yield Paired(head.header, head.epoch, navigation or self._latest, flags)
+            yield Paired(head.header, self._corrected(head.epoch), navigation or self._latest, flags)
+
+    def _corrections_have_come(self, time: GpsTime) -> bool:
+        """The epoch's own, or a later one's: the topic keeps its order, so then it has none."""
+        return any(sent >= time for sent, _ in self._corrections)
+
+    def _corrected(self, epoch: Epoch) -> Epoch:
+        if any(sent == epoch.time for sent, _ in self._corrections):
+            while (entry := self._corrections.popleft())[0] != epoch.time:
+                pass  # those of epochs that were lost
+            return replace(epoch, corrections=entry[1])
+        return epoch
 
     def _position_of_flags(self, time: GpsTime) -> int | None:
         return next((index for index, flags in enumerate(self._flags) if flags.time == time), None)

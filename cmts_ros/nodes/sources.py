@@ -23,7 +23,7 @@ def join_files(paths: Iterable[str]) -> str:
     return ",".join('"{}"'.format(name.replace('"', '""')) for name in names)
 
 
-def split_files(source: str) -> list[Path]:
+def split_files(source: str, parameter: str = "source") -> list[Path]:
     """The files of `a.obs,b.nav`, `a.obs b.nav` or `[a.obs, b.nav]`. A missing one raises InputError."""
     bare = source.strip().removeprefix("[").removesuffix("]")
     readings = [[source]]
@@ -38,16 +38,20 @@ def split_files(source: str) -> list[Path]:
     best = max(candidates, key=lambda names: sum(map(os.path.exists, names)) / len(names))
     for name in best:
         if not os.path.exists(name):
-            raise InputError(
-                f"{name}: no such file; source takes files, a serial port, tcp://HOST:PORT or sim"
-            )
+            others = ", a serial port, tcp://HOST:PORT or sim" * (parameter == "source")
+            raise InputError(f"{name}: no such file; {parameter} takes files{others}")
     return list(map(Path, best))
 
 
-def replayed_records(source: str, date: datetime.date | None = None) -> Iterator[Record]:
+def replayed_records(
+    source: str, date: datetime.date | None = None, base: str = "", base_position: str = ""
+) -> Iterator[Record]:
     kind, _, scene = source.partition(":")
     if kind != SIMULATOR:
-        return read_records(split_files(source), date=date)
+        files = split_files(base, "base") if base else []
+        return read_records(split_files(source), date=date, base=files, base_position=base_position)
+    if base:
+        raise InputError("base is for a recording, and not for a simulated scene; leave it out")
     from cmts_ros import simulation
 
     scene = scene or simulation.DEFAULT_SCENE

@@ -1,7 +1,7 @@
 """Joins files that follow, overlap or repeat one another, or hold a system each, into one run of epochs."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -116,12 +116,13 @@ def _union(readers: list[_Reader]) -> Epoch:
         name: np.concatenate([getattr(epoch, name) for epoch in epochs])
         for name in ("channel", "tracking", *MEASURED_COLUMNS)
     }
-    return Epoch.build(
+    joined = Epoch.build(
         first.time,
         clock_reset=any(epoch.clock_reset for epoch in epochs),
         simulated=any(epoch.simulated for epoch in epochs),
         **columns,
     )
+    return replace(joined, corrections=next(filter(None, (epoch.corrections for epoch in epochs)), None))
 
 
 def _two_receivers(one: _Reader, other: _Reader) -> InputError:

@@ -9,12 +9,14 @@ from os import PathLike
 from pathlib import Path
 
 from cmts_ros.formats.common.skipped import Skipped
+from cmts_ros.gnss.corrections import parse_base_position, with_rtk_fixes
 from cmts_ros.gnss.ephemeris import Ephemeris, StateEphemeris
 from cmts_ros.gnss.epoch import Epoch
 from cmts_ros.gnss.errors import InputError
 from cmts_ros.gnss.navigation import Navigation
 from cmts_ros.gnss.records import ReceiverFix, Record, with_navigation
 from cmts_ros.gnss.time import DAY_S, GpsTime
+from cmts_ros.recordings.base_station import with_base, with_base_position
 from cmts_ros.recordings.coverage import Coverage
 from cmts_ros.recordings.merge import Merger
 from cmts_ros.recordings.sources import Format, Hints, Records, Source, identify
@@ -24,14 +26,23 @@ _log = logging.getLogger("cmts_ros")
 _Path = str | PathLike[str]
 
 
-def read(*paths: _Path, date: datetime.date | None = None) -> Iterator[tuple[Epoch, Navigation]]:
+def read(
+    *paths: _Path,
+    date: datetime.date | None = None,
+    base: Iterable[_Path] | _Path = (),
+    base_position: str = "",
+) -> Iterator[tuple[Epoch, Navigation]]:
     """Each epoch of a recording, with the navigation data in force at its time.
 
     The files may be UBX, SBF, RTCM 3, RINEX, GnssLogger text or bags, in any mix and order. `date` is the day
     of an RTCM recording that has no ephemeris. Input that cannot be used raises InputError; damage that can
     be passed over is counted in one warning per file, through the `cmts_ros` logger.
+
+    With a base station's files, each epoch carries its corrections. `base_position` is `LAT LON HEIGHT`, in
+    place of what those files say.
     """
-    return with_navigation(read_records(paths, date=date))
+    files = [base] if isinstance(base, str | PathLike) else base
+    return with_navigation(read_records(paths, date=date, base=files, base_position=base_position))
 
 
 def read_records(
@@ -41,33 +52,58 @@ def read_records(
     progress: Callable[[int, int], None] | None = None,
     need_epochs: bool = True,
     need_orbits: bool = False,
+    base: Iterable[_Path] = (),
+    base_position: str = "",
 ) -> Records:
     """The navigation files' records, and then the epochs by time, with what was broadcast between them.
 
     `progress` is called with the bytes done and the total. With `need_orbits`, a recording that had no
     ephemeris in force at any epoch raises InputError at its end.
     """
+    base, position_m = list(base), parse_base_position(base_position)
     with ExitStack() as cleanup:
-        sources = [source for path in paths for source in identify(Path(path), cleanup)]
-        if not sources:
-            raise InputError("no input; name the files of a recording")
-        plan = _Plan(Hints(date))
-        for source in sorted(sources, key=_rank):
-            plan.look_at(source)
-        plan.check(need_epochs)
+        plan = _plan(paths, Hints(date), need_epochs, cleanup)
         files = plan.navigation_files()
-        for file in files:
-            file.skipped.warn(file.source.name)
-            yield from file.records
+        yield from _navigation(files)
 
         coverage = Coverage([(file.source.name, file.records) for file in files]) if need_orbits else None
         merged = cleanup.enter_context(closing(Merger(plan.starts, plan.hints).records()))
-        for record in _with_progress(merged, [source for _, source in plan.starts], progress):
+        records = with_rtk_fixes(_with_progress(merged, [source for _, source in plan.starts], progress))
+        if base:
+            start = min((time for time, _ in plan.starts), default=None)
+            hints = Hints(date, start, dict(plan.hints.glonass_channels), is_base=True)
+            records = with_base(records, _base_records(base, hints, cleanup), str(base[0]), position_m)
+        elif position_m is not None:
+            records = with_base_position(records, position_m)
+        for record in records:
             if coverage:
                 coverage.add(record)
             yield record
         if coverage:
             coverage.conclude(plan.starts[0][1].name if plan.starts else "")
+
+
+def _plan(paths: Iterable[_Path], hints: Hints, need_epochs: bool, cleanup: ExitStack) -> "_Plan":
+    sources = [source for path in paths for source in identify(Path(path), cleanup)]
+    if not sources:
+        raise InputError("no input; name the files of a recording")
+    plan = _Plan(hints)
+    for source in sorted(sources, key=_rank):
+        plan.look_at(source)
+    plan.check(need_epochs)
+    return plan
+
+
+def _navigation(files: "list[_Epochless]") -> Iterator[Record]:
+    for file in files:
+        file.skipped.warn(file.source.name)
+        yield from file.records
+
+
+def _base_records(paths: list[_Path], hints: Hints, cleanup: ExitStack) -> Iterator[Record]:
+    plan = _plan(paths, hints, True, cleanup)
+    yield from _navigation(plan.navigation_files())
+    yield from cleanup.enter_context(closing(Merger(plan.starts, hints).records()))
 
 
 def _rank(source: Source) -> tuple[int, bool, str]:

@@ -70,6 +70,7 @@ class Hints:
     date: datetime.date | None = None
     time: GpsTime | None = None
     glonass_channels: dict[int, int] = field(default_factory=dict)
+    is_base: bool = False  # so its position is wanted too
 
 
 @dataclass(eq=False)
@@ -104,12 +105,16 @@ class Source:
             elif self.format is Format.GNSS_LOGGER:
                 yield from read_gnss_log(Lines(self.name, chunks), hints.glonass_channels, skipped)
             else:
-                yield from read_observations(Lines(self.name, chunks), hints.glonass_channels, skipped)
+                lines = Lines(self.name, chunks)
+                yield from read_observations(
+                    lines, hints.glonass_channels, skipped, tells_station=hints.is_base
+                )
 
     def _log(
         self, survey: Survey, hints: Hints, skipped: Skipped, sequel: Callable[[], Source | None]
     ) -> Records:
         decoder = survey.decoder(hints.date, hints.time, hints.glonass_channels)
+        decoder.tells_station = hints.is_base
         if decoder.rtcm and survey.has_msm and decoder.rtcm.week_resolver.near_s is None:
             raise InputError(
                 f"{self.name}: RTCM observations have no week, and no ephemeris here tells it; "

@@ -58,7 +58,9 @@ def msm4_frame(epoch: Epoch):
 
     code_ms = epoch.pseudorange_m / _MILLISECOND_M
     rough = {number: round(code_ms[row] * 1024) for (number, _), row in rows.items()}
-    fields += [(rough[number] >> 10, 8) for number in satellites] + [(rough[number], 10) for number in satellites]
+    fields += [(rough[number] >> 10, 8) for number in satellites] + [
+        (rough[number], 10) for number in satellites
+    ]
     rough_ms = np.array([rough[number] for number in numbers]) / 1024
     carrier = (1000 * epoch.carrier_cycles / epoch.frequency_hz - rough_ms) * 2**29
     fields += [(round(value * 2**24), 15) for value in code_ms - rough_ms]

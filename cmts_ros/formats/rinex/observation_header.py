@@ -4,8 +4,12 @@ import re
 from contextlib import suppress
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from cmts_ros.formats.common.utc import gps_from_utc
 from cmts_ros.formats.rinex.header import SIMULATED, Version, split_label
+from cmts_ros.gnss.arrays import Floats
+from cmts_ros.gnss.frames import enu_rotation, geodetic_from_ecef
 from cmts_ros.gnss.signals import SYSTEM_NAMES
 from cmts_ros.gnss.time import BEIDOU_LAG_S, GpsTime
 
@@ -50,6 +54,8 @@ class ObservationHeader:
     time_system: str = "GPS"
     leap_s: int | None = None
     simulated: bool = False
+    _marker_m: tuple[float, ...] = (0.0, 0.0, 0.0)
+    _antenna_offset_m: tuple[float, ...] = (0.0, 0.0, 0.0)  # up, east and north of the marker
     _divisors: dict[tuple[str, str], float] = field(default_factory=dict)
     _announced_types: dict[str, int] = field(default_factory=dict)
     # What a continuation line goes on with.
@@ -73,6 +79,10 @@ class ObservationHeader:
             if name[0] not in _TIME_SYSTEMS:
                 raise ValueError(f"unknown time system {name[0]}")
             self.time_system = name[0]
+        elif label == "APPROX POSITION XYZ":
+            self._marker_m = _three_numbers(text)
+        elif label == "ANTENNA: DELTA H/E/N":
+            self._antenna_offset_m = _three_numbers(text)
         elif label == "LEAP SECONDS":
             with suppress(ValueError):
                 self.leap_s = int(text[:6])
@@ -97,6 +107,13 @@ class ObservationHeader:
             for name in types
             if system != _ANY_SYSTEM and name[0] in "CPLDS" and not self._signal_3(system, name)
         ]
+
+    def antenna_m(self) -> Floats:
+        """Earth-fixed; zero where the header gives no position."""
+        marker_m, (up_m, east_m, north_m) = np.array(self._marker_m), self._antenna_offset_m
+        if not marker_m.any():
+            return marker_m
+        return marker_m + np.array([east_m, north_m, up_m]) @ enu_rotation(*geodetic_from_ecef(marker_m)[:2])
 
     def gps_time(self, time: GpsTime) -> GpsTime:
         """From a date and time on the file's scale."""
@@ -154,6 +171,12 @@ class ObservationHeader:
         if system == "C" and name[1] == "1" and (name[2] in "IQ" or self.version.number < 3.035):
             return "2" + name[2] if name[2] in "IQX" else name[1:]
         return name[1:]
+
+
+def _three_numbers(text: str) -> tuple[float, ...]:
+    """Zeros if they are unreadable, since only a base station needs them."""
+    numbers = re.findall(r"-?\d*\.\d+|-?\d+", text, re.ASCII)
+    return tuple(map(float, numbers)) if len(numbers) == 3 else (0.0, 0.0, 0.0)
 
 
 def _signal_2(system: str, name: str, types: list[str]) -> str | None:

@@ -18,6 +18,7 @@ from cmts_ros.formats.rinex.observation_header import ObservationHeader
 from cmts_ros.gnss.ephemeris import LeapSeconds
 from cmts_ros.gnss.epoch import Epoch
 from cmts_ros.gnss.errors import InputError
+from cmts_ros.gnss.records import Station
 from cmts_ros.gnss.time import GpsTime
 
 # Date and time (which an event may leave blank), flag, and the count of satellites or of event lines.
@@ -46,8 +47,8 @@ class _Block:
 
 
 def read_observations(
-    lines: Lines, glonass_channels: Mapping[int, int], skipped: Skipped
-) -> Iterator[Epoch | LeapSeconds]:
+    lines: Lines, glonass_channels: Mapping[int, int], skipped: Skipped, *, tells_station: bool = False
+) -> Iterator[Epoch | LeapSeconds | Station]:
     """The epochs of a file. `glonass_channels`, by slot, serves where the header has none."""
     header = ObservationHeader(glonass_channels=dict(glonass_channels))
     _apply(lines.name, header, header_lines(lines), skipped)
@@ -57,6 +58,8 @@ def read_observations(
         if claimed_s and claimed_s != leap_s:
             leap_s = claimed_s
             yield LeapSeconds(leap_s)
+        if tells_station:
+            yield Station(header.antenna_m())
         yield from parse_epochs(lines.name, batch, header, header.glonass_channels, skipped)
 
 
