@@ -1,5 +1,7 @@
 """The one exception that means "the input is at fault", and imports that explain themselves."""
 
+import os
+import sys
 from importlib import import_module
 from typing import Any
 
@@ -14,4 +16,14 @@ def require(module: str, purpose: str) -> Any:
         return import_module(module)
     except ImportError as error:
         package = module.partition(".")[0]
-        raise InputError(f"{purpose} needs the {package} package: pip install {package}") from error
+        raise InputError(f"{purpose} needs the {package} package: {_cure(package)}") from error
+
+
+def _cure(package: str) -> str:
+    import sysconfig
+
+    command = f"pip install {package}"
+    # The system's own Python on Ubuntu 24.04 or Debian 12, where pip refuses a plain install (PEP 668).
+    if sys.prefix == sys.base_prefix and os.path.exists(f"{sysconfig.get_path('stdlib')}/EXTERNALLY-MANAGED"):
+        return f"activate the environment that has it, or {command} --user --break-system-packages"
+    return command
