@@ -4,8 +4,12 @@ from support.ros import graph, write_log  # isort: skip
 
 import re
 from contextlib import contextmanager
+from pathlib import Path
 
 import pytest
+from rosbags.highlevel import AnyReader
+from support.bench import Bench
+from support.simulated_receiver import F9P, RAW_OUTPUT, ubx_log
 from support.upstream import needs, ros2
 
 pytestmark = needs("ros2launch")
@@ -110,3 +114,74 @@ def test_included_replay_takes_only_its_own_arguments_and_its_end_is_not_the_par
         assert log.count(words) == 1
     assert "loop is the parent's" in log
     assert "wheel_radius" not in log
+
+
+def streaming_receiver(bench, name):
+    """One that needs no setting up, and so is in mid-stream whenever it is opened."""
+    epochs = ubx_log(Path(write_log(bench.root / "log.ubx", 180.0)))
+    return bench.usb(F9P, epochs, name, saved=RAW_OUTPUT, period_ms=200)
+
+
+def test_two_robots_have_their_own_topics_frames_caches_and_diagnostics(tmp_path, monkeypatch):
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
+    with Bench(tmp_path) as bench:
+        devices = {robot: streaming_receiver(bench, robot) for robot in ("robot1", "robot2")}
+        modes = {"robot1": ", mode='robust'", "robot2": ""}
+        groups = [
+            f"GroupAction([PushRosNamespace('{robot}'), gnss(source='{device.wire.source}'{modes[robot]})])"
+            for robot, device in devices.items()
+        ]
+        with included(tmp_path, *groups) as (ros, process):
+            heard = {(r, t): ros.listen(f"/{r}/gnss/{t}") for r in devices for t in ("solution", "velocity")}
+            nodes = [(node, f"/{r}/gnss") for r in devices for node in ("driver", "detector", "positioning")]
+            ros.until(lambda: all(ros.health(*node) for node in nodes))
+            with devices["robot1"].running(), devices["robot2"].running():
+                ros.until(lambda: all(heard.values()))
+                for robot, device in devices.items():
+                    assert ros.health("driver", f"/{robot}/gnss")["source"] == device.wire.source
+                    assert ros.node.count_publishers(f"/{robot}/gnss/fix") == 1
+                process.interrupt()
+                assert process.wait(30) == 0
+    assert [messages[-1].header.frame_id for messages in heard.values()] == [
+        "robot1/gnss",
+        "robot1/gnss_enu",
+        "robot2/gnss",
+        "robot2/gnss_enu",
+    ]
+    assert [heard[robot, "solution"][-1].mode for robot in devices] == ["robust", "filter"]
+    caches = sorted(path.name for path in tmp_path.glob("cmts_ros/*.nav"))
+    assert caches == [f"{robot}.gnss.driver-simulated.nav" for robot in devices]
+
+
+@needs("ros2bag")
+def test_recording_of_a_live_receiver_has_every_epoch_and_every_fix_from_the_first(tmp_path):
+    with Bench(tmp_path) as bench:
+        device = streaming_receiver(bench, "ttyACM0")
+        arguments = (f"source:={device.wire.source}", f"record:={tmp_path}/run", "cache_dir:=none")
+        with device.running(), launch(tmp_path, *arguments) as (ros, process):
+            solutions = ros.listen("solution")
+            ros.until(lambda: len(solutions) >= 10)
+            process.interrupt()
+            assert process.wait(30) == 0
+    with AnyReader([tmp_path / "run"]) as bag:
+        stored = [
+            (c.topic.rpartition("/")[2], bag.deserialize(raw, c.msgtype)) for c, _, raw in bag.messages()
+        ]
+    epochs = [message for topic, message in stored if topic == "observations"]
+    solved = [message.gps_tow_s for topic, message in stored if topic == "solution"]
+    assert [epoch.sequence for epoch in epochs] == list(range(1, len(epochs) + 1))
+    assert len(solved) >= 5
+    assert solved == [epoch.gps_tow_s for epoch in epochs[: len(solved)]]
+
+
+@needs("ros2bag")
+@pytest.mark.parametrize(
+    ("argument", "words"),
+    [("bag:={}", "ros2 bag cannot play"), ("record:={}/metadata.yaml/run", "the recorder failed")],
+)
+def test_failure_of_the_player_or_the_recorder_is_that_of_the_launch(tmp_path, argument, words):
+    (tmp_path / "metadata.yaml").write_text("damaged")
+    source = ["source:=sim"] * argument.startswith("record")
+    with launch(tmp_path, argument.format(tmp_path), *source) as (_, process):
+        assert process.wait(60) == 1
+    assert words in process.log()

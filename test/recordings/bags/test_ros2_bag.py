@@ -110,7 +110,8 @@ def test_start_in_mid_run_has_fixes_from_the_next_navigation_message(ros, bag, t
 
 def test_bag_of_another_namespace_says_so(bag, ros, tmp_path):
     with launch(tmp_path, f"bag:={bag}", "namespace:=rear") as process:
-        ros.until(lambda: "the bag has no /rear/observations" in process.log())
+        assert process.wait(60) == 1
+    assert "the bag has no /rear/observations; launch it with namespace:=/gnss" in process.log()
 
 
 def test_pause_changes_no_fix(ros, bag, tmp_path):
