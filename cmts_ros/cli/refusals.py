@@ -25,6 +25,8 @@ def check_solvable(path: Path, summary: Summary) -> None:
 
 def check_truth_overlaps(path: Path, truth: Truth, scored_epochs: int, summary: Summary) -> None:
     if scored_epochs or truth.time_s is None or summary.first is None or summary.last is None:
+        if truth.remark:  # only now, so that a refused run has its one line
+            _log.warning("%s: %s", path, truth.remark)
         return
     span = _span(*truth.time_s[[0, -1]])
     if truth.is_undated:

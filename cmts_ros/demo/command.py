@@ -97,5 +97,8 @@ def _source(files: list[Path]) -> str:
 
 def _truth(arguments: argparse.Namespace) -> Truth | None:
     if arguments.truth:
-        return read_truth(arguments.truth)
+        truth = read_truth(arguments.truth)
+        if truth.remark:
+            logging.getLogger("cmts_ros").warning("%s: %s", arguments.truth, truth.remark)
+        return truth
     return None if arguments.files else simulation.truth(simulation.SCENES[simulation.DEFAULT_SCENE])

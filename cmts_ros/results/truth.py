@@ -24,6 +24,7 @@ class Truth:
     has_height: bool = True
     lacks_height: Bools | None = None  # for each row, if some have only a guess
     is_undated: bool = False  # `time_s` counts from a midnight in UTC, of whichever day is asked for
+    remark: str = ""  # what its reader passed over or had to assume, for whoever shows a score
 
     def at(self, time_s: Floats) -> tuple[Floats, Floats]:
         """Earth-fixed positions and velocities, a row per time; NaN where the truth says nothing.

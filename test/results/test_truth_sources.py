@@ -11,7 +11,6 @@ from hypothesis import strategies as st
 from rosbags import rosbag2
 from support import frames
 from support.bags import store
-from support.records import warnings
 from support.rinex_text import saved
 
 from cmts_ros.cli import main
@@ -88,12 +87,13 @@ FORMS = {
 def assert_is_the_track(truth):
     assert truth.at(TIMES_S)[0] == pytest.approx(np.array([row.ecef for row in ROWS]), abs=1e-3)
     assert len(truth.time_s) == len(ROWS) and truth.knows_height(TIMES_S).all()
+    return truth.remark
 
 
 @pytest.mark.parametrize("title", FORMS, ids=lambda title: title[:30])
-def test_every_form_gives_the_track(tmp_path, caplog, title):
-    assert_is_the_track(read_truth(saved(tmp_path, table(title, FORMS[title]).encode())))
-    assert not [text for text in warnings(caplog) if "no fix" not in text]
+def test_every_form_gives_the_track(tmp_path, title):
+    remark = assert_is_the_track(read_truth(saved(tmp_path, table(title, FORMS[title]).encode())))
+    assert remark == "skipped 6 rows with no fix or at 0,0" * ("status" in title)
 
 
 @settings(
@@ -116,9 +116,9 @@ def test_a_damaged_form_is_read_or_refused_in_one_line(tmp_path, title, place, c
         assert truth.time_s is None or np.isfinite(truth.time_s).all()
 
 
-def test_a_calendar_time_of_no_scale_is_taken_as_utc_with_a_warning(tmp_path, caplog):
-    assert_is_the_track(read_truth(saved(tmp_path, table("time,lat,lon,h", lambda r: f"{r.utc},{r.place}"))))
-    assert "took its times to be UTC" in warnings(caplog)[0]
+def test_a_calendar_time_of_no_scale_is_taken_as_utc_with_a_warning(tmp_path):
+    truth = read_truth(saved(tmp_path, table("time,lat,lon,h", lambda r: f"{r.utc},{r.place}")))
+    assert "took its times to be UTC" in assert_is_the_track(truth)
 
 
 def test_a_second_table_may_follow_with_its_own_order(tmp_path):
@@ -131,19 +131,17 @@ def test_one_dated_row_is_a_surveyed_point(tmp_path):
     assert read_truth(saved(tmp_path, "date,time,lat,lon,h\nMarch,noon,1,2,3\n")).time_s is None
 
 
-def test_rows_with_no_fix_and_damaged_sentences_are_counted_and_never_scored(tmp_path, caplog):
+def test_rows_with_no_fix_and_damaged_sentences_are_counted_and_never_scored(tmp_path):
     clean = table("week,tow,lat,lon,h", lambda r: f"{WEEK},{r.tow},{r.place}")
-    assert_is_the_track(read_truth(saved(tmp_path, clean + f"0,0,0,0,0\n{WEEK},86417,0.0,0.0,0.0\n")))
+    truth = read_truth(saved(tmp_path, clean + f"0,0,0,0,0\n{WEEK},86417,0.0,0.0,0.0\n"))
+    assert assert_is_the_track(truth) == "skipped 2 rows with no fix or at 0,0"
     log = (
         "".join(rmc(row) + gga(row) + "\xb5b\0" for row in ROWS)
         + gga(Row(6), 0)
         + gga(Row(7)).replace("15", "16")
     )
-    assert_is_the_track(read_truth(saved(tmp_path, log.encode("latin-1"))))
-    assert [text.partition(": ")[2] for text in warnings(caplog)] == [
-        "skipped 2 rows with no fix or at 0,0",
-        "skipped 1 row with no fix or at 0,0, 1 damaged sentence",
-    ]
+    truth = read_truth(saved(tmp_path, log.encode("latin-1")))
+    assert assert_is_the_track(truth) == "skipped 1 row with no fix or at 0,0, 1 damaged sentence"
 
 
 @pytest.mark.parametrize(
@@ -155,14 +153,14 @@ def test_rows_with_no_fix_and_damaged_sentences_are_counted_and_never_scored(tmp
         ("alt_msl", set(), set(range(6)), "above sea level"),
     ],
 )
-def test_missing_heights_are_bridged_or_told_of(tmp_path, caplog, title, missing, unscored, warning):
+def test_missing_heights_are_bridged_or_told_of(tmp_path, title, missing, unscored, warning):
     text = table(
         f"week,tow,lat,lon,{title}",
         lambda r: f"{WEEK},{r.tow},{r.lat},{r.lon},{'' if r.h - 500 in missing else r.h}",
     )
     truth = read_truth(saved(tmp_path, text))
     assert set(np.flatnonzero(~truth.knows_height(TIMES_S + 0.001))) == unscored
-    assert [warning in text for text in warnings(caplog)] == [True] * bool(warning)
+    assert warning in truth.remark and bool(truth.remark) == bool(warning)
     if not unscored:
         assert_is_the_track(truth)
 
@@ -187,12 +185,16 @@ def test_a_bags_navsatfix_is_truth_and_one_of_several_has_to_be_named(tmp_path):
         read_truth(both)
 
 
-def test_our_own_results_are_truth(tmp_path):
+def test_our_own_results_are_truth_and_a_run_tells_what_its_truth_lacks(tmp_path, capsys):
     main(["simulate", "open-sky", "--duration", "40", "-o", str(tmp_path)])
     for name in ("fixes.csv", "fixes.pos"):
         assert main(["solve", str(tmp_path / "simulated.ubx"), "-o", str(tmp_path / name)]) == 0
     table, solution = read_truth(tmp_path / "fixes.csv"), read_truth(tmp_path / "fixes.pos")
     assert np.array(solution.at(table.time_s)) == pytest.approx(np.array(table.at(table.time_s)), abs=2e-3)
+    flat = tmp_path / "flat.csv"
+    flat.write_text((tmp_path / "fixes.csv").read_text().replace("height_m", "other"))
+    assert main(["solve", str(tmp_path / "simulated.ubx"), "--truth", str(flat)]) == 0
+    assert "flat.csv: it has no heights, so the vertical error is not scored" in capsys.readouterr().err
 
 
 def test_every_layout_of_rtklib_gives_the_same_track(data, tmp_path, rtklib):

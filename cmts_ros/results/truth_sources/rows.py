@@ -39,7 +39,6 @@ class Rows:
             self._values.extend((time_s, *place, *velocity_enu_mps))
 
     def truth(self) -> Truth:
-        """Warns once, of the rows that were passed over and of heights that are missing."""
         if not len(self):
             detail = f" ({self.skipped})" if str(self.skipped) else ""
             raise InputError(f"{self.path}: no row with a position{detail}; give a truth that has fixes")
@@ -52,7 +51,6 @@ class Rows:
         elif lacks_height.any():
             count = f"{lacks_height.sum()} of its {len(table)} rows"
             self.skipped.remark(f"the vertical error is not scored at {count}, which have no height")
-        self.skipped.warn(str(self.path))
 
         places = np.radians(table[:, 1:3]).tolist()
         position_m = np.array(list(map(ecef_from_geodetic, *np.transpose(places), height_m)))
@@ -68,6 +66,7 @@ class Rows:
             has_height=not lacks_height.all(),
             lacks_height=lacks_height if lacks_height.any() else None,
             is_undated=self.is_undated,
+            remark=str(self.skipped),
         )
 
     def _by_time(self, table: Floats) -> Floats:
