@@ -16,6 +16,7 @@ rosidl_generate_interfaces(${PROJECT_NAME}
   msg/SignalFlag.msg
   msg/Solution.msg
   msg/StateEphemeris.msg
+  msg/Verdicts.msg
   DEPENDENCIES std_msgs
 )
 

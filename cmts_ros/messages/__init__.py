@@ -8,6 +8,7 @@ from cmts_ros.messages.decode import (
     receiver_fix_from,
     solution_from,
     time_from,
+    verdicts_from,
 )
 from cmts_ros.messages.encode import Encoder
 from cmts_ros.messages.schema import definitions
@@ -22,4 +23,5 @@ __all__ = [
     "receiver_fix_from",
     "solution_from",
     "time_from",
+    "verdicts_from",
 ]

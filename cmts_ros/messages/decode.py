@@ -22,14 +22,14 @@ from cmts_ros.messages import schema
 
 if TYPE_CHECKING:
     from cmts_ros.detection import Flags
-    from cmts_ros.positioning import Solution
+    from cmts_ros.positioning import Solution, Verdicts
 
 _E = TypeVar("_E", KeplerEphemeris, StateEphemeris)
 _flag_numbers = attrgetter(*schema.FLAG_INTEGERS, *schema.FLAG_FLOATS)
 
 
 def time_from(message: Any) -> GpsTime:
-    """The epoch of an Observations, Multipath or Solution message."""
+    """The epoch of a message that has a GPS week and time of week."""
     return time_of(message.gps_week, message.gps_tow_s)
 
 
@@ -120,6 +120,22 @@ def solution_from(message: Any) -> Solution:
         detail=message.detail,
         simulated=bool(message.simulated),
         **values,
+    )
+
+
+def verdicts_from(message: Any) -> Verdicts:
+    from cmts_ros.positioning import Verdict, Verdicts
+
+    channel = channels_from(message.satellite, message.signal)
+    verdict = _column(message, "verdict", len(channel)).astype(np.int64)
+    if (highest := verdict.max(initial=0)) > max(Verdict):
+        raise InputError(f"verdict {highest} is not known to this release")
+    return Verdicts(
+        time=time_from(message),
+        channel=channel,
+        verdict=verdict,
+        used=_column(message, "used", len(channel)).astype(np.bool_),
+        **{name: _column(message, name, len(channel)) for name in schema.VERDICT_FLOATS},
     )
 
 

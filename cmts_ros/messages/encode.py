@@ -123,6 +123,21 @@ class Encoder:
             **{name: self._column(getattr(signals, own)) for name, own in schema.SIGNAL_COLUMNS.items()},
         )
 
+    def verdicts(self, header: Any, solution: Solution) -> Any:
+        verdicts = solution.verdicts
+        if verdicts is None:
+            raise ValueError("the solution has no verdicts")
+        return self._type("cmts_ros/msg/Verdicts")(
+            **_opening(header, solution.time, solution.simulated),
+            status=int(solution.status),
+            mode=solution.mode,
+            satellite=verdicts.satellite,
+            signal=verdicts.signal,
+            verdict=self._column(verdicts.verdict, np.uint8),
+            **{name: self._column(getattr(verdicts, name)) for name in schema.VERDICT_FLOATS},
+            used=self._column(verdicts.used, np.bool_),
+        )
+
     def fix(self, header: Any, solution: Solution) -> Any:
         """A NavSatFix. Consumers look at little but its status, so a doubtful position is given as none."""
         if not (solution.is_good and np.isfinite(solution.covariance_enu_m2).all()):

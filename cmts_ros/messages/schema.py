@@ -29,6 +29,8 @@ SIGNAL_COLUMNS = {
     )
 }  # fmt: skip
 
+VERDICT_FLOATS = ("error_m", "error_sigma_m", "azimuth_deg", "elevation_deg")
+
 # Of sensor_msgs/NavSatStatus and sensor_msgs/NavSatFix.
 STATUS_NO_FIX, STATUS_FIX, STATUS_SBAS_FIX, STATUS_GBAS_FIX = -1, 0, 1, 2
 SERVICES = {"G": 1, "R": 2, "C": 4, "E": 8}

@@ -31,7 +31,12 @@ def _message_type(name: str) -> Any:
     return getattr(import_module(f"{package}.msg"), kind)
 
 
-ENCODER = Encoder(_message_type, lambda column: array(column.dtype.char, column.tobytes()))
+def _sequence(column: Any) -> Any:
+    """rclpy keeps numbers in an `array`, and booleans in a list."""
+    return column.tolist() if column.dtype == bool else array(column.dtype.char, column.tobytes())
+
+
+ENCODER = Encoder(_message_type, _sequence)
 
 
 def stamp_ns(header: Any) -> int:

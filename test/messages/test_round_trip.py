@@ -18,7 +18,7 @@ from cmts_ros.gnss.ephemeris import Ionosphere, KeplerEphemeris, StateEphemeris
 from cmts_ros.gnss.records import ReceiverFix, Rtk
 from cmts_ros.gnss.signals import channel_id
 from cmts_ros.messages.multipath_cdr import deserialize_flags, serialize_multipath
-from cmts_ros.positioning import Note, Signals, Solution, Status, Use
+from cmts_ros.positioning import Note, Signals, Solution, Status, Use, Verdict, Verdicts
 from cmts_ros.recordings.bags.typestore import own_typestore
 
 TIME = GpsTime(2345, 345600.999000123)
@@ -170,6 +170,34 @@ def test_solution(wire):
     assert (message.n_used, message.n_excluded) == (3, 1)
 
 
+def with_verdicts(rows):
+    given = {"verdict": np.array([3, 0, 1, 2])[:rows], "used": np.array([False, False, True, True])[:rows]}
+    return a_solution(verdicts=filled(Verdicts, rows, time=TIME, channel=CHANNEL[:rows], **given))
+
+
+@pytest.mark.parametrize("rows", [0, 4])
+def test_verdicts(wire, rows):
+    encoder, header, send = wire
+    message = send(encoder.verdicts(header, with_verdicts(rows)))
+    assert_same(messages.verdicts_from(message), with_verdicts(rows).verdicts)
+    assert (message.status, message.mode, message.simulated) == (Status.DEGRADED, "filter", True)
+
+
+@pytest.mark.parametrize(
+    ("name", "value", "words"),
+    [
+        ("used", [True], "used has 1 entries instead of 4"),
+        ("verdict", [0, 1, 9, 2], "verdict 9 is not known"),
+    ],
+)
+def test_malformed_verdicts_are_refused_with_the_cause(wire, name, value, words):
+    encoder, header, _ = wire
+    message = encoder.verdicts(header, with_verdicts(4))
+    setattr(message, name, value)
+    with pytest.raises(InputError, match=words):
+        messages.verdicts_from(message)
+
+
 @pytest.mark.parametrize("status", Status)
 def test_only_a_good_solution_becomes_a_good_fix(wire, status):
     encoder, header, send = wire
@@ -255,6 +283,10 @@ def constants(message, prefix):
 def test_constants_equal_the_enumeration(enumeration):
     message = "SignalFlag" if enumeration in (State, Reason, Source) else "Solution"
     assert constants(message, enumeration.__name__.upper()) == {m.name: m.value for m in enumeration}
+
+
+def test_verdict_constants_equal_the_enumeration():
+    assert constants("Verdicts", "VERDICT") == {verdict.name: verdict.value for verdict in Verdict}
 
 
 def test_tracking_constants_equal_the_bits():
