@@ -71,14 +71,14 @@ def _run(arguments: argparse.Namespace) -> None:
     with ExitStack() as stack:
         fixes_file, flags_file = (
             stack.enter_context(open_fixes(fixes)),
-            stack.enter_context(open_flags(flags)),
+            stack.enter_context(open_flags(flags, with_verdicts=True)),
         )
         page_file = stack.enter_context(open_text(page))
         show = stack.enter_context(progress_bar(" epochs"))
         for count, (paired, solution) in enumerate(stack.enter_context(closing(replay(parameters))), start=1):
             fixes_file.write(solution)
             if paired.flags is not None:
-                flags_file.write(paired.flags, simulated=paired.epoch.simulated)
+                flags_file.write(paired.flags, solution.verdicts, simulated=paired.epoch.simulated)
             report.add(paired.epoch, paired.navigation, paired.flags, solution)
             if show:
                 show(count, 0)

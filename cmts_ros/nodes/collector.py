@@ -3,24 +3,28 @@
 import math
 from collections import deque
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticArray
 from rclpy.node import Node
 
 from cmts_ros import msg
-from cmts_ros.messages import epoch_from, navigation_from, solution_from
+from cmts_ros.messages import epoch_from, navigation_from, solution_from, verdicts_from
 from cmts_ros.nodes.meters import Losses
 from cmts_ros.nodes.pairing import Paired, Pairing
 from cmts_ros.nodes.topics import EPOCHS, KEPT_REVISIONS, LATCHED, QUEUE_EPOCHS, flags_from_serialized
-from cmts_ros.positioning import Solution
+from cmts_ros.positioning import Solution, Verdicts
 
 # The driver is made to pace itself by this topic in place of `solution`, so it never outruns the collector.
 COLLECTED = "collected"
 # On `observations`: the detector, positioning and the collector.
 SUBSCRIBERS = 3
-# What each node must have on its output before the replay may start. The driver follows the detector.
-_READY_SUBSCRIBERS = {"detector": 3, "positioning": 1}
+# What each node must have on its outputs before the replay may start. The driver follows the detector.
+_READY_SUBSCRIBERS = {
+    "detector": {"subscribers": 3},
+    "positioning": {"subscribers": 1, "verdict_subscribers": 1},
+}
 
 
 class Collector(Node):
@@ -34,21 +38,25 @@ class Collector(Node):
         self._pairing = Pairing(math.inf, QUEUE_EPOCHS, KEPT_REVISIONS)
         self._paired: deque[Paired] = deque()
         self._solutions: deque[Any] = deque()
+        self._verdicts: deque[Verdicts] = deque()
         self._collected = self.create_publisher(msg.Solution, COLLECTED, EPOCHS)
         self.create_subscription(msg.Navigation, "navigation", self._on_navigation, LATCHED)
         self.create_subscription(msg.Multipath, "multipath", self._on_multipath, EPOCHS, raw=True)
         self.create_subscription(msg.Solution, "solution", self._on_solution, EPOCHS)
+        self.create_subscription(msg.Verdicts, "verdicts", self._on_verdicts, EPOCHS)
         self.create_subscription(DiagnosticArray, "/diagnostics", self._on_diagnostics, 10)
 
     def results(self) -> Iterator[tuple[Paired, Solution]]:
         """The epochs that have come complete since the last call."""
         self._paired.extend(self._pairing.ready())
-        while self._paired and self._solutions:
+        while self._paired and self._solutions and self._verdicts:
             paired, solution = self._paired.popleft(), solution_from(self._solutions[0])
             if solution.time != paired.epoch.time:
                 self.losses.add(1)
                 continue
-            yield paired, solution
+            verdicts = self._verdicts.popleft() if self._verdicts[0].time == solution.time else None
+            self.losses.add(int(verdicts is None))
+            yield paired, replace(solution, verdicts=verdicts)
             self._collected.publish(self._solutions.popleft())
 
     def _on_diagnostics(self, message: Any) -> None:
@@ -56,8 +64,8 @@ class Collector(Node):
         for status in message.status:
             name = status.name.rpartition(" ")[2]
             if status.hardware_id == self.get_namespace() and name in self._unready:
-                count = next(int(entry.value) for entry in status.values if entry.key == "subscribers")
-                if count >= _READY_SUBSCRIBERS[name]:
+                values = {entry.key: entry.value for entry in status.values}
+                if all(int(values[key]) >= count for key, count in _READY_SUBSCRIBERS[name].items()):
                     self._unready.remove(name)
         if not self._unready and not self.has_begun:
             self.has_begun = True
@@ -73,6 +81,9 @@ class Collector(Node):
 
     def _on_multipath(self, message: Any) -> None:
         self._pairing.add_flags(flags_from_serialized(message))
+
+    def _on_verdicts(self, message: Any) -> None:
+        self._verdicts.append(verdicts_from(message))
 
     def _on_solution(self, message: Any) -> None:
         self._solutions.append(message)

@@ -54,6 +54,7 @@ class PositioningNode(EpochConsumer):
         self._velocity = self.advertise(TwistWithCovarianceStamped, "velocity", EPOCHS)
         self._body_velocity = self.advertise(TwistWithCovarianceStamped, "velocity/body", EPOCHS)
         self._solution = self.advertise(msg.Solution, "solution", EPOCHS)
+        self._verdicts = self.advertise(msg.Verdicts, "verdicts", EPOCHS)
         self._sky_view = self.advertise(MarkerArray, "markers/sky", 1)
         self._track_view = self.advertise(MarkerArray, "markers/track", 1)
         self.create_subscription(msg.Navigation, "navigation", self._on_navigation, LATCHED)
@@ -78,6 +79,7 @@ class PositioningNode(EpochConsumer):
         values: dict[str, Any] = {
             "epochs_without_flags": self._without_flags,
             "subscribers": self._solution.get_subscription_count(),
+            "verdict_subscribers": self._verdicts.get_subscription_count(),
         }
         if self._last is None:
             return self.with_input_health(Health(Level.WARN, "no solution yet", values))
@@ -121,6 +123,8 @@ class PositioningNode(EpochConsumer):
             solution = self._positioner.update(paired.epoch, paired.navigation, paired.flags)
             self._fix.publish(ENCODER.fix(paired.header, solution))
             self._publish_velocities(paired.header, solution)
+            if self._verdicts.get_subscription_count():  # else its encoding would delay the solution
+                self._verdicts.publish(ENCODER.verdicts(paired.header, solution))
             self._solution.publish(ENCODER.solution(paired.header, solution))
             self.count_epoch(paired.header, started_s)
             self._track.add(solution)
@@ -164,7 +168,7 @@ class PositioningNode(EpochConsumer):
         paired, solution = self._last
         header = Header(stamp=paired.header.stamp, frame_id=self._wiring.velocity_frame_id)
         if self._sky_view.get_subscription_count():
-            self._sky_view.publish(sky_markers(header, solution, paired.flags))
+            self._sky_view.publish(sky_markers(header, solution))
         if self._track_view.get_subscription_count():
             self._track_view.publish(self._track.markers(header, solution))
 

@@ -8,7 +8,8 @@ import pytest
 from rclpy.qos import qos_profile_sensor_data
 from sensor_msgs.msg import Imu, NavSatFix
 
-from cmts_ros import State, Status
+from cmts_ros import Status, Verdict
+from cmts_ros.messages import verdicts_from
 from cmts_ros.nodes.positioning import PositioningNode
 from cmts_ros.positioning import Note
 
@@ -57,6 +58,21 @@ def test_fixes_are_the_librarys_in_any_order_of_arrival_and_in_every_loop(tmp_pa
         ros.until(lambda: len(ros.solutions) == len(drive()))
         assert_as_offline(ros.solutions)
         assert_as_offline(play(ros, drive(), ("multipath", "observations")))
+
+
+def test_every_epoch_has_the_librarys_verdicts_under_its_own_stamp(tmp_path):
+    with positioning(tmp_path) as ros:
+        received = ros.listen("verdicts")
+        ros.health_when("positioning", "verdict_subscribers", "1")
+        play(ros, drive())
+        ros.until(lambda: len(received) == len(drive()))
+    for message, (epoch, *_, solution) in zip(received, drive(), strict=True):
+        assert (message.header, message.status) == (header_of(epoch), solution.status)
+        got, wanted = verdicts_from(message), solution.verdicts
+        assert (got.time, got.satellite, got.signal) == (epoch.time, epoch.satellite, epoch.signal)
+        for name in ("verdict", "error_m", "error_sigma_m", "azimuth_deg", "elevation_deg", "used"):
+            np.testing.assert_allclose(getattr(got, name), getattr(wanted, name), rtol=0, atol=1e-5)
+    assert any(message.VERDICT_REFLECTED in message.verdict for message in received)
 
 
 def test_best_effort_consumer_gets_fixes_as_a_reliable_one_does(tmp_path):
@@ -118,22 +134,30 @@ def test_without_navigation_it_says_why_there_is_no_fix(tmp_path):
         assert play(ros, drive()[45:])[-1].status >= Status.POOR
 
 
-def test_markers_show_the_sky_by_state_and_the_track_with_its_ellipse(tmp_path):
+def test_markers_show_the_sky_by_verdict_and_the_track_with_its_ellipse(tmp_path):
     last = max(
-        n for n, (_, _, flags, s) in enumerate(drive()) if s.is_good and State.MULTIPATH in flags.state
+        n for n, (*_, s) in enumerate(drive()) if s.is_good and Verdict.REFLECTED in s.verdicts.verdict
     )
-    _, _, flags, solution = drive()[last]
+    solution = drive()[last][3]
     with positioning(tmp_path) as ros:
         play(ros, drive()[: last + 1])
         sky, track = ros.listen("markers/sky"), ros.listen("markers/track")
         ros.until(lambda: sky and track)
 
     spheres = {marker.text: marker for marker in sky[-1].markers if marker.ns == "satellites"}
-    flagged = {
-        name for name, state in zip(flags.satellite, flags.state, strict=True) if state == State.MULTIPATH
-    }
-    assert {name for name, marker in spheres.items() if marker.color.r > 0.8} == flagged
-    for name, azimuth_deg in zip(flags.satellite, solution.signals.azimuth_deg, strict=True):
+    verdicts = solution.verdicts
+    wrong = sorted(
+        (abs(error_m), name, error_m, verdict)
+        for name, error_m, verdict in zip(verdicts.satellite, verdicts.error_m, verdicts.verdict, strict=True)
+        if verdict in (Verdict.MULTIPATH, Verdict.REFLECTED)
+    )
+    worst = {name: (error_m, verdict) for _, name, error_m, verdict in wrong}
+    assert {name for name, marker in spheres.items() if marker.color.r > 0.8} == set(worst)
+    assert sum(marker.ns == "directions" for marker in sky[-1].markers) == len(worst)
+    for name, (error_m, verdict) in worst.items():
+        assert f"{name}\n{error_m:+.0f}m" in [marker.text for marker in sky[-1].markers]
+        assert (spheres[name].color.g < 0.5) == (verdict == Verdict.REFLECTED)
+    for name, azimuth_deg in zip(verdicts.satellite, verdicts.azimuth_deg, strict=True):
         place = spheres[name].pose.position
         assert math.degrees(math.atan2(place.x, place.y)) % 360 == pytest.approx(azimuth_deg, abs=0.01)
 
@@ -142,3 +166,6 @@ def test_markers_show_the_sky_by_state_and_the_track_with_its_ellipse(tmp_path):
     assert np.sum(lines["ellipse"] @ inverse * lines["ellipse"], axis=1) == pytest.approx(5.991, abs=0.001)
     assert np.hypot(*lines["track"][0]) > 50
     assert lines["track"][-1] == pytest.approx([0, 0])
+    (path,) = (marker for marker in track[-1].markers if marker.ns == "track")
+    assert len(path.colors) == len(path.points)
+    assert path.colors[0].b == 1 > path.colors[-1].b  # the drive starts in the open

@@ -41,6 +41,7 @@ TYPES = {
     "navigation": msg.Navigation,
     "multipath": msg.Multipath,
     "solution": msg.Solution,
+    "verdicts": msg.Verdicts,
     "fix": NavSatFix,
     "velocity": TwistWithCovarianceStamped,
     "body": TwistWithCovarianceStamped,
