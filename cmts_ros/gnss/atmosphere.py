@@ -6,11 +6,14 @@ from collections.abc import Sequence
 import numpy as np
 
 from cmts_ros.gnss.arrays import Floats
-from cmts_ros.gnss.constants import SPEED_OF_LIGHT_MPS
-from cmts_ros.gnss.time import DAY_S
+from cmts_ros.gnss.constants import L1_HZ, SPEED_OF_LIGHT_MPS
+from cmts_ros.gnss.time import BEIDOU_LAG_S, DAY_S
 
 _NIGHT_DELAY_S = 5e-9
 _RELATIVE_HUMIDITY = 0.7
+# BeiDou's model is of a shell 375 km up, and gives the delay on B1I.
+_BEIDOU_SHELL = 6378 / (6378 + 375)
+_L1_PER_B1I = (1561.098e6 / L1_HZ) ** 2
 
 
 def klobuchar_m(
@@ -33,6 +36,33 @@ def klobuchar_m(
     phase2 = (math.tau * ((43_200 * pierce_lon + tow_s) % DAY_S - 50_400) / period_s) ** 2
     day_s = (phase2 < 1.57**2) * amplitude_s * (1 - phase2 * (1 / 2 - phase2 / 24))
     return SPEED_OF_LIGHT_MPS * (1 + 16 * (0.53 - elevation) ** 3) * (_NIGHT_DELAY_S + day_s)
+
+
+def beidou_klobuchar_m(
+    coefficients: Sequence[float],
+    tow_s: float,
+    lat_rad: float,
+    lon_rad: float,
+    azimuth_rad: Floats,
+    elevation_rad: Floats,
+) -> Floats:
+    """The delay on L1 from BeiDou's coefficients, which go by geographic latitude (B1I ICD, 5.2.4.7)."""
+    a0, a1, a2, a3, b0, b1, b2, b3 = coefficients
+    elevation_rad = np.maximum(elevation_rad, 0.0)
+    sin_zenith = _BEIDOU_SHELL * np.cos(elevation_rad)
+    earth_angle_rad = math.pi / 2 - elevation_rad - np.arcsin(sin_zenith)
+    sine, cosine = np.sin(earth_angle_rad), np.cos(earth_angle_rad)
+    north = sine * np.cos(azimuth_rad)
+    pierce_lat_rad = np.arcsin(math.sin(lat_rad) * cosine + math.cos(lat_rad) * north)
+    pierce_lon_rad = lon_rad + np.arctan2(
+        sine * np.sin(azimuth_rad), math.cos(lat_rad) * cosine - math.sin(lat_rad) * north
+    )
+    latitude = np.abs(pierce_lat_rad) / math.pi
+    amplitude_s = np.maximum(a0 + latitude * (a1 + latitude * (a2 + latitude * a3)), 0.0)
+    period_s = np.clip(b0 + latitude * (b1 + latitude * (b2 + latitude * b3)), 72_000.0, 172_800.0)
+    cycles = ((43_200 / math.pi * pierce_lon_rad + tow_s - BEIDOU_LAG_S) % DAY_S - 50_400) / period_s
+    day_s = (np.abs(cycles) < 0.25) * amplitude_s * np.cos(math.tau * cycles)
+    return SPEED_OF_LIGHT_MPS * _L1_PER_B1I * (_NIGHT_DELAY_S + day_s) / np.sqrt(1 - sin_zenith**2)
 
 
 def troposphere_m(lat_rad: float, height_m: float, elevation_rad: Floats) -> Floats:

@@ -6,6 +6,9 @@ Every instant here is in seconds since the start of GPS week 0, on the GPS scale
 import math
 from dataclasses import dataclass
 
+# Where the scales of accuracy end, and "no prediction: use at your own risk" begins.
+_NO_SISA_INDEX, _NO_URA_M = 126, 6144.0
+
 
 @dataclass(frozen=True, kw_only=True)
 class KeplerEphemeris:
@@ -109,7 +112,12 @@ def is_plausible(ephemeris: Ephemeris) -> bool:
 
 
 def is_healthy(ephemeris: Ephemeris) -> bool:
-    """Whether the satellite declares its open signals usable."""
+    """Whether the satellite declares its open signals usable, and vouches for their accuracy."""
+    # Galileo's "no accuracy prediction" is −1 in RINEX, or its raw index where a writer left that.
+    if ephemeris.satellite[0] == "E" and (ephemeris.accuracy_m < 0 or ephemeris.accuracy_m >= _NO_SISA_INDEX):
+        return False
+    if ephemeris.accuracy_m >= _NO_URA_M:
+        return False
     if ephemeris.satellite[0] == "J" and ephemeris.kind == "LNAV":
         # QZSS sends either L1 C/A or L1 C/B and marks the other one bad, so only the summary bit counts.
         return not ephemeris.health & 0b100000

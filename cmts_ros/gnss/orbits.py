@@ -16,6 +16,9 @@ _BEIDOU_GLONASS_ROTATION_RADPS = 7.292115e-5
 _GLONASS_J2 = 1.08262575e-3
 _GLONASS_RADIUS_M = 6_378_136.0
 
+# Told by the orbit, since numbers pass from one satellite to another. The inclined ones have 55°.
+_GEOSTATIONARY_INCLINATION_RAD = 0.35
+
 # Keeps the Runge-Kutta error of a GLONASS orbit under a centimetre.
 _INTEGRATION_STEP_S = 90.0
 
@@ -29,6 +32,7 @@ def position_and_clock(ephemeris: Ephemeris, since_toe_s: Floats) -> tuple[Float
 
 
 def is_beidou_geostationary(satellite: str) -> bool:
+    """By its number, which is all there is to go by before its orbit has been read."""
     return satellite[0] == "C" and not 5 < int(satellite[1:]) < 59
 
 
@@ -60,7 +64,7 @@ def _kepler(orbit: KeplerEphemeris, t_s: Floats) -> tuple[Floats, Floats]:
     along_m, across_m = radius_m * np.cos(argument), radius_m * np.sin(argument)
     x_m, y_m = _turn(along_m, across_m * np.cos(inclination), node)
     z_m = across_m * np.sin(inclination)
-    if is_beidou_geostationary(orbit.satellite):
+    if beidou and abs(orbit.inclination_rad) < _GEOSTATIONARY_INCLINATION_RAD:
         # Their elements refer to a plane tilted by 5°, which avoids the singularity at zero inclination.
         y_m, z_m = _turn(y_m, z_m, np.radians(5.0))
     x_m, y_m = _turn(x_m, y_m, -rotation_radps * t_s)

@@ -7,6 +7,7 @@ import numpy as np
 
 from cmts_ros.detection.flags import Flags, State
 from cmts_ros.gnss.arrays import Bools, Floats, Ints
+from cmts_ros.gnss.ephemeris import Ionosphere
 from cmts_ros.gnss.epoch import Epoch
 from cmts_ros.positioning.measurements.line_of_sight import LinesOfSight, lines_of_sight
 from cmts_ros.positioning.measurements.satellites import SatelliteStates
@@ -18,7 +19,7 @@ class Inputs:
     epoch: Epoch
     satellites: SatelliteStates
     flags: Flags | None
-    ionosphere: tuple[float, ...] | None
+    ionosphere: Ionosphere | None
     mask_deg: float
 
     def sight_from(self, origin_m: Floats) -> LinesOfSight:

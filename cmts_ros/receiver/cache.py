@@ -14,7 +14,7 @@ from urllib.parse import quote
 
 from cmts_ros.formats import rinex
 from cmts_ros.formats.common.output import replacing
-from cmts_ros.gnss.ephemeris import Ephemeris, Ionosphere, LeapSeconds
+from cmts_ros.gnss.ephemeris import Ephemeris, Ionosphere, LeapSeconds, is_healthy
 from cmts_ros.gnss.epoch import Epoch
 from cmts_ros.gnss.errors import InputError
 from cmts_ros.gnss.navigation import is_current
@@ -164,4 +164,4 @@ def _key(record: Broadcast) -> tuple[str, str]:
 
 def _issue(record: Broadcast) -> object:
     """What tells a new record from a repeat."""
-    return (record.toe_s, record.iode, record.health) if isinstance(record, Ephemeris) else record
+    return (record.toe_s, record.iode, is_healthy(record)) if isinstance(record, Ephemeris) else record

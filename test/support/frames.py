@@ -91,7 +91,7 @@ def ephemeris_message(number, random, week=WEEK, toe_s=216_000, slot=7):
     numbers = {
         1019: (9, slot, 76, week, 81, toe_s // 16, 93, toe_s // 16, 92, sqrt_a, 90, eccentricity, 137, 0),
         1020: (38, slot, 40, 3, 107, 14 << 7 | 61, 110, 59, 112, 15_000 << 11, 115, 15_000 << 11,
-               118, 14_000 << 11, 111, 1 << 20, 114, 3 << 19, 117, 5 << 18),
+               118, 14_000 << 11, 111, 1 << 20, 114, 3 << 19, 117, 5 << 18, 123, 0, 136, 0),
         1041: (516, slot, 517, week, 522, toe_s // 16, 537, toe_s // 16, 539, sqrt_a, 538, eccentricity),
         1042: (488, slot, 489, week - 1356, 493, toe_s // 8, 505, toe_s // 8, 504, sqrt_a, 502, eccentricity),
         1044: (429, slot, 452, week, 430, toe_s // 16, 442, toe_s // 16, 441, sqrt_a, 439, eccentricity,

@@ -31,7 +31,7 @@ def _axis(name: str) -> tuple[Field, ...]:
 _STRINGS = (
     (spare(4), unsigned("frame_time", 12), *_axis("x")),
     (unsigned("health", 1), spare(3), unsigned("tb", 7), spare(5), *_axis("y")),
-    (spare(1), sign_and_magnitude("gamma", 11, 2**-40), spare(4), *_axis("z")),
+    (spare(1), sign_and_magnitude("gamma", 11, 2**-40), spare(3), unsigned("ln", 1), *_axis("z")),
     (
         sign_and_magnitude("tau_s", 22, 2**-30),
         spare(5),
@@ -79,7 +79,8 @@ def ephemeris(values: Mapping[str, Any], near_s: float, leap_s: int | None) -> S
         kind="FDMA",
         toe_s=gps_s(values["tb"] * 900),
         transmit_s=gps_s(hours * 3600 + half_minutes * 30),
-        health=values["health"],
+        # ln tells of a fault within 10 s, and Bn within a minute.
+        health=values["health"] | values.get("ln", 0) | values.get("ln_5", 0) & values.get("has_string_5", 0),
         glonass_channel=values["channel"],
         age_days=values["age_days"],
         clock_bias_s=0.0 - values["tau_s"],

@@ -49,6 +49,7 @@ _EXPONENTS = bytes.maketrans(b"Dd", b"EE")
 _LINE_WIDTH = layout.NUMBERS_PER_LINE * layout.NUMBER_WIDTH
 _BLANK_NUMBER = b" " * layout.NUMBER_WIDTH
 _NO_RECORD = ["", "", ""]
+_GLONASS_HEALTH_FLAGS = 18  # the last number of the line that version 3.05 added
 _MAX_RECORD_LINES = 16  # the longest has ten
 
 
@@ -218,6 +219,12 @@ def _ephemeris(
     transmit_s = values.pop("transmit")
     if not abs(transmit_s) < 2 * WEEK_S:
         transmit_s = math.nan
+    if (
+        system == "R"
+        and len(numbers) > _GLONASS_HEALTH_FLAGS
+        and numbers[_GLONASS_HEALTH_FLAGS] in (4, 5, 6, 7)
+    ):
+        values["health"] = values["health"] or 1  # ln
     if system in "RS":
         return _state(satellite, time, transmit_s, values, leap_s)
     delays = [number for name, number in zip(names, numbers, strict=False) if name == "delay"]

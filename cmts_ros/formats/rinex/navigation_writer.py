@@ -11,7 +11,7 @@ from cmts_ros.formats.common.output import replacing
 from cmts_ros.formats.common.utc import believable_leap_s
 from cmts_ros.formats.rinex import navigation_fields as layout
 from cmts_ros.formats.rinex.header import END_LABEL, header_line, opening_lines
-from cmts_ros.gnss.ephemeris import Ephemeris, Ionosphere, KeplerEphemeris, LeapSeconds
+from cmts_ros.gnss.ephemeris import Ephemeris, Ionosphere, KeplerEphemeris, LeapSeconds, is_healthy
 from cmts_ros.gnss.navigation import Navigation
 from cmts_ros.gnss.records import Record
 from cmts_ros.gnss.time import BEIDOU_FIRST_WEEK, BEIDOU_LAG_S, WEEK_S, GpsTime, leap_seconds
@@ -31,10 +31,11 @@ def write_navigation(path: str | PathLike[str], records: Iterable[Record]) -> No
 
 
 class NavigationWriter:
-    """Keeps each ephemeris once, and the latest ionosphere and leap seconds."""
+    """Keeps each ephemeris once for each change of its health, and the latest ionosphere and leap seconds."""
 
     def __init__(self) -> None:
-        self._ephemerides: dict[tuple[float, str, str, int], Ephemeris] = {}
+        self._ephemerides: dict[tuple[float, str, str, int, int], Ephemeris] = {}
+        self._changes: dict[tuple[float, str, str, int], tuple[bool, int]] = {}
         self._ionosphere: dict[str, Ionosphere] = {}
         self._leap_s: int | None = None
         self._too_new = 0
@@ -52,7 +53,11 @@ class NavigationWriter:
         elif isinstance(record, LeapSeconds):
             self._leap_s = record.seconds
         elif isinstance(record, Ephemeris) and record.kind in _RINEX_3_KINDS:
-            self._ephemerides[record.toe_s, record.satellite, record.kind, record.iode] = record
+            issue = record.toe_s, record.satellite, record.kind, record.iode
+            was_healthy, changes = self._changes.get(issue, (is_healthy(record), 0))
+            changes += was_healthy != is_healthy(record)
+            self._changes[issue] = is_healthy(record), changes
+            self._ephemerides[(*issue, changes)] = record
         elif isinstance(record, Ephemeris):
             self._too_new += 1
 

@@ -1,7 +1,9 @@
 """RTCM 3 messages to records."""
 
 import logging
+import math
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 
@@ -87,7 +89,11 @@ class RtcmDecoder:
         satellite, values = self._learn(payload)
         if (near_s := self.week_resolver.near_s) is None:
             return []
-        return [*self._repeats.new_among([ephemerides.ephemeris(satellite, values, near_s)])]
+        ephemeris = ephemerides.ephemeris(satellite, values, near_s)
+        # Only GLONASS's message says when it was sent, and which is the newest decides a satellite's health.
+        if self._time is not None and math.isnan(ephemeris.transmit_s):
+            ephemeris = replace(ephemeris, transmit_s=self._time.seconds)
+        return [*self._repeats.new_among([ephemeris])]
 
     def _observations(self, kind: int, payload: bytes) -> list[Record]:
         if len(payload) < _MSM_HEADER_BYTES:

@@ -25,7 +25,7 @@ _MESSAGES: dict[int, tuple[str, dict[int, str]]] = {
     1020: ("R", {
         38: "slot", 40: "channel", 107: "frame_time health",
         110: "tb vx_km x_km ax_km vy_km y_km ay_km vz_km z_km az_km", 121: "gamma",
-        124: "tau_s", 126: "age_days",
+        123: "ln tau_s", 126: "age_days", 131: "has_string_5", 136: "ln_5",
     }),
     1041: ("I", {
         516: "slot week clock_bias_s clock_drift_sps clock_drift_rate_sps2 ura toc tgd delta_n_radps iode",

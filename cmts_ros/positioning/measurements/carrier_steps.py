@@ -4,6 +4,7 @@ import numpy as np
 
 from cmts_ros.gnss.alignment import Alignment
 from cmts_ros.gnss.arrays import Floats
+from cmts_ros.gnss.ephemeris import Ionosphere
 from cmts_ros.positioning.estimate import Inputs
 from cmts_ros.positioning.measurements.line_of_sight import LinesOfSight
 
@@ -15,7 +16,7 @@ class CarrierSteps:
     def __init__(self) -> None:
         self._channel = np.zeros(0, dtype=np.int64)
         self._last = np.zeros((2, 0))  # each carrier as seen from the last fix, and its ephemeris's version
-        self._ionosphere: tuple[float, ...] | None = None
+        self._ionosphere: Ionosphere | None = None
 
     def steps_m(self, inputs: Inputs, sight: LinesOfSight, interval_s: float) -> Floats:
         """What the move from the last fix to the new origin leaves unexplained; NaN across a new model."""

@@ -6,15 +6,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from cmts_ros.gnss.arrays import Floats, Ints
-from cmts_ros.gnss.atmosphere import klobuchar_m, troposphere_m
+from cmts_ros.gnss.atmosphere import beidou_klobuchar_m, klobuchar_m, troposphere_m
 from cmts_ros.gnss.constants import EARTH_ROTATION_RADPS, SPEED_OF_LIGHT_MPS
+from cmts_ros.gnss.ephemeris import Ionosphere
 from cmts_ros.gnss.frames import azimuth_elevation, enu_rotation, geodetic_from_ecef
 from cmts_ros.gnss.navigation import Navigation
 from cmts_ros.positioning.measurements.satellites import SatelliteStates
 from cmts_ros.positioning.solution import Use
 
 # A day between solar minimum and maximum: 10 ns more at the zenith at 14:00 than at night, everywhere.
-_TYPICAL_IONOSPHERE = (1e-8, 0.0, 0.0, 0.0, 1e5, 0.0, 0.0, 0.0)
+_TYPICAL_IONOSPHERE = Ionosphere("G", (1e-8, 0.0, 0.0, 0.0, 1e5, 0.0, 0.0, 0.0))
 _QUARTER_TURN_BACK = np.array([[0.0, -1.0, 0.0], [1.0, 0.0, 0.0], [0.0, 0.0, 0.0]])
 
 
@@ -52,13 +53,13 @@ class LinesOfSight:
         return self.origin_m + offset_m @ self.to_enu
 
 
-def ionosphere_coefficients(navigation: Navigation) -> tuple[float, ...] | None:
-    """GPS's set if it has come. QZSS's has the same form, and BeiDou's nearly so."""
+def ionosphere_coefficients(navigation: Navigation) -> Ionosphere | None:
+    """GPS's set if it has come. QZSS's has the same form, and BeiDou's a formula of its own."""
     for system in "GJC":
         if (found := navigation.ionosphere.get(system)) and len(found.coefficients) == 8:
             alpha_s = found.coefficients[:4]
             if any(alpha_s) and all(abs(value) < 1e-5 for value in alpha_s):
-                return found.coefficients
+                return found
     return None
 
 
@@ -76,7 +77,7 @@ def lines_of_sight(
     satellites: SatelliteStates,
     origin_m: Floats,
     tow_s: float,
-    ionosphere: tuple[float, ...] | None,
+    ionosphere: Ionosphere | None,
     mask_deg: float,
 ) -> LinesOfSight:
     lat_rad, lon_rad, height_m = geodetic_from_ecef(origin_m)
@@ -90,8 +91,10 @@ def lines_of_sight(
     direction_enu = direction @ to_enu.T
     azimuth_rad, elevation_rad = azimuth_elevation(direction_enu)
 
-    ionosphere_m = satellites.ionosphere_factor * klobuchar_m(
-        ionosphere or _TYPICAL_IONOSPHERE, tow_s, lat_rad, lon_rad, azimuth_rad, elevation_rad
+    ionosphere = ionosphere or _TYPICAL_IONOSPHERE
+    model = beidou_klobuchar_m if ionosphere.system == "C" else klobuchar_m
+    ionosphere_m = satellites.ionosphere_factor * model(
+        ionosphere.coefficients, tow_s, lat_rad, lon_rad, azimuth_rad, elevation_rad
     )
     path_m = range_m + troposphere_m(lat_rad, height_m, elevation_rad)
     receding_mps = np.einsum("ij,ij->i", direction, velocity_mps)

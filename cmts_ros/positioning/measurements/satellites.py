@@ -5,15 +5,22 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cmts_ros.gnss.arrays import Floats, Ints
+from cmts_ros.gnss.arrays import Bools, Floats, Ints
 from cmts_ros.gnss.constants import L1_HZ, SPEED_OF_LIGHT_MPS
 from cmts_ros.gnss.ephemeris import Ephemeris, StateEphemeris, is_healthy
 from cmts_ros.gnss.epoch import Epoch
-from cmts_ros.gnss.navigation import Navigation, is_current
+from cmts_ros.gnss.navigation import Navigation, age_sigma_m, is_current
 from cmts_ros.gnss.orbits import position_and_clock
+from cmts_ros.gnss.robust import median
 from cmts_ros.gnss.signals import frequency_hz, satellite_name, signal_name
 from cmts_ros.gnss.time import GpsTime
-from cmts_ros.positioning.measurements.delays import clock_group, group_delay_s, satellite_sigma_m
+from cmts_ros.positioning.measurements.delays import (
+    beidou_generation,
+    clock_group,
+    group_delay_s,
+    is_beidou_2,
+    satellite_sigma_m,
+)
 from cmts_ros.positioning.settings import PositioningSettings
 from cmts_ros.positioning.solution import Use
 
@@ -25,8 +32,11 @@ _FIT = np.linalg.inv(_NODES_S[:, None] ** _POWERS)
 _DERIVATIVE = np.diag(_POWERS[1:], k=1)
 _NO_POLYNOMIAL = np.full((len(_POWERS), 8), np.nan)
 
-# Beyond these no receiver is near the Earth, whatever its clock says.
+# A pseudorange lies between these, once the receiver's clock error is taken out.
 _PSEUDORANGE_LIMITS_M = (1e6, 1e8)
+_USUAL_RANGE_M = 2.4e7
+# The polynomials hold a little beyond their span. No receiver's clock is further off than this, 30 s.
+_LARGEST_CLOCK_M = 9e9
 
 
 @dataclass(frozen=True)
@@ -54,16 +64,21 @@ class Satellites:
         self._centre = GpsTime(0, 0.0)
         self._polynomials: dict[str, Floats] = {}
         self._rows: dict[int, Floats] = {}
+        self._generations: dict[str, int] = {}  # of BeiDou's satellites, as their signals have shown
 
     def at(self, epoch: Epoch, navigation: Navigation) -> SatelliteStates:
         self._refresh(epoch.time, navigation)
-        rows = [self._rows[c] if c in self._rows else self._add_row(c) for c in epoch.channel.tolist()]
+        channels = epoch.channel.tolist()
+        try:
+            rows = [self._rows[channel] for channel in channels]
+        except KeyError:
+            self._note_generations(channels)
+            rows = [self._rows[c] if c in self._rows else self._add_row(c) for c in channels]
         table = np.array(rows).reshape(len(rows), 6 + _NO_POLYNOMIAL.size)
         use, delay_m, sigma_m, version, group, nominal_hz = table[:, :6].T
         polynomials = table[:, 6:].reshape(len(rows), *_NO_POLYNOMIAL.shape)
 
-        shortest_m, longest_m = _PSEUDORANGE_LIMITS_M
-        has_code = (epoch.pseudorange_m > shortest_m) & (epoch.pseudorange_m < longest_m)
+        has_code = _has_code(epoch.pseudorange_m)
         pseudorange_m = np.where(has_code, epoch.pseudorange_m, np.nan)
         # The receiver's clock error is in both the time tag and the pseudorange, and cancels.
         sent_s = (epoch.time - self._centre) - (pseudorange_m + polynomials[:, 0, 3]) / SPEED_OF_LIGHT_MPS
@@ -99,12 +114,21 @@ class Satellites:
             self._rows = {}
         self._centre, self._navigation = centre, navigation
 
+    def _note_generations(self, channels: list[int]) -> None:
+        for channel in channels:
+            if channel not in self._rows and (satellite := satellite_name(channel))[0] == "C":
+                generation = beidou_generation(signal_name(channel))
+                if generation > self._generations.get(satellite, 0):
+                    self._generations[satellite] = generation
+                    self._rows = {c: row for c, row in self._rows.items() if satellite_name(c) != satellite}
+
     def _add_row(self, channel: int) -> Floats:
-        satellite, band = satellite_name(channel), signal_name(channel)[0]
+        satellite, signal = satellite_name(channel), signal_name(channel)
         ephemeris = self._navigation.ephemerides.get(satellite)
         number = ephemeris.glonass_channel if isinstance(ephemeris, StateEphemeris) else 0
-        nominal_hz = frequency_hz(satellite[0], band, number)
-        group = clock_group(satellite, band)
+        nominal_hz = frequency_hz(satellite[0], signal[0], number)
+        older = is_beidou_2(satellite, self._generations.get(satellite, 0), ephemeris)
+        group = clock_group(satellite, signal[0], older)
         polynomial, details = _NO_POLYNOMIAL, [math.nan] * 3
         excluded = satellite in self._settings.excluded_satellites
         if excluded or satellite[0] not in self._settings.systems or math.isnan(nominal_hz):
@@ -114,10 +138,12 @@ class Satellites:
         else:
             use = Use.USED if is_healthy(ephemeris) else Use.UNHEALTHY
             polynomial = self._polynomial(ephemeris)
-            delay_m = SPEED_OF_LIGHT_MPS * group_delay_s(ephemeris, band, nominal_hz)
+            delay_m = SPEED_OF_LIGHT_MPS * group_delay_s(ephemeris, signal, nominal_hz)
             details = [
                 delay_m,
-                satellite_sigma_m(ephemeris, band),
+                math.hypot(
+                    satellite_sigma_m(ephemeris, signal), age_sigma_m(ephemeris, self._centre.seconds)
+                ),
                 ephemeris.toe_s + ephemeris.clock_bias_s * 1e3,
             ]
         row = self._rows[channel] = np.concatenate([[use, *details, group, nominal_hz], polynomial.ravel()])
@@ -135,3 +161,15 @@ class Satellites:
             coefficients[0] += mean_m
             self._polynomials[ephemeris.satellite] = np.hstack([coefficients, _DERIVATIVE @ coefficients])
         return self._polynomials[ephemeris.satellite]
+
+
+def _has_code(pseudorange_m: Floats) -> Bools:
+    """Which pseudoranges could be a satellite's. A clock that is far off makes them all long, or negative."""
+    shortest_m, longest_m = _PSEUDORANGE_LIMITS_M
+    usual = (pseudorange_m > shortest_m) & (pseudorange_m < longest_m)
+    given = (np.abs(pseudorange_m) < _LARGEST_CLOCK_M) & (pseudorange_m != 0)
+    if np.count_nonzero(usual) == np.count_nonzero(given):
+        return usual
+    clock_m = median(pseudorange_m[given]) - _USUAL_RANGE_M
+    clock_m *= abs(clock_m) > _USUAL_RANGE_M / 2
+    return given & (pseudorange_m > shortest_m + clock_m) & (pseudorange_m < longest_m + clock_m)
