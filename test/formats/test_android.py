@@ -158,12 +158,13 @@ def test_what_is_passed_over_is_counted_in_one_warning(epochs, caplog):
         raw(1),
         raw(1, Svid=6)[:100] + "\n",
         raw(1, Svid=7, ahead_s=3),
+        raw(1, Svid=8)[9:],
         raw(2)[:-9],
     ]
     (epoch,) = epochs(*lines)
     (warning,) = warnings(caplog)
     assert list(rows(epoch)) == ["G05 1C"]
-    assert all(part in warning for part in ("1 epoch from before", "2 damaged lines", "1 signal whose time"))
+    assert all(part in warning for part in ("1 epoch from before", "3 damaged lines", "1 signal whose time"))
 
 
 @pytest.mark.parametrize(

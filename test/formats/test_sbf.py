@@ -37,7 +37,7 @@ from cmts_ros.formats.ubx import UbxDecoder
 from cmts_ros.formats.ubx.frames import Framer
 from cmts_ros.gnss.ephemeris import Ionosphere, LeapSeconds, is_healthy
 from cmts_ros.gnss.epoch import HALF_CYCLE_UNRESOLVED, SLIP
-from cmts_ros.gnss.records import ReceiverFix
+from cmts_ros.gnss.records import ReceiverFix, Rtk
 
 C_MPS, L1_HZ, L2_HZ = 299_792_458.0, 1575.42e6, 1227.6e6
 
@@ -148,6 +148,11 @@ def test_the_receivers_own_fix_is_passed_on(folder):
     expected = np.loadtxt(folder / "receiver-fix.csv", delimiter=",", skiprows=1)
     assert (own.lat_deg, own.lon_deg) == pytest.approx(expected[:2], abs=1e-9)
     assert (own.height_m, own.valid, own.differential) == (pytest.approx(expected[2], abs=1e-3), True, True)
+
+
+def test_a_fix_tells_its_kind_of_rtk():
+    fixes = decoded(*(pvt(mode, mode) for mode in (4, 5, 6, 7)))
+    assert [fix.rtk for fix in fixes] == [Rtk.FIXED, Rtk.FLOAT, Rtk.NONE, Rtk.FIXED]
 
 
 def test_a_fix_comes_once_an_epoch_from_either_block():

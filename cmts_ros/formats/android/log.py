@@ -19,6 +19,7 @@ _SIGNATURE = re.compile(
 )
 # Most lines of a log are other sensors'. Google's data sets put `MessageType` over the word `Raw`.
 _KIND = re.compile(rb"""(?i)(?:\xef\xbb\xbf)?[ "]*(\#?)[ "]*(Raw|Fix|Nav|MessageType)[ "]*[,;\t|]""")
+_OTHER_KIND = re.compile(rb"""(?:\xef\xbb\xbf)?[ "]*(?:\#|(?:[A-Za-z]\w*)?[ "]*(?:[,;\t|]|$))""")
 
 
 def is_gnss_log(head: bytes) -> bool:
@@ -31,6 +32,8 @@ def read_gnss_log(lines: Lines, glonass_channels: Mapping[int, int], skipped: Sk
     reader = _Reader(lines.name, glonass_channels, skipped)
     for line_number, line in lines:
         if not (found := _KIND.match(line)):
+            if reader.has_raw and not _OTHER_KIND.match(line):
+                skipped.add("damaged line", line=line_number)
             continue
         kind, cells = found[2].lower(), cells_of(line)
         try:

@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 
 from cmts_ros.gnss.frames import geodetic_from_ecef
-from cmts_ros.gnss.records import ReceiverFix
+from cmts_ros.gnss.records import ReceiverFix, Rtk
 from cmts_ros.gnss.time import GpsTime
 
 # Of `Mode`. The one left out is 3, a position that the user typed in.
 _STAND_ALONE = 1
 _CORRECTED = (2, 4, 5, 6, 7, 8, 10)  # DGNSS, RTK fixed and float, SBAS, the same from a moving base, PPP
+_RTK = {4: Rtk.FIXED, 5: Rtk.FLOAT, 7: Rtk.FIXED, 8: Rtk.FLOAT}
 
 _NO_ACCURACY = (0, 65_535)  # revisions before 2 end earlier, which reads as zero
 _FARTHEST_M = 1e8
@@ -37,6 +38,7 @@ def decode_pvt(values: Mapping[str, Any], time: GpsTime) -> ReceiverFix:
         horizontal_accuracy_m=horizontal_m,
         vertical_accuracy_m=vertical_m,
         differential=values["Type"] in _CORRECTED,
+        rtk=_RTK.get(values["Type"], Rtk.NONE),
     )
 
 
