@@ -7,8 +7,9 @@ import re
 from pathlib import Path
 from typing import Any
 
+from cmts_ros.gnss.settings import Spec
 from cmts_ros.nodes.arguments import OPTIONS
-from cmts_ros.nodes.settings import NODE_SETTINGS, constraints
+from cmts_ros.nodes.settings import NODE_SETTINGS, constraints, parameter_default
 
 PAGE = Path(__file__).parents[1] / "docs" / "topics-and-parameters.md"
 
@@ -26,14 +27,16 @@ def _table(name: str) -> str:
         rows = [["Parameter", "Default", "Values", "Meaning"]]
         for record in NODE_SETTINGS[name]:
             specs = record.specs().items()
-            rows += [[f"`{key}`", _shown(s.default), constraints(s), s.description] for key, s in specs]
+            rows += [[f"`{key}`", _shown_default(s), constraints(s), s.description] for key, s in specs]
     rows.insert(1, ["---"] * len(rows[0]))
     return "".join(f"| {' | '.join(row)} |\n" for row in rows)
 
 
+def _shown_default(spec: Spec) -> str:
+    return _shown(f"{parameter_default(spec):g}" if spec.default is None else spec.default)
+
+
 def _shown(default: Any) -> str:
-    if default is None:
-        return "`0`"
     text = str(default).lower() if isinstance(default, bool) else str(default)
     return f"`{text}`" if text else "empty"
 

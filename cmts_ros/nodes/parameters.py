@@ -13,7 +13,7 @@ from rclpy.parameter import Parameter
 from cmts_ros.gnss.errors import InputError
 from cmts_ros.gnss.settings import Settings, Spec
 from cmts_ros.nodes import overrides
-from cmts_ros.nodes.settings import constraints, from_parameter
+from cmts_ros.nodes.settings import constraints, from_parameter, parameter_default
 
 _S = TypeVar("_S", bound=Settings)
 
@@ -38,7 +38,7 @@ def declare(
             read_only=on_change is None or (tunable is not None and name not in tunable),
             dynamic_typing=True,  # so that a wrong type gets our explanation
         )
-        default = 0.0 if spec.default is None else spec.default
+        default = parameter_default(spec)
         values[name] = _value(name, spec, node.declare_parameter(name, default, descriptor).value)
     settings = record(**values)
 

@@ -81,9 +81,16 @@ NODE_SETTINGS: dict[str, tuple[type[Settings], ...]] = {
 }
 
 
+def parameter_default(spec: Spec) -> Any:
+    """ROS lacks None, so 0 stands for it, or -1 where 0 is a value like any other."""
+    if spec.default is not None:
+        return spec.default
+    return 0.0 if spec.complaint(0.0) else -1.0
+
+
 def from_parameter(spec: Spec, value: Any) -> Any:
-    """A parameter's value as the record wants it: 0 stands for None, which ROS lacks."""
-    return None if spec.default is None and type(value) is float and value == 0 else value
+    """A parameter's value as the record wants it."""
+    return spec.default if type(value) is float and value == parameter_default(spec) else value
 
 
 def constraints(spec: Spec) -> str:
@@ -92,5 +99,5 @@ def constraints(spec: Spec) -> str:
         return ", ".join(spec.choices)
     if not spec.limits:
         return ""
-    unset = ", or 0 for unset" if spec.default is None else ""
+    unset = f", or {parameter_default(spec):g} for unset" if spec.default is None else ""
     return f"{spec.limits[0]:.10g} to {spec.limits[1]:.10g} {spec.unit}".rstrip() + unset

@@ -3,12 +3,15 @@
 from support.ros import ENCODER, drive, graph, header_of  # isort: skip
 
 import subprocess
+from dataclasses import dataclass
 
 import numpy as np
 from rcl_interfaces.srv import GetParameters, SetParameters
 from rclpy.parameter import Parameter
 
+from cmts_ros.gnss.settings import Settings, setting
 from cmts_ros.nodes.detector import DetectorNode
+from cmts_ros.nodes.parameters import declare
 from cmts_ros.nodes.positioning import PositioningNode
 from cmts_ros.nodes.processes import start_node, stop_nodes
 from cmts_ros.positioning import Note, Use
@@ -80,3 +83,16 @@ def test_running_nodes_are_tuned_and_checked_as_at_the_start_and_keep_the_fix(tm
     assert (before[highest], after[highest]) == (Use.USED, Use.NOT_SELECTED)
     assert (after == Use.LOW_ELEVATION).sum() > (before == Use.LOW_ELEVATION).sum()
     assert all(np.isfinite(each.lat_deg) and not each.notes & Note.RESTARTED for each in solutions[-3:])
+
+
+def test_zero_stands_for_unset_only_where_it_is_no_value(tmp_path):
+    @dataclass(frozen=True, kw_only=True)
+    class Record(Settings):
+        above_zero: float | None = setting(None, "", limits=(0.1, 1.0))
+        from_zero: float | None = setting(None, "", limits=(0.0, 1.0))
+
+    changes = []
+    with graph(tmp_path, above_zero=0.0, from_zero=0.0) as ros:
+        assert declare(ros.node, Record, changes.append) == Record(above_zero=None, from_zero=0.0)
+        assert ros.node.set_parameters([Parameter("from_zero", value=-1.0)])[0].successful
+    assert changes == [Record()]
