@@ -1,7 +1,7 @@
-"""The numbers behind the report's charts, in the form that `assets/report.js` draws."""
+"""The numbers behind the report's charts, in the form that the scripts in `assets` draw."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,14 +11,12 @@ from cmts_ros.detection.flags import State
 from cmts_ros.gnss.arrays import Floats, Ints
 from cmts_ros.gnss.frames import enu_rotation, geodetic_from_ecef
 from cmts_ros.gnss.signals import satellite_ids, satellite_name, signal_name
-from cmts_ros.report.history import Column
+from cmts_ros.positioning.verdicts import Verdict
+from cmts_ros.report.history import Column, Tables
 from cmts_ros.results.scores import Errors
 from cmts_ros.results.truth import Truth
 
 Chart = dict[str, Any]
-
-# The sky plot has a dot for each stretch of this length along a satellite's path.
-_SKY_STEP_DEG = 8.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,87 +26,98 @@ class SatelliteRows:
     name: str
     column: Ints
     channel: Ints
-    counts: Ints
-    peak: Floats
-    angles_deg: Floats
+    tables: Tables
 
 
 def by_satellite(columns: Sequence[Column]) -> list[SatelliteRows]:
+    if not columns:
+        return []
     column = np.repeat(np.arange(len(columns)), [len(entry.channel) for entry in columns])
-    channel, counts, peak, angles_deg = (
-        np.concatenate([getattr(entry, name) for entry in columns])
-        for name in ("channel", "counts", "peak", "angles_deg")
-    )
+    channel = np.concatenate([entry.channel for entry in columns])
+    tables = [np.concatenate(parts) for parts in zip(*(entry.tables for entry in columns), strict=True)]
     satellite = satellite_ids(channel)
     return [
         SatelliteRows(
-            satellite_name(int(channel[at[0]])), column[at], channel[at], counts[at], peak[at], angles_deg[at]
+            satellite_name(int(channel[at[0]])), column[at], channel[at], Tables(*(t[at] for t in tables))
         )
         for at in (np.flatnonzero(satellite == each) for each in np.unique(satellite))
     ]
 
 
-def satellite_chart(rows: SatelliteRows) -> Chart:
-    """States over time, the statistic of each signal, and the path across the sky."""
+def satellite_chart(rows: SatelliteRows, *, with_verdicts: bool) -> Chart:
+    """Counts and the place in the sky for each column, and each signal's statistic and error.
+
+    That error is the one that the fix found, or without verdicts the one that the detector expected.
+    """
     column, first = np.unique(rows.column, return_index=True)
-    counts = np.add.reduceat(rows.counts, first)
-    return {
+    states, verdicts = (np.add.reduceat(counts, first) for counts in rows.tables[:2])
+    azimuth_deg, elevation_deg = np.fmax.reduceat(rows.tables.angles_deg, first).T
+    chart = {
         "name": rows.name,
-        "column": column.tolist(),
-        **{state.name.lower(): counts[:, state].tolist() for state in State},
-        "signals": [_statistic_chart(rows, channel) for channel in np.unique(rows.channel).tolist()],
-        "sky": _sky_chart(rows),
+        "column": _runs(column),
+        "states": {state.name.lower(): _runs(states[:, state], step=0) for state in State},
+        "azimuth": _runs(np.nan_to_num(azimuth_deg).round(), step=0),
+        "elevation": _runs(np.nan_to_num(elevation_deg, nan=-90).round(), step=0),
+        "signals": [_signal_chart(rows, each, with_verdicts) for each in np.unique(rows.channel).tolist()],
     }
+    if with_verdicts:
+        chart["verdicts"] = {each.name.lower(): _runs(verdicts[:, each], step=0) for each in Verdict}
+    return chart
 
 
-def _statistic_chart(rows: SatelliteRows, channel: int) -> Chart:
-    tested = (rows.channel == channel) & np.isfinite(rows.peak[:, 0])
-    statistic, threshold, flagged = rows.peak[tested].T
-    return {
-        "name": signal_name(channel),
-        "column": rows.column[tested].tolist(),
+def _signal_chart(rows: SatelliteRows, channel: int, with_verdicts: bool) -> Chart:
+    tested = (rows.channel == channel) & np.isfinite(rows.tables.peak[:, 0])
+    statistic, threshold, flagged = rows.tables.peak[tested].T
+    chart: Chart = {"name": signal_name(channel)}
+    chart["test"] = {
+        "column": _runs(rows.column[tested]),
         "statistic": _rounded(statistic),
-        "threshold": _rounded(threshold),
-        "flagged": np.flatnonzero(flagged).tolist(),
+        "threshold": _rounded(threshold, 1),
+        "flagged": _runs(np.flatnonzero(flagged)),
     }
-
-
-def _sky_chart(rows: SatelliteRows) -> Chart | None:
-    known = rows.angles_deg[:, 1] >= 0
-    if not known.any():
-        return None
-    azimuth_deg, elevation_deg = rows.angles_deg[known].T
-    place_deg = (90 - elevation_deg) * np.exp(1j * np.radians(azimuth_deg))
-    travelled_deg = np.cumsum(np.abs(np.diff(place_deg, prepend=place_deg[0])))
-    _, first = np.unique(travelled_deg // _SKY_STEP_DEG, return_index=True)
-    return {
-        "azimuth": _rounded(azimuth_deg[first]),
-        "elevation": _rounded(elevation_deg[first]),
-        "flagged": _flagged_percent(np.add.reduceat(rows.counts[known], first)),
-    }
+    if with_verdicts:
+        sized = (rows.channel == channel) & np.isfinite(rows.tables.worst[:, 0])
+        error_m, sigma_m, verdict, used = rows.tables.worst[sized].T
+        chart["error"] = {
+            "column": _runs(rows.column[sized]),
+            "size": _rounded(error_m, 1),
+            "sigma": _rounded(sigma_m, 1),
+            "verdict": _runs(verdict, step=0),
+            "used": _runs(used, step=0),
+        }
+    else:
+        sized = (rows.channel == channel) & np.isfinite(rows.tables.expected_m)
+        chart["expected"] = {
+            "column": _runs(rows.column[sized]),
+            "size": _rounded(rows.tables.expected_m[sized], 1),
+            "flagged": _runs(np.flatnonzero(rows.tables.states[sized, State.MULTIPATH])),
+        }
+    return chart
 
 
 def track_chart(columns: Sequence[Column], truth: Truth | None) -> Chart | None:
     """Metres east and north of the first position."""
-    tracks_m = {"fix": np.array([c.fix_m for c in columns]), "plain": np.array([c.plain_m for c in columns])}
-    if truth:
-        tracks_m["truth"] = truth.at(np.array([column.gps_s for column in columns]))[0]
-    known_m = {name: track_m[np.isfinite(track_m[:, 0])] for name, track_m in tracks_m.items()}
-    drawn = [name for name in ("truth", "fix", "plain") if len(known_m.get(name, ()))]
-    if not drawn or drawn == ["truth"]:
+    nowhere_m = np.full(3, np.nan)
+    tracks_m = {
+        name: np.array([column.positions_m.get(name, nowhere_m) for column in columns])
+        for name in ("fix", "forward", "plain")
+        if any(name in column.positions_m for column in columns)
+    }
+    if not tracks_m:
         return None
-    origin_m = known_m[drawn[0]][0]
+    if truth and np.isfinite(true_m := truth.at(np.array([column.gps_s for column in columns]))[0]).any():
+        tracks_m = {"truth": true_m} | tracks_m
+    origin_m = next(at_m for track_m in tracks_m.values() for at_m in track_m if np.isfinite(at_m[0]))
     lat_rad, lon_rad, _ = geodetic_from_ecef(origin_m)
     level = enu_rotation(lat_rad, lon_rad)[:2]
     return {
         "origin": [round(float(np.degrees(angle)), 6) for angle in (lat_rad, lon_rad)],
-        "flagged": _flagged_percent(np.array([column.counts.sum(axis=0) for column in columns])),
-        **{name: [_rounded(axis_m) for axis_m in level @ (tracks_m[name] - origin_m).T] for name in drawn},
+        **{name: list(map(_rounded, level @ (track_m - origin_m).T)) for name, track_m in tracks_m.items()},
     }
 
 
-def error_chart(columns: Sequence[Column], errors: Errors, plain_errors: Errors) -> Chart:
-    """Each column's largest errors and smallest protection level, so that no breach is hidden."""
+def error_chart(columns: Sequence[Column], errors: Mapping[str, Errors]) -> Chart:
+    """Each column's largest error on each track and smallest protection level, so that no breach hides."""
     column = np.repeat(np.arange(len(columns)), [entry.solutions for entry in columns])
 
     def per_column(extreme: np.ufunc, values_m: Floats) -> list[float | None]:
@@ -117,16 +126,22 @@ def error_chart(columns: Sequence[Column], errors: Errors, plain_errors: Errors)
         return _rounded(result_m)
 
     return {
-        "fix": per_column(np.fmax, errors.horizontal_m),
-        "plain": per_column(np.fmax, plain_errors.horizontal_m),
-        "protection": per_column(np.fmin, np.where(errors.has_truth, errors.hpl_m, np.nan)),
+        **{name: per_column(np.fmax, each.horizontal_m) for name, each in errors.items()},
+        "protection": per_column(np.fmin, np.where(errors["fix"].has_truth, errors["fix"].hpl_m, np.nan)),
     }
 
 
-def _flagged_percent(counts: Ints) -> list[float | None]:
-    return _rounded(100 * counts[:, State.MULTIPATH] / np.maximum(counts.sum(axis=1), 1))
+def _runs(values: Floats, step: int = 1) -> Chart:
+    """Whole numbers that mostly rise by `step`, as each run's first value and length: a far smaller page."""
+    whole = values.astype(np.int64)
+    starts = np.flatnonzero(np.diff(whole, prepend=whole[:1] + 1) != step)
+    return {
+        "step": step,
+        "first": whole[starts].tolist(),
+        "runs": np.diff(starts, append=len(whole)).tolist(),
+    }
 
 
-def _rounded(values: Floats) -> list[float | None]:
-    """Two decimals keep the page small, and JSON has no NaN."""
-    return [value if math.isfinite(value) else None for value in np.round(values, 2).tolist()]
+def _rounded(values: Floats, decimals: int = 2) -> list[float | None]:
+    """Few decimals keep the page small, and JSON has no NaN."""
+    return [value if math.isfinite(value) else None for value in np.round(values, decimals).tolist()]

@@ -1,9 +1,10 @@
-"""A run of any length in a bounded number of time columns. Merging keeps the worst, so no flag is lost."""
+"""A run of any length in a bounded number of time columns. Merging keeps the worst, so no event is lost."""
 
 from __future__ import annotations
 
-import math
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from cmts_ros.gnss.arrays import Floats, Ints
 from cmts_ros.gnss.epoch import Epoch
 from cmts_ros.gnss.time import GpsTime
 from cmts_ros.positioning.solution import Solution
+from cmts_ros.positioning.verdicts import Verdict
 
 # More than a screen has pixels across, and few enough to keep the page small.
 _MOST_COLUMNS = 2000
@@ -19,6 +21,33 @@ _FIRST_WIDTH_S = 1 / 128
 
 # A longer hole, or a step backwards, is closed up on the time axis: it would leave no room for the data.
 _LONGEST_HOLE_S = 3600.0
+
+
+class Tables(NamedTuple):
+    """What is kept of the signals, a row for each."""
+
+    states: Ints  # a count for each `State`
+    verdicts: Ints  # a count for each `Verdict`
+    peak: Floats  # statistic, threshold and whether flagged, of the most suspect epoch
+    expected_m: Floats  # the largest error that the detector expected
+    worst: Floats  # error, its sigma, verdict and whether used, of the epoch with the worst verdict
+    angles_deg: Floats  # azimuth and elevation
+
+    @classmethod
+    def empty(cls, rows: int) -> Tables:
+        states, verdicts = (np.zeros((rows, len(kind)), dtype=np.int32) for kind in (State, Verdict))
+        shapes = ((rows, 3), (rows,), (rows, 4), (rows, 2))
+        return cls(states, verdicts, *(np.full(shape, np.nan) for shape in shapes))
+
+    def merged(self, later: Tables) -> Tables:
+        return Tables(
+            self.states + later.states,
+            self.verdicts + later.verdicts,
+            np.where((_suspicion(later.peak) > _suspicion(self.peak))[:, None], later.peak, self.peak),
+            np.fmax(self.expected_m, later.expected_m),
+            np.where((_severity(later.worst) > _severity(self.worst))[:, None], later.worst, self.worst),
+            np.where(np.isnan(self.angles_deg), later.angles_deg, self.angles_deg),
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,40 +59,30 @@ class Column:
     epochs: int
     solutions: int
     channel: Ints
-    counts: Ints  # a row per channel, and a column per state
-    peak: Floats  # statistic, threshold and whether flagged, of the channel's most suspect epoch
-    angles_deg: Floats  # azimuth and elevation
-    fix_m: Floats  # Earth-fixed, of the first epoch that has one
-    plain_m: Floats  # the same without mitigation
+    tables: Tables
+    positions_m: Mapping[str, Floats]  # Earth-fixed, by track, of the first epoch that is on the most tracks
 
     def merged(self, later: Column) -> Column:
         same = np.array_equal(self.channel, later.channel)
         channel = self.channel if same else np.union1d(self.channel, later.channel)
-        counts, peak, angles_deg = self._tables(channel)
-        later_counts, later_peak, later_angles_deg = later._tables(channel)
-        positions = self if np.isfinite(self.fix_m[0] + self.plain_m[0]) else later
         return Column(
             self.time_s,
             self.gps_s,
             self.epochs + later.epochs,
             self.solutions + later.solutions,
             channel,
-            counts + later_counts,
-            np.where((_severity(later_peak) > _severity(peak))[:, None], later_peak, peak),
-            np.where(np.isnan(angles_deg), later_angles_deg, angles_deg),
-            np.where(np.isnan(positions.fix_m), self.fix_m, positions.fix_m),
-            np.where(np.isnan(positions.plain_m), self.plain_m, positions.plain_m),
+            self._widened(channel).merged(later._widened(channel)),
+            max(self.positions_m, later.positions_m, key=len),
         )
 
-    def _tables(self, channel: Ints) -> tuple[Ints, Floats, Floats]:
-        """The per-channel tables, with empty rows for the channels that this column lacks."""
+    def _widened(self, channel: Ints) -> Tables:
+        """With empty rows for the channels that this column lacks."""
         if len(channel) == len(self.channel):
-            return self.counts, self.peak, self.angles_deg
-        rows = np.searchsorted(channel, self.channel)
-        counts = np.zeros((len(channel), len(State)), dtype=np.int32)
-        peak, angles_deg = np.full((len(channel), 3), np.nan), np.full((len(channel), 2), np.nan)
-        counts[rows], peak[rows], angles_deg[rows] = self.counts, self.peak, self.angles_deg
-        return counts, peak, angles_deg
+            return self.tables
+        rows, widened = np.searchsorted(channel, self.channel), Tables.empty(len(channel))
+        for wide, narrow in zip(widened, self.tables, strict=True):
+            wide[rows] = narrow
+        return widened
 
 
 class History:
@@ -74,28 +93,18 @@ class History:
         self._last: GpsTime | None = None
         self._time_s, self._interval_s = 0.0, 1.0
 
-    def add(self, epoch: Epoch, flags: Flags | None, solution: Solution | None, plain: Solution) -> None:
+    def add(self, epoch: Epoch, flags: Flags | None, solutions: Mapping[str, Solution]) -> None:
+        """`solutions` are by track: `plain`, and for a run that solves, `fix` and perhaps `forward`."""
         self._advance(epoch.time)
-        counts = np.zeros((len(epoch), len(State)), dtype=np.int32)
-        peak = np.full((len(epoch), 3), np.nan)
-        if flags is None:
-            counts[:, State.UNTESTED] = 1
-        else:
-            counts[np.arange(len(epoch)), flags.state] = 1
-            peak[:] = np.column_stack([flags.statistic, flags.threshold, counts[:, State.MULTIPATH]])
-        signals = (solution if solution and solution.has_position else plain).signals
         self._append(
             Column(
                 time_s=self._time_s,
                 gps_s=epoch.time.seconds,
                 epochs=1,
-                solutions=int(solution is not None),
+                solutions=int("fix" in solutions),
                 channel=epoch.channel,
-                counts=counts,
-                peak=peak,
-                angles_deg=np.column_stack([signals.azimuth_deg, signals.elevation_deg]),
-                fix_m=_position_m(solution),
-                plain_m=_position_m(plain),
+                tables=_tables(flags, solutions.get("fix"), solutions["plain"]),
+                positions_m={name: s.position_ecef_m for name, s in solutions.items() if s.has_position},
             )
         )
         while len(self.columns) > _MOST_COLUMNS:
@@ -123,11 +132,28 @@ class History:
         return column.time_s // self._width_s
 
 
-def _severity(peak: Floats) -> Floats:
+def _severity(worst: Floats) -> Floats:
+    """Wrong ranks above direct and that above unknown, and then the error's size counts."""
+    size_m, verdict = np.abs(worst[:, 0]), worst[:, 2]
+    return np.where(np.isnan(size_m), -1.0, np.minimum(verdict, Verdict.MULTIPATH) + size_m / (size_m + 1))
+
+
+def _suspicion(peak: Floats) -> Floats:
     """Any flagged epoch ranks above any other, and then the statistic counts against its threshold."""
     statistic, threshold, flagged = peak.T
     return np.where(np.isnan(statistic), -1.0, flagged + statistic / (statistic + threshold))
 
 
-def _position_m(solution: Solution | None) -> Floats:
-    return solution.position_ecef_m if solution and solution.has_position else np.full(3, math.nan)
+def _tables(flags: Flags | None, fix: Solution | None, plain: Solution) -> Tables:
+    signals = (fix if fix and fix.has_position else plain).signals
+    rows, tables = np.arange(len(signals)), Tables.empty(len(signals))
+    tables.angles_deg[:, 0], tables.angles_deg[:, 1] = signals.azimuth_deg, signals.elevation_deg
+    tables.states[rows, State.UNTESTED if flags is None else flags.state] = 1
+    if flags is not None:
+        tables.peak.T[:] = flags.statistic, flags.threshold, tables.states[:, State.MULTIPATH]
+        tables.expected_m[:] = flags.code_error_m
+    verdicts = fix.verdicts if fix else None
+    tables.verdicts[rows, Verdict.UNKNOWN if verdicts is None else verdicts.verdict] = 1
+    if verdicts is not None:
+        tables.worst.T[:] = verdicts.error_m, verdicts.error_sigma_m, verdicts.verdict, verdicts.used
+    return tables

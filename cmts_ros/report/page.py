@@ -11,13 +11,14 @@ from cmts_ros.gnss.epoch import Epoch
 from cmts_ros.gnss.errors import require
 from cmts_ros.gnss.navigation import Navigation
 from cmts_ros.positioning import Positioner, PositioningSettings, Solution
-from cmts_ros.report import charts, findings
+from cmts_ros.report import charts, findings, markup
 from cmts_ros.report.history import History
 from cmts_ros.results.scores import Scorer
 from cmts_ros.results.summary import Summary, printable
 from cmts_ros.results.truth import Truth
 
 _ASSETS = Path(__file__).parent / "assets"
+_SCRIPTS = ("data", "plot", "timelines", "signals", "track", "sky", "report")
 
 
 class Report:
@@ -31,67 +32,79 @@ class Report:
         self._title, self._truth = title, truth
         self._plain = Positioner(replace(positioning or PositioningSettings(), mode="plain"))
         self._summary, self._history = Summary(), History()
-        self._scorers = (Scorer(truth), Scorer(truth)) if truth else ()  # the run's, and the plain fix's
+        self._scorers: dict[str, Scorer] = {}  # by track
 
     def add(
-        self, epoch: Epoch, navigation: Navigation, flags: Flags | None, solution: Solution | None = None
+        self,
+        epoch: Epoch,
+        navigation: Navigation,
+        flags: Flags | None,
+        solution: Solution | None = None,
+        forward: Solution | None = None,
     ) -> None:
-        plain = self._plain.update(epoch, navigation)
+        """With a smoothed `solution`, `forward` is the filter's own, given with every epoch."""
+        given = {"fix": solution, "forward": forward, "plain": self._plain.update(epoch, navigation)}
+        solutions = {name: each for name, each in given.items() if each is not None}
         self._summary.add(epoch.time, flags, solution, simulated=epoch.simulated)
-        self._history.add(epoch, flags, solution, plain)
-        if solution and self._scorers:
-            self._scorers[0].add(solution)
-            self._scorers[1].add(plain)
+        self._history.add(epoch, flags, solutions)
+        if solution and self._truth:
+            self._scorers = self._scorers or {name: Scorer(self._truth) for name in solutions}
+            for name, scorer in self._scorers.items():
+                scorer.add(solutions[name])
 
     def rows(self) -> list[tuple[str, str]]:
         """The run's summary and its score, as labels and texts."""
-        return self._summary.rows() + (self._scorers[0].score().rows() if self._scorers else [])
+        return self._summary.rows() + (self._scorers["fix"].score().rows() if self._scorers else [])
 
     def html(self) -> str:
-        satellites = charts.by_satellite(self._history.columns) if self._history.columns else []
+        satellites = charts.by_satellite(self._history.columns)
+        with_verdicts = self._summary.verdicts.whole().judged > 0
+        data = json.dumps(self._charts(satellites, with_verdicts), separators=(",", ":"))
         parts = {
             "title": escape(printable(self._title)),
             "badge": '<span class="badge">Simulated data</span>' * self._summary.simulated,
             "recording": escape(self._summary.rows()[0][1]),
-            "findings": "".join(
-                f"<div><strong>{escape(figure)}</strong><em>{escape(caption)}</em><p>{escape(text)}</p></div>"
-                for figure, caption, text in self._findings(satellites)
-            ),
-            "rows": "".join(
-                f"<tr><th>{escape(name)}</th><td>{escape(text)}</td></tr>" for name, text in self.rows()
-            ),
-            "data": json.dumps(self._charts(satellites), separators=(",", ":")).replace("<", "\\u003c"),
+            "findings": markup.cards(self._findings(satellites, with_verdicts)),
+            "satellites": markup.satellite_rows(self._summary.verdicts.satellites()),
+            "rows": markup.labelled_rows(self.rows()),
+            "data": data.replace("<", "\\u003c"),
             "style": _asset("report.css"),
-            "script": _asset("report.js"),
+            "script": "\n".join(_asset(f"{name}.js") for name in _SCRIPTS),
             "plotly": self._plotly.get_plotlyjs(),
         }
+        unwanted = "flags" if with_verdicts else "verdicts"
+        template = re.sub(rf"(?s)<!--{unwanted}-->.*?<!--/{unwanted}-->", "", _asset("report.html"))
         # In one pass, so that a title is never taken for a placeholder.
-        return re.sub(r"\{\{(\w+)\}\}", lambda match: parts[match[1]], _asset("report.html"))
+        return re.sub(r"\{\{(\w+)\}\}", lambda match: parts[match[1]], template)
 
-    def _findings(self, satellites: list[charts.SatelliteRows]) -> list[findings.Finding]:
-        scores = [scorer.score() for scorer in self._scorers]
-        if scores and all(score.fixes for score in scores):
-            effect = findings.effect_on_error(*scores)
+    def _findings(
+        self, satellites: list[charts.SatelliteRows], with_verdicts: bool
+    ) -> list[findings.Finding]:
+        scores = {name: scorer.score() for name, scorer in self._scorers.items()}
+        if scores and all(score.fixes for score in scores.values()):
+            effect = findings.effect_on_error(scores["fix"], scores["plain"], scores.get("forward"))
         else:
             effect = findings.effect_on_position(self._summary, self._history.columns)
-        return [
-            findings.how_much(self._summary),
-            findings.which_satellites(self._summary, satellites),
-            effect,
-        ]
+        if with_verdicts:
+            return [*findings.of_verdicts(self._summary.verdicts), effect]
+        return [*findings.of_flags(self._summary, satellites), effect]
 
-    def _charts(self, satellites: list[charts.SatelliteRows]) -> charts.Chart:
+    def _charts(self, satellites: list[charts.SatelliteRows], with_verdicts: bool) -> charts.Chart:
         columns = self._history.columns
-        errors = [scorer.errors() for scorer in self._scorers]
+        errors = {name: scorer.errors() for name, scorer in self._scorers.items()}
+        worst = self._summary.verdicts.satellites() if with_verdicts else self._summary.most_flagged()
         return {
             "time": [round(column.time_s, 3) for column in columns],
             "epochsPerColumn": max((column.epochs for column in columns), default=0),
             "holesClosed": self._history.holes_closed,
             "mode": self._summary.mode,
-            "chosen": next((name for name, _ in self._summary.most_flagged()), None),
-            "satellites": [charts.satellite_chart(rows) for rows in satellites],
-            "track": charts.track_chart(columns, self._truth) if columns else None,
-            "error": charts.error_chart(columns, *errors) if errors and errors[0].has_truth.any() else None,
+            "withVerdicts": with_verdicts,
+            "chosen": worst[0][0] if worst else None,
+            "satellites": [charts.satellite_chart(rows, with_verdicts=with_verdicts) for rows in satellites],
+            "track": charts.track_chart(columns, self._truth),
+            "error": charts.error_chart(columns, errors)
+            if errors and errors["fix"].has_truth.any()
+            else None,
         }
 
 

@@ -80,7 +80,7 @@ class Summary:
         whole = self.verdicts.whole()
         if not whole.judged:
             return []
-        total = int(whole.counts.sum())
+        total = whole.total
         shares = (f"{whole.counts[each] / total:.1%} {each.name.lower()}" for each in reversed(Verdict))
         rows = [("Verdicts", f"{total} observations, by the fix: {', '.join(shares)}")]
         if not (stretch := self.verdicts.worst_stretch()):
@@ -99,7 +99,7 @@ class Summary:
             ("Worst satellites", "\n".join(_satellite_in_words(*entry) for entry in worst)),
             (
                 "Worst stretch",
-                f"{stretch.wrong / stretch.judged:.0%} wrong from {stretch.start_s:.0f} to "
+                f"{stretch.wrong / stretch.total:.0%} wrong from {stretch.start_s:.0f} to "
                 f"{stretch.end_s:.0f} s, at {stretch.lat_deg:.5f}, {stretch.lon_deg:.5f}",
             ),
         ]

@@ -38,8 +38,13 @@ class Tally:
         return self.wrong + int(self.counts[Verdict.DIRECT])
 
     @property
+    def total(self) -> int:
+        return int(self.counts.sum())
+
+    @property
     def wrong_share(self) -> float:
-        return self.wrong / max(self.judged, 1)
+        """Of all, and not of the judged: an uncertain fix can judge only the large errors."""
+        return self.wrong / max(self.total, 1)
 
     @property
     def median_m(self) -> float:
@@ -81,12 +86,12 @@ class Stretch:
     lat_deg: float
     lon_deg: float
     wrong: int = 0
-    judged: int = 0
+    total: int = 0
 
     @property
     def severity(self) -> float:
         """The wrong share, less its standard error at most, so that a handful of signals does not win."""
-        return (self.wrong - math.sqrt(self.judged) / 2) / max(self.judged, 1)
+        return (self.wrong - math.sqrt(self.total) / 2) / max(self.total, 1)
 
 
 class VerdictTally:
@@ -111,10 +116,9 @@ class VerdictTally:
             self._worst_stretch = self.worst_stretch()
             self._stretch = Stretch(time_s, time_s, solution.lat_deg, solution.lon_deg)
         verdicts = solution.verdicts.verdict.tolist()
-        wrong = verdicts.count(Verdict.MULTIPATH) + verdicts.count(Verdict.REFLECTED)
         self._stretch.end_s = time_s
-        self._stretch.wrong += wrong
-        self._stretch.judged += wrong + verdicts.count(Verdict.DIRECT)
+        self._stretch.wrong += verdicts.count(Verdict.MULTIPATH) + verdicts.count(Verdict.REFLECTED)
+        self._stretch.total += len(verdicts)
 
     def whole(self) -> Tally:
         self._count_batch()
@@ -130,7 +134,7 @@ class VerdictTally:
         return sorted(self._satellites.items(), key=lambda entry: (-harm_m(entry[1]), entry[0]))
 
     def sectors(self) -> list[tuple[str, Tally]]:
-        """The eighths of the compass in which a signal was judged, those with the most wrong ones first."""
+        """The eighths of the compass that held a satellite, those with the most wrong ones first."""
         self._count_batch()
         return sorted(self._sectors.items(), key=lambda entry: (-entry[1].wrong, entry[0]))
 
@@ -150,10 +154,10 @@ class VerdictTally:
         self._all.add(rows)
         for each, first in zip(*np.unique(satellite, return_index=True), strict=True):
             self._satellites[satellite_name(int(channel[first]))].add(rows[satellite == each])
-        judged = rows[(rows[:, 0] != Verdict.UNKNOWN) & np.isfinite(rows[:, 3])]
-        sector = np.round(judged[:, 3] * len(COMPASS) / 360).astype(np.int64) % len(COMPASS)
+        placed = rows[np.isfinite(rows[:, 3])]
+        sector = np.round(placed[:, 3] * len(COMPASS) / 360).astype(np.int64) % len(COMPASS)
         for each in np.unique(sector):
-            self._sectors[COMPASS[each]].add(judged[sector == each])
+            self._sectors[COMPASS[each]].add(placed[sector == each])
 
 
 def metres(size_m: float) -> str:

@@ -40,7 +40,7 @@ def test_it_leads_with_which_satellites_were_wrong_by_how_much_in_what_direction
         "Their directions  north 95%, south-west 5%",
         "Worst satellites  G07: 33% wrong, median 42 m, at azimuth 1 and elevation 20 deg",
         "                  R11: 2% wrong, median 70 m, at azimuth 225 and elevation 35 deg",
-        f"Worst stretch     67% wrong from 450 to 459 s, at {there.lat_deg:.5f}, {there.lon_deg:.5f}",
+        f"Worst stretch     50% wrong from 450 to 459 s, at {there.lat_deg:.5f}, {there.lon_deg:.5f}",
     ]
 
 

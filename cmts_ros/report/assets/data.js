@@ -1,0 +1,68 @@
+// The numbers of charts.py, unpacked, and what several charts derive from them.
+"use strict";
+
+const element = (id) => document.getElementById(id);
+const sum = (values) => values.reduce((total, value) => total + value, 0);
+const known = (values) => values.filter((value) => value !== null);
+
+function quantile(values, share) {
+  return [...values].sort((a, b) => a - b)[Math.round(share * (values.length - 1))];
+}
+
+const expanded = ({ step, first, runs }) => runs.flatMap((length, run) => Array.from({ length }, (_, n) => first[run] + n * step));
+const data = JSON.parse(element("data").textContent, (_, value) => (value?.runs ? expanded(value) : value));
+const allColumns = data.time.map((_, column) => column);
+
+// A column lasts until the next one, unless a hole lies between them.
+const HOLE_IN_STEPS = 2.5;
+const step = quantile(data.time.slice(1).map((time, index) => time - data.time[index]), 0.5) || 1;
+const joinsNext = data.time.map((time, index) => data.time[index + 1] - time <= HOLE_IN_STEPS * step);
+const ends = data.time.map((time, index) => (joinsNext[index] ? data.time[index + 1] : time + step));
+const columnAt = (time) => Math.max(0, data.time.findLastIndex((start) => start <= time));
+
+const VERDICTS = ["unknown", "direct", "multipath", "reflected"];
+const isWrong = (verdict) => verdict === "multipath" || verdict === "reflected";
+// The track and the sky show the fix's verdicts, or for want of them the detector's flags.
+const BAD = data.withVerdicts ? "wrong" : "flagged";
+
+// By column, the verdict, error and use of the satellite's worst signal.
+function worstSignals({ signals }) {
+  const rank = ({ verdict }) => Math.min(VERDICTS.indexOf(verdict), VERDICTS.indexOf("multipath"));
+  const worst = new Map();
+  for (const { error } of signals) {
+    error?.column.forEach((column, at) => {
+      const own = { verdict: VERDICTS[error.verdict[at]], error: error.size[at], used: error.used[at] };
+      const other = worst.get(column);
+      if (!other || (rank(own) - rank(other) || Math.abs(own.error) - Math.abs(other.error)) > 0) worst.set(column, own);
+    });
+  }
+  return worst;
+}
+
+// A cell is one satellite in one column: of its `total` observations, `judged` got an answer and `bad` a bad one.
+function cellsOf(satellite) {
+  const worst = worstSignals(satellite);
+  return satellite.column.map((column, index) => {
+    const at = (counts) => counts && Object.fromEntries(Object.entries(counts).map(([name, each]) => [name, each[index]]));
+    const [states, verdicts] = [at(satellite.states), at(satellite.verdicts)];
+    const bad = verdicts ? verdicts.multipath + verdicts.reflected : states.multipath;
+    const total = sum(Object.values(states));
+    return {
+      name: satellite.name, column, states, verdicts, bad, total, judged: total - (verdicts?.unknown ?? 0),
+      azimuth: satellite.azimuth[index], elevation: satellite.elevation[index], verdict: "unknown", error: null, ...worst.get(column),
+    };
+  });
+}
+
+const cellsByColumn = allColumns.map(() => []);
+for (const satellite of data.satellites) {
+  satellite.cells = cellsOf(satellite);
+  for (const cell of satellite.cells) cellsByColumn[cell.column].push(cell);
+}
+
+const satelliteNamed = (name) => data.satellites.find((satellite) => satellite.name === name);
+const judgedIn = (cells) => sum(cells.map((cell) => cell.judged));
+const badPercent = (cells) => (100 * sum(cells.map((cell) => cell.bad))) / Math.max(1, sum(cells.map((cell) => cell.total)));
+const signed = (metres) => `${metres > 0 ? "+" : ""}${metres.toFixed(1)} m`;
+const verdictInWords = ({ verdict, error, used }) =>
+  error === null ? verdict : `${verdict}, ${signed(error)}, ${used ? "relied on" : "not relied on"}`;

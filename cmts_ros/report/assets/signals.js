@@ -1,0 +1,78 @@
+// One satellite's signals over time: the error that the fix found or the detector expected, and the statistic.
+
+const SIGNAL_COLOURS = ["#0072b2", "#009e73", "#cc79a7", "#56b4e9", "#e69f00"];
+const remark = (text) => ({ text, xref: "paper", yref: "paper", showarrow: false });
+const upperChart = () => ({ height: 270, margin: { l: 60, r: 10, t: 30, b: 20 }, xaxis: { ...timeAxis(), title: {} } });
+
+// That series of each signal that has any of it. A signal has one colour in all charts.
+const signalsWith = ({ signals }, series) => signals
+  .map((signal, index) => ({ ...signal[series], name: plain(signal.name), color: SIGNAL_COLOURS[index % SIGNAL_COLOURS.length] }))
+  .filter((signal) => signal.column.length);
+
+function sigmaBand({ column, size, sigma }, color) {
+  const outlines = unbroken(column).map((group) => [
+    ...group.map((at) => [data.time[column[at]], size[at] + 2 * sigma[at]]),
+    ...[...group].reverse().map((at) => [data.time[column[at]], size[at] - 2 * sigma[at]]),
+    [null, null],
+  ]).flat();
+  return { x: outlines.map(([x]) => x), y: outlines.map(([, y]) => y), mode: "none", fill: "toself", fillcolor: `${color}30`,
+    hoverinfo: "skip", showlegend: false };
+}
+
+function drawRangeError(satellite) {
+  const sized = signalsWith(satellite, "error");
+  const points = sized.flatMap((signal) => signal.column.map((column, at) => (
+    { signal: signal.name, column, verdict: VERDICTS[signal.verdict[at]], error: signal.size[at], used: signal.used[at] })));
+  const dots = VERDICTS.map((verdict) => {
+    const own = points.filter((point) => point.verdict === verdict);
+    return {
+      x: own.map((point) => data.time[point.column]), y: own.map((point) => point.error), name: verdict, mode: "markers",
+      text: own.map((point) => `${point.signal}: ${verdictInWords(point)}`), hovertemplate: "%{text}<br>%{x:.1f} s<extra></extra>",
+      marker: { color: colour(verdict), size: 5 },
+    };
+  });
+  const lines = sized.map(({ column, size, name, color }) => (
+    { ...overTime(column, size), name: `signal ${name}`, line: { color, width: 1 }, hoverinfo: "skip" }));
+  // The band is left out of the range: at a start it can be far wider than any error.
+  const [low, high] = [0, 1].map((share) => quantile([-5, 5, ...points.map((point) => point.error)], share));
+  const range = [low - 0.08 * (high - low), high + 0.08 * (high - low)];
+  draw("range-error", [...sized.map((signal) => sigmaBand(signal, signal.color)), ...lines, ...dots], {
+    ...upperChart(), yaxis: axis("Error (m)", { range, zeroline: true, zerolinecolor: colour("muted") }),
+    annotations: sized.length ? [] : [remark(`The fix could not size the error of ${satellite.name}`)],
+  });
+}
+
+// Each signal's line, and over them the marks of the flagged columns.
+function flaggedLines(signals, valuesOf) {
+  const flagged = (values) => signals.flatMap((signal) => {
+    const own = values(signal);
+    return signal.flagged.map((at) => own[at]);
+  });
+  return [
+    ...signals.map((signal) => ({ ...overTime(signal.column, valuesOf(signal)), name: `signal ${signal.name}`,
+      mode: "lines+markers", line: { color: signal.color, width: 1.3 }, marker: { size: 2.5 } })),
+    { x: flagged((signal) => timesOf(signal.column)), y: flagged(valuesOf), name: "flagged", mode: "markers",
+      marker: { color: colour("flagged"), size: 4, symbol: "diamond" } },
+  ];
+}
+
+function drawExpectedError(satellite) {
+  const sized = signalsWith(satellite, "expected");
+  draw("range-error", flaggedLines(sized, (signal) => signal.size), {
+    ...upperChart(), yaxis: axis("Expected error (m)", { rangemode: "tozero" }),
+    annotations: sized.length ? [] : [remark(`The detector could not size the error of ${satellite.name}`)],
+  });
+}
+
+function drawStatistic(satellite) {
+  const tested = signalsWith(satellite, "test");
+  const thresholds = tested.map((signal, index) => ({
+    ...overTime(signal.column, signal.threshold), name: "threshold", legendgroup: "threshold", showlegend: !index,
+    line: { color: colour("ink"), width: 1, dash: "dot" },
+  }));
+  const onLogAxis = (signal) => signal.statistic.map((value) => Math.max(value, 0.01));
+  draw("statistic", [...flaggedLines(tested, onLogAxis), ...thresholds], {
+    height: 230, xaxis: timeAxis(), yaxis: axis("Statistic", { type: "log", dtick: 2, exponentformat: "power" }),
+    annotations: tested.length ? [] : [remark(`${satellite.name} was never tested`)],
+  });
+}

@@ -1,0 +1,103 @@
+// The tracks from above, with rays towards the satellites that were reflected along them.
+
+const RAY_PLACES = 28; // across the chart
+const FULL_RAY = 0.07; // of the chart, for an error of FULL_MARK_M
+
+// A few wild plain fixes must not shrink the rest of the track to a dot.
+function trackRange(track, coordinate) {
+  const plainOnes = known(track.plain?.[coordinate] ?? []);
+  const values = known([
+    ...(track.fix?.[coordinate] ?? []), ...(track.truth?.[coordinate] ?? []),
+    quantile(plainOnes, 0.02) ?? null, quantile(plainOnes, 0.98) ?? null,
+  ]);
+  const [low, high] = [Math.min(...values), Math.max(...values)];
+  const margin = 0.08 * (high - low) + 0.5;
+  return [low - margin, high + margin];
+}
+
+
+const trackSpan = (track) => Math.max(...[0, 1].map((coordinate) => trackRange(track, coordinate)).map(([low, high]) => high - low));
+
+function rays(track, columns, isDrawn, lengthOf) {
+  const [east, north] = track.fix;
+  const span = trackSpan(track);
+  const points = columns.filter((column) => east[column] !== null).flatMap((column) => cellsByColumn[column].filter(isDrawn).flatMap((cell) => {
+    const [length, angle] = [span * lengthOf(cell), (cell.azimuth * Math.PI) / 180];
+    return [[east[column], north[column]], [east[column] + length * Math.sin(angle), north[column] + length * Math.cos(angle)], [null, null]];
+  }));
+  return { x: points.map(([x]) => x), y: points.map(([, y]) => y), mode: "lines", hoverinfo: "skip" };
+}
+
+const rayLength = ({ error }) => FULL_RAY * Math.min(Math.abs(error) / FULL_MARK_M, 1.5);
+
+// The first column in each square of a grid, so that a stop or a second lap does not pile rays up.
+function spacedColumns(track) {
+  const side = trackSpan(track) / RAY_PLACES;
+  const first = new Map();
+  for (const column of allColumns.filter((each) => judgedIn(cellsByColumn[each]))) {
+    const square = String(track.fix.map((values) => Math.round(values[column] / side)));
+    if (!first.has(square)) first.set(square, column);
+  }
+  return [...first.values()];
+}
+
+// The place at one column, with a ray to each satellite that was wrong then. With no column, the traces are empty.
+function momentTraces(track, column) {
+  const columns = column === null ? [] : [column];
+  const [x, y] = track.fix.map((values) => columns.map((each) => values[each]));
+  return [
+    ...["multipath", "reflected"].map((verdict) => ({
+      ...rays(track, columns, (cell) => cell.verdict === verdict, (cell) => 2 * rayLength(cell)),
+      line: { color: colour(verdict), width: 2.5 }, showlegend: false,
+    })),
+    { x, y, mode: "markers", marker: { size: 13, color: "white", line: { color: colour("ink"), width: 2.5 } }, hoverinfo: "skip", showlegend: false },
+  ];
+}
+
+function showMomentOnTrack(column) {
+  const traces = momentTraces(data.track, column);
+  const count = element("track").data.length;
+  const coordinates = { x: traces.map((trace) => trace.x), y: traces.map((trace) => trace.y) };
+  Plotly.restyle("track", coordinates, traces.map((_, index) => count - traces.length + index));
+}
+
+function badDots(track) {
+  const [east, north] = track.fix ?? track.plain;
+  const percent = cellsByColumn.map(badPercent);
+  const worstLast = allColumns.filter((column) => judgedIn(cellsByColumn[column])).sort((a, b) => percent[a] - percent[b]);
+  const sorted = (values) => worstLast.map((column) => values[column]);
+  // The scale spans what occurs, so that the worst places stand out in a run that is bad throughout.
+  const palest = 10 * Math.floor(Math.min(quantile(sorted(percent), 0.1) ?? 0, 80) / 10);
+  return {
+    x: sorted(east), y: sorted(north), customdata: sorted(data.time), mode: "markers", showlegend: false,
+    marker: { size: 9, line: { width: 0 }, ...badColours(sorted(percent), palest) },
+    hovertemplate: `%{customdata:.1f} s: %{marker.color:.0f}% ${BAD}<extra></extra>`,
+  };
+}
+
+function drawTrack(track) {
+  const path = (name, width, more) => track[name] && (
+    { ...line(allColumns, ...track[name]), name: TRACK_NAMES[name], line: { color: colour(name), width }, hoverinfo: "skip", ...more });
+  const isFixed = track.truth && new Set(known(track.truth[0])).size === 1;
+  const traces = [
+    path("plain", 0.6, { mode: "lines+markers", marker: { size: 2 }, opacity: 0.7 }),
+    data.withVerdicts && {
+      ...rays(track, spacedColumns(track), (cell) => cell.verdict === "reflected", rayLength),
+      name: "to reflected satellites", line: { color: colour("reflected"), width: 0.8 }, opacity: 0.55, legendrank: 2000,
+    },
+    badDots(track),
+    path("forward", 1.3),
+    path("fix", 1.5),
+    path("truth", 1, {
+      name: "truth", mode: isFixed ? "markers" : "lines", line: { color: "black", width: 1, dash: "dot" },
+      marker: { color: "black", size: 11, symbol: "cross-thin", line: { width: 2 } },
+    }),
+    ...(data.withVerdicts ? momentTraces(track, null) : []),
+  ];
+  draw("track", traces.filter(Boolean), {
+    height: 540,
+    xaxis: axis("East (m)", { range: trackRange(track, 0) }),
+    yaxis: axis("North (m)", { range: trackRange(track, 1), scaleanchor: "x" }),
+  });
+  element("origin").textContent = `Zero is at latitude ${track.origin[0]}°, longitude ${track.origin[1]}°.`;
+}
