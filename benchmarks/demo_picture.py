@@ -1,69 +1,93 @@
-"""The README's picture: the simulated city drive, with and without mitigation, and the detector's flags.
+"""The README's picture: the Berlin drive's tracks, and the directions of the satellites that were reflected.
 
 python benchmarks/demo_picture.py [-o docs/images/demo.png]
 """
 
 import argparse
+from io import BytesIO
 from pathlib import Path
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.colors import ListedColormap
+from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
-from matplotlib.patches import Patch
+from PIL import Image
+from recordings import paths, truth_path
 
-from cmts_ros import Detector, Flags, Positioner, PositioningSettings, State, simulation
-from cmts_ros.gnss.records import with_navigation
-from cmts_ros.results import Scorer
+from cmts_ros import Detector, Positioner, PositioningSettings, Solution, Verdict, read
+from cmts_ros.gnss.arrays import Floats
+from cmts_ros.gnss.frames import enu_rotation, geodetic_from_ecef
+from cmts_ros.results import Scorer, Truth, read_truth
 
-SCENE = simulation.SCENES[simulation.DEFAULT_SCENE]
+RECORDING = "berlin"
+TITLE = "A drive round Potsdamer Platz, Berlin, with a single-band u-blox receiver"
+CREDIT = "Recording and truth: the smartLoc data set of TU Chemnitz"
 
-# The report's colours, in the order of `State`.
-STATE_COLOURS = ("#a0a0a0", "#9fd0ee", "#c24e00")
-TRACK_STYLES = {
-    "plain": ("plain least squares", "#e69f00", 0.9),
-    "filter": ("cmts_ros", "#0072b2", 2.0),
-}
+RAY_COLOUR = "#e58a4e"
+TRACK_STYLES = {"plain": ("plain least squares", "#808080", 0.8), "filter": ("cmts_ros", "#0072b2", 2.6)}
+
+RAY_SPACING_M = 28.0
+RAY_PER_ERROR = 0.5
+LONGEST_RAY_M = 45.0
 
 
-def run() -> tuple[list[Flags], dict[str, Scorer]]:
-    detector, all_flags = Detector(), []
+def solve() -> dict[str, list[Solution]]:
+    detector = Detector()
     positioners = {mode: Positioner(PositioningSettings(mode=mode)) for mode in TRACK_STYLES}
-    scorers = {mode: Scorer(simulation.truth(SCENE)) for mode in TRACK_STYLES}
-    for epoch, navigation in with_navigation(simulation.records(SCENE)):
-        all_flags.append(detector.update(epoch))
+    solutions: dict[str, list[Solution]] = {mode: [] for mode in TRACK_STYLES}
+    for epoch, navigation in read(*paths(RECORDING)):
+        flags = detector.update(epoch)
         for mode, positioner in positioners.items():
-            scorers[mode].add(positioner.update(epoch, navigation, all_flags[-1]))
-    return all_flags, scorers
+            solutions[mode].append(positioner.update(epoch, navigation, flags))
+    return solutions
 
 
-def draw_tracks(axes: Axes, scorers: dict[str, Scorer]) -> None:
-    corners_m = np.array([wall.start_m for wall in SCENE.walls])
-    for building_m in corners_m.reshape(-1, 4, 2):
-        axes.fill(*building_m.T, color="#e1e6eb", linewidth=0)
-    true_m = np.array([step.state.position_enu_m for step in simulation.simulate(SCENE)])
+def on_page(position_ecef_m: Floats, truth: Truth) -> Floats:
+    """Metres north and west of the start: the drive runs north, and the picture is wide."""
+    origin_m = truth.position_ecef_m[0]
+    east, north, _ = enu_rotation(*geodetic_from_ecef(origin_m)[:2])
+    return (position_ecef_m - origin_m) @ np.column_stack([north, -east])
+
+
+def rms_m(solutions: list[Solution], truth: Truth) -> float:
+    scorer = Scorer(truth)
+    for solution in solutions:
+        scorer.add(solution)
+    return scorer.score().rms_m
+
+
+def rays(solutions: list[Solution], truth: Truth) -> list[tuple[Floats, Floats]]:
+    found, last_m = [], np.full(2, np.inf)
+    for solution in solutions:
+        place_m, verdicts = on_page(solution.position_ecef_m, truth), solution.verdicts
+        if verdicts is None or not np.linalg.norm(place_m - last_m) >= RAY_SPACING_M:
+            continue
+        last_m, reflected = place_m, verdicts.verdict == Verdict.REFLECTED
+        azimuth_rad = np.radians(verdicts.azimuth_deg[reflected])
+        length_m = np.minimum(RAY_PER_ERROR * np.abs(verdicts.error_m[reflected]), LONGEST_RAY_M)
+        ends_m = place_m + length_m[:, None] * np.column_stack([np.cos(azimuth_rad), -np.sin(azimuth_rad)])
+        found += [(place_m, end_m) for end_m in ends_m]
+    return found
+
+
+def draw(axes: Axes, solutions: dict[str, list[Solution]], truth: Truth) -> None:
     for mode, (name, colour, width) in TRACK_STYLES.items():
-        track_m = true_m + scorers[mode].errors().position_enu_m
-        label = f"{name}: {scorers[mode].score().rms_m:.1f} m RMS"
-        axes.plot(track_m[:, 0], track_m[:, 1], color=colour, linewidth=width, label=label)
-    axes.plot(true_m[:, 0], true_m[:, 1], "k:", linewidth=1, label="truth")
-    low_m, high_m = corners_m.min(axis=0) - 10, corners_m.max(axis=0) + 10
-    axes.set(xlim=(low_m[0], high_m[0]), ylim=(low_m[1], high_m[1]), xlabel="east (m)", ylabel="north (m)")
+        track_m = on_page(np.array([solution.position_ecef_m for solution in solutions[mode]]), truth)
+        label = f"{name}: {rms_m(solutions[mode], truth):.1f} m RMS"
+        axes.plot(*track_m.T, color=colour, linewidth=width, label=label, zorder=2 if mode == "plain" else 4)
+    axes.plot(*on_page(truth.position_ecef_m, truth).T, "k--", linewidth=1, label="truth", zorder=5)
+    label = "to a satellite found reflected; longer for a larger error"
+    segments = rays(solutions["filter"], truth)
+    axes.add_collection(LineCollection(segments, colors=RAY_COLOUR, linewidths=0.8, label=label, zorder=1))
     axes.set_aspect("equal")
-    axes.legend(ncols=3, loc="lower left", bbox_to_anchor=(0, 1), frameon=False, columnspacing=1.2)
-
-
-def draw_flags(axes: Axes, all_flags: list[Flags]) -> None:
-    satellites = sorted({satellite for flags in all_flags for satellite in flags.satellite})
-    states = np.full((len(satellites), len(all_flags)), np.nan)
-    for column, flags in enumerate(all_flags):
-        np.fmax.at(states[:, column], [satellites.index(name) for name in flags.satellite], flags.state)
-    colours = ListedColormap(STATE_COLOURS)
-    axes.imshow(states, cmap=colours, vmin=0, vmax=len(State) - 1, aspect="auto", interpolation="none")
-    axes.hlines(np.arange(len(satellites) + 1) - 0.5, -0.5, len(all_flags) - 0.5, color="white", linewidth=7)
-    axes.set(yticks=range(len(satellites)), yticklabels=satellites, xlabel="time (s)")
-    patches = [Patch(color=STATE_COLOURS[state], label=state.name.lower()) for state in reversed(State)]
-    axes.legend(handles=patches, ncols=3, loc="lower left", bbox_to_anchor=(0, 1), frameon=False)
+    axes.margins(0.01)
+    axes.set_axis_off()
+    axes.legend(loc="lower left", frameon=False, borderaxespad=0.2)
+    end_m, top_m = axes.get_xlim()[1] - 10, axes.get_ylim()[1] - 20
+    axes.annotate(
+        "", (end_m, top_m), (end_m - 100, top_m), arrowprops={"arrowstyle": "->", "shrinkA": 0, "shrinkB": 0}
+    )
+    axes.text(end_m - 50, top_m + 4, "100 m north", ha="center")
 
 
 def main() -> None:
@@ -72,16 +96,15 @@ def main() -> None:
         "-o", "--output", type=Path, default=Path(__file__).parents[1] / "docs/images/demo.png"
     )
     output = parser.parse_args().output
-    all_flags, scorers = run()
-    figure = Figure(figsize=(12, 4.6), layout="constrained")
-    figure.suptitle("Simulated drive between buildings", weight="bold")
-    left, right = figure.subplots(1, 2, width_ratios=(1.25, 1))
-    draw_tracks(left, scorers)
-    draw_flags(right, all_flags)
-    for axes in (left, right):
-        axes.spines[["top", "right"]].set_visible(False)
-    figure.savefig(output, dpi=100)
-    print(f"Wrote {output}")
+    figure = Figure(figsize=(9, 5), layout="constrained")
+    draw(figure.subplots(), solve(), read_truth(truth_path(RECORDING)))
+    figure.suptitle(TITLE, weight="bold")
+    figure.supxlabel(CREDIT, size="small", color="#566472")
+    picture = BytesIO()
+    figure.savefig(picture, dpi=140)
+    # A palette keeps the file small.
+    Image.open(picture).convert("RGB").quantize(128).save(output, optimize=True)
+    print(f"Wrote {output}, {output.stat().st_size / 1e3:.0f} kB")
 
 
 if __name__ == "__main__":
