@@ -24,6 +24,8 @@ _FILES = {
     "RINEX 3 navigation": "urban/hk-tst-2021/*.nav",
     "RINEX 3 navigation of a day, gzip": "open-sky/tlse/*MN.rnx.gz",
     "UBX": "ubx/triple-band-walk/*.ubx",
+    "SBF": "formats/sbf/log_0000.sbf",
+    "GnssLogger": "phones/pixel6/pixel6.txt",
     "RTCM 3": "formats/rtcm3/GMSD7*",
 }
 

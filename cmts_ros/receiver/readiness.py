@@ -67,7 +67,7 @@ class FixReadiness:
         if is_rtcm:
             cure = f"turn on RTCM messages {_EPHEMERIS_MESSAGES}"
         elif SBF in self._listener.heard:
-            cure = "turn on GPSNav, GLONav, GALNav, BDSNav and QZSNav, and give the antenna an open sky"
+            cure = "turn on GPSRawCA, GLORawCA, GALRawINAV and BDSRaw, and give the antenna an open sky"
         elif self._listener.has_subframes:
             cure = "the signals are too weak to carry one: move the antenna under an open sky"
         else:

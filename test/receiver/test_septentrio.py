@@ -42,7 +42,7 @@ def test_a_septentrio_is_read_as_its_log_is_and_never_set_up(bench, data, link, 
     [
         (sbf.pvt, "SBF but no MeasEpoch"),
         (lambda tow_s: sbf.meas_epoch(tow_s, sbf.first(), flags=0x80), "scrambled"),
-        (lambda tow_s: sbf.meas_epoch(tow_s, *map(sbf.first, range(1, 6))), "turn on GPSNav"),
+        (lambda tow_s: sbf.meas_epoch(tow_s, *map(sbf.first, range(1, 6))), "turn on GPSRawCA"),
     ],
 )
 def test_what_a_septentrio_lacks_is_named(bench, epoch, cure):
