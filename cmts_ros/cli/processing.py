@@ -2,6 +2,7 @@
 
 import argparse
 import sys
+from collections.abc import Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
 from datetime import date
@@ -37,6 +38,8 @@ class Job:
     detector: DetectorSettings
     positioning: PositioningSettings | None = None
     solver_gets_flags: bool = True
+    base: Sequence[Path] = ()
+    base_position: str = ""
     truth: Path | None = None
     fixes: Path | None = None
     flags: Path | None = None
@@ -55,13 +58,20 @@ def add_report(parser: argparse.ArgumentParser) -> None:
 
 def process(job: Job) -> None:
     """Write the job's outputs, all of them or none, and print a summary."""
-    check_outputs(job.outputs, [*job.files, job.truth])
+    check_outputs(job.outputs, [*job.files, *job.base, job.truth])
     detector = Detector(job.detector) if job.solver_gets_flags or job.flags or job.report else None
     positioner = Positioner(job.positioning) if job.positioning else None
     with ExitStack() as stack:
         results = _Results(job, stack)
         progress = stack.enter_context(progress_bar())
-        records = read_records(job.files, date=job.date, progress=progress, need_orbits=bool(positioner))
+        records = read_records(
+            job.files,
+            date=job.date,
+            progress=progress,
+            need_orbits=bool(positioner),
+            base=job.base,
+            base_position=job.base_position,
+        )
         for epoch, navigation in with_navigation(records):
             flags = detector.update(epoch) if detector else None
             given = flags if job.solver_gets_flags else None

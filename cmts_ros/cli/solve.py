@@ -26,8 +26,34 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add_report(parser)
     parser.add_argument("--no-detector", action="store_true", help="solve without the detector's flags")
-    options.add_settings(parser, "positioning", PositioningSettings)
+    _add_corrections(parser)
+    options.add_settings(parser, "positioning", PositioningSettings, omit=("receiver_rtk",))
     options.add_settings(parser, "detector", DetectorSettings)
+
+
+def _add_corrections(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("corrections")
+    group.add_argument(
+        "--base",
+        nargs="+",
+        action="extend",
+        type=Path,
+        default=[],
+        metavar="FILE",
+        help="a base station's recording, in any format; name the rover's files before this",
+    )
+    group.add_argument(
+        "--base-position",
+        default="",
+        metavar='"LAT LON HEIGHT"',
+        help="of the base's antenna, in degrees and metres above the ellipsoid (default: what its files say)",
+    )
+    group.add_argument(
+        "--receiver-rtk",
+        action=argparse.BooleanOptionalAction,
+        default=argparse.SUPPRESS,
+        help="follow the receiver's RTK position (default: only in a bag that was recorded with corrections)",
+    )
 
 
 def run(arguments: argparse.Namespace) -> None:
@@ -35,6 +61,8 @@ def run(arguments: argparse.Namespace) -> None:
         Job(
             files=arguments.files,
             date=arguments.date,
+            base=arguments.base,
+            base_position=arguments.base_position,
             detector=options.settings_from(arguments, DetectorSettings),
             positioning=options.settings_from(arguments, PositioningSettings),
             solver_gets_flags=not arguments.no_detector,

@@ -14,7 +14,7 @@ from visualization_msgs.msg import MarkerArray
 from cmts_ros import msg
 from cmts_ros.gnss import Epoch, InputError
 from cmts_ros.gnss.arrays import Floats
-from cmts_ros.messages import navigation_from
+from cmts_ros.messages import corrections_from, navigation_from, time_from
 from cmts_ros.nodes.base import TICK_S, EpochConsumer, Health, Level
 from cmts_ros.nodes.body import BodyFrame
 from cmts_ros.nodes.markers import Track, sky_markers
@@ -58,6 +58,7 @@ class PositioningNode(EpochConsumer):
         self._sky_view = self.advertise(MarkerArray, "markers/sky", 1)
         self._track_view = self.advertise(MarkerArray, "markers/track", 1)
         self.create_subscription(msg.Navigation, "navigation", self._on_navigation, LATCHED)
+        self.create_subscription(msg.Corrections, "corrections", self._on_corrections, EPOCHS)
         if wiring.use_flags:
             self.create_subscription(msg.Multipath, "multipath", self._on_multipath, EPOCHS, raw=True)
         if wiring.imu_topic:
@@ -87,6 +88,7 @@ class PositioningNode(EpochConsumer):
         values |= {
             "status": solution.status.name.lower(),
             "mode": solution.mode,
+            "kind": solution.kind,
             "simulated": solution.simulated,
         }
         values |= {"signals_used": solution.n_used, "signals_excluded": solution.n_excluded}
@@ -106,6 +108,11 @@ class PositioningNode(EpochConsumer):
     def _on_multipath(self, message: bytes) -> None:
         if (flags := self.decoded("multipath", flags_from_serialized, message)) is not None:
             self._pairing.add_flags(flags)
+            self._solve_what_is_ready()
+
+    def _on_corrections(self, message: Any) -> None:
+        if dated := self.decoded("corrections", lambda m: (time_from(m), corrections_from(m)), message):
+            self._pairing.add_corrections(*dated)
             self._solve_what_is_ready()
 
     def _on_navigation(self, message: Any) -> None:

@@ -45,6 +45,14 @@ UNKNOWN_MOTION = Motion(np.full(3, np.nan), np.full((3, 3), np.nan), math.nan)
 
 
 @dataclass(frozen=True)
+class Step:
+    """The move since the previous epoch, as carriers, Doppler and odometry measured it: east, north, up."""
+
+    offset_m: Floats
+    covariance_m2: Floats
+
+
+@dataclass(frozen=True)
 class Estimate:
     """The columns have a row for each row of the epoch."""
 
@@ -63,6 +71,7 @@ class Estimate:
     heading_deg: float = math.nan
     heading_sigma_deg: float = math.nan
     odometry_fault: str = ""
+    step: Step | None = None  # none in a track's first epoch
 
     def position_m(self) -> Floats:
         return self.sight.position_m(self.offset_m)

@@ -1,5 +1,7 @@
 """The solver as the node and the command line use it."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from cmts_ros.detection.flags import Flags
@@ -9,6 +11,8 @@ from cmts_ros.gnss.navigation import Navigation
 from cmts_ros.positioning.estimate import Estimate, Inputs, NoFix
 from cmts_ros.positioning.filter.lifecycle import Filter
 from cmts_ros.positioning.filter.reinitialization import single_epoch
+from cmts_ros.positioning.guidance import RtkGuidance
+from cmts_ros.positioning.measurements.base import BaseStation, only_corrected, with_kind
 from cmts_ros.positioning.measurements.line_of_sight import ionosphere_coefficients
 from cmts_ros.positioning.measurements.satellites import Satellites
 from cmts_ros.positioning.outcome import with_position, without_position
@@ -24,6 +28,8 @@ class Positioner:
     def __init__(self, settings: PositioningSettings | None = None) -> None:
         self._settings = settings or PositioningSettings()
         self._satellites = Satellites(self._settings)
+        self._base = BaseStation()
+        self._rtk = RtkGuidance()
         self._filter = Filter(self._settings.max_coast_s)
 
     @property
@@ -45,19 +51,21 @@ class Positioner:
         ):
             raise ValueError("the flags belong to another epoch")
         with np.errstate(all="ignore"):  # NaN marks what is missing, and runs through every column
-            return self._solve(epoch, navigation, flags)
+            return self._rtk.label(self._solve(epoch, navigation, flags), self._settings)
 
     def _solve(self, epoch: Epoch, navigation: Navigation, flags: Flags | None) -> Solution:
-        satellites = self._satellites.at(epoch, navigation)
+        satellites = self._base.correct(epoch, navigation, self._satellites.at(epoch, navigation))
         inputs = Inputs(
             epoch, satellites, flags, ionosphere_coefficients(navigation), self._settings.elevation_mask_deg
         )
         try:
-            return with_position(inputs, self._estimate(inputs), self._settings)
+            estimate = self._rtk.guide(epoch, with_kind(self._estimate(inputs), satellites), self._settings)
+            return with_position(inputs, estimate, self._settings)
         except np.linalg.LinAlgError:
             failure = NoFix(Status.NO_SOLUTION, "the satellites' geometry fixes no position")
         except NoFix as raised:
             failure = raised
+        self._rtk.guide_without_estimate(epoch, self._settings)
         return without_position(inputs, failure, self._settings)
 
     def _estimate(self, inputs: Inputs) -> Estimate:
@@ -65,4 +73,5 @@ class Positioner:
             return self._filter.update(inputs)
         if self._settings.mode == "robust":
             return single_epoch(inputs)[1]
+        inputs = replace(inputs, satellites=only_corrected(inputs.satellites, inputs.epoch.channel))
         return solve_classic(inputs, coarse_sight(inputs), self._settings)

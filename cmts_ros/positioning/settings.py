@@ -18,6 +18,7 @@ TUNABLE = (
     "max_sigma_m",
     "parity_sigma_m",
     "parity_pfa",
+    "receiver_rtk",
 )
 
 
@@ -46,8 +47,15 @@ class PositioningSettings(Settings):
     parity_pfa: float = setting(0.5, "false-alarm probability of the parity test", limits=(1e-12, 0.99))
     cn0_mask_dbhz: float = setting(0.0, "weaker signals are left out", unit="dbhz", limits=(0.0, 60.0))
     excluded_satellites: str = setting("", "satellites to leave out, such as `G05,E11`")
+    receiver_rtk: str = setting(
+        "auto",
+        "in the mode `filter`, follow the receiver's RTK position; `auto` if the driver has `corrections`",
+        choices=("auto", "true", "false"),
+    )
 
     def __post_init__(self) -> None:
+        if isinstance(self.receiver_rtk, bool):
+            object.__setattr__(self, "receiver_rtk", str(self.receiver_rtk).lower())
         super().__post_init__()
         letters = "".join(_words(self.systems))
         if not letters or set(letters) - set(_SYSTEMS):
@@ -58,6 +66,9 @@ class PositioningSettings(Settings):
             if not re.fullmatch(f"[{_SYSTEMS}](0?[1-9]|[1-9][0-9])", name):
                 raise InputError(f"excluded_satellites must be names such as G05,E11, not {name!r}")
         object.__setattr__(self, "excluded_satellites", ",".join(n[0] + n[1:].zfill(2) for n in names))
+
+    def takes_rtk(self, *, has_corrections: bool) -> bool:
+        return has_corrections if self.receiver_rtk == "auto" else self.receiver_rtk == "true"
 
 
 def _words(text: str) -> list[str]:

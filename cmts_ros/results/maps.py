@@ -59,10 +59,14 @@ class GpxWriter(_TrackWriter):
 
     def _point(self, solution: Solution) -> str:
         hdop = f"<hdop>{solution.hdop:.2f}</hdop>" if math.isfinite(solution.hdop) else ""
+        # GPX has one word for every corrected fix.
+        kind, fix = (
+            ("", "") if solution.kind == "standalone" else (f"<src>{solution.kind}</src>", "<fix>dgps</fix>")
+        )
         return (
             f'<trkpt lat="{solution.lat_deg:.9f}" lon="{solution.lon_deg:.9f}">'
             f"<ele>{solution.height_m:.3f}</ele><time>{_utc(solution.time)}</time>"
-            f"<type>{solution.status.name.lower()}</type><sat>{satellites_used(solution)}</sat>{hdop}</trkpt>\n"
+            f"{kind}<type>{solution.status.name.lower()}</type>{fix}<sat>{satellites_used(solution)}</sat>{hdop}</trkpt>\n"
         )
 
     def _closing(self) -> str:

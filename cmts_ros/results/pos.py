@@ -8,8 +8,9 @@ from cmts_ros.gnss.arrays import Floats
 from cmts_ros.positioning.solution import Solution, Status
 from cmts_ros.results.writer import FixWriter, satellites_used, to_milliseconds
 
-_QUALITY_SINGLE = 5
+_QUALITIES = {"rtk_fixed": 1, "rtk_float": 2, "differential": 4, "standalone": 5}
 _QUALITY_DEAD_RECKONING = 7
+_QUALITY_LEGEND = "1:fix,2:float,4:dgps,5:single,7:coasting"
 
 # RTKLIB's readers take the time scale, the coordinates and the separator from these titles.
 _TITLES = (
@@ -26,7 +27,7 @@ class PosWriter(FixWriter):
 
     def _head(self, simulated: bool) -> str:
         source = "% source    : SIMULATED observations\n" if simulated else ""
-        legend = "% (lat/lon/height=WGS84/ellipsoidal,Q=5:single,7:coasting,ns=# of satellites)\n"
+        legend = f"% (lat/lon/height=WGS84/ellipsoidal,Q={_QUALITY_LEGEND},ns=# of satellites)\n"
         return f"% program   : cmts\n{source}%\n{legend}{_TITLES}"
 
     def _entry(self, solution: Solution) -> str:
@@ -35,7 +36,7 @@ class PosWriter(FixWriter):
         line = _POSITION % (
             to_milliseconds(solution.time.calendar(), " ").replace("-", "/"),
             *(solution.lat_deg, solution.lon_deg, solution.height_m),
-            _QUALITY_DEAD_RECKONING if solution.status == Status.COASTING else _QUALITY_SINGLE,
+            _QUALITY_DEAD_RECKONING if solution.status == Status.COASTING else _QUALITIES[solution.kind],
             satellites_used(solution),
             *_deviations(solution.covariance_enu_m2),
         )

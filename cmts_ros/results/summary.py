@@ -27,6 +27,7 @@ class Summary:
         self.last: GpsTime | None = None
         self.states = np.zeros(len(State), dtype=np.int64)
         self.statuses: Counter[Status] = Counter()
+        self.kinds: Counter[str] = Counter()
         self._flagged_by_channel: Counter[int] = Counter()
         self.verdicts = VerdictTally()
         self.mode = ""
@@ -45,6 +46,7 @@ class Summary:
         if solution is not None:
             self.simulated |= solution.simulated
             self.statuses[solution.status] += 1
+            self.kinds[solution.kind] += 1
             self.mode, self.why_no_fix = solution.mode, solution.detail
             self.verdicts.add(time - self.first, solution)
 
@@ -74,6 +76,10 @@ class Summary:
             rows.append(("Most flagged", ", ".join(f"{name} ({count})" for name, count in worst)))
         if self.statuses:
             rows.append(("Fixes", self._fixes_in_words()))
+        if self.kinds.keys() - {"", "standalone"}:
+            rows.append(
+                ("Kinds", ", ".join(f"{count} {kind}" for kind, count in self.kinds.most_common() if kind))
+            )
         return rows
 
     def _verdict_rows(self) -> list[tuple[str, str]]:

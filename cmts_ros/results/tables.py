@@ -12,7 +12,8 @@ from cmts_ros.results.writer import FixWriter
 
 _FIX_HEADER = (
     "gps_week,gps_tow_s,status,lat_deg,lon_deg,height_m,cov_ee_m2,cov_en_m2,cov_nn_m2,cov_uu_m2,"
-    "vel_e_mps,vel_n_mps,vel_u_mps,hpl_m,n_used,n_excluded,hdop,vdop,clock_m,simulated,mode,notes,detail\n"
+    "vel_e_mps,vel_n_mps,vel_u_mps,hpl_m,n_used,n_excluded,hdop,vdop,clock_m,simulated,mode,notes,detail,"
+    "kind\n"
 )
 # Variances go by significant digits, since a small one must not be rounded to "perfect".
 _FIX_NUMBERS = ",%.9f,%.9f,%.4f,%.6g,%.6g,%.6g,%.6g,%.4f,%.4f,%.4f,%.3f,%d,%d,%.2f,%.2f,%.3f,%d"
@@ -51,7 +52,7 @@ class FixesCsvWriter(FixWriter):
         )
         return (
             f"{time_cells(solution.time)},{solution.status.name.lower()}{_blank_missing(numbers)},"
-            f"{solution.mode},{_note_names(solution.notes)},{_quoted(solution.detail)}\n"
+            f"{solution.mode},{_note_names(solution.notes)},{_quoted(solution.detail)},{solution.kind}\n"
         )
 
 

@@ -39,6 +39,7 @@ from cmts_ros.nodes.topics import ENCODER, LATCHED
 TYPES = {
     "observations": msg.Observations,
     "navigation": msg.Navigation,
+    "corrections": msg.Corrections,
     "multipath": msg.Multipath,
     "solution": msg.Solution,
     "verdicts": msg.Verdicts,

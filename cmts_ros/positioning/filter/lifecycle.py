@@ -6,9 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from cmts_ros.gnss.time import GpsTime
-from cmts_ros.positioning.estimate import Estimate, Inputs
+from cmts_ros.positioning.estimate import Estimate, Inputs, Step
 from cmts_ros.positioning.filter.aiding import Aiding
 from cmts_ros.positioning.filter.reinitialization import DivergenceMonitor, single_epoch
+from cmts_ros.positioning.filter.state import RATE, STEP
 from cmts_ros.positioning.filter.track import Track
 from cmts_ros.positioning.integrity import long_sigma_m
 from cmts_ros.positioning.snapshot.coarse import shortage
@@ -43,7 +44,10 @@ class Filter:
             return self._adopt(*single_epoch(inputs))
 
         sight = inputs.sight_from(track.state.origin_m)
+        predicted_m = track.state.mean[RATE][:3] * interval_s
         estimate = track.correct(inputs, sight, self.aiding)
+        step_m2 = track.state.covariance[STEP, STEP][:3, :3].copy()
+        estimate = replace(estimate, step=Step(predicted_m + track.state.mean[STEP][:3], step_m2))
         self._track = track
         fed = bool((sight.use == int(Use.USED)).any())
         # With none usable, any signals that there are lie below the horizon, as seen from a wrong place.

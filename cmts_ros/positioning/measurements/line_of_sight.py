@@ -39,7 +39,7 @@ class LinesOfSight:
     code_m: Floats  # this and the next two are measured, less what the origin would see at rest
     carrier_m: Floats
     rate_mps: Floats
-    ionosphere_m: Floats
+    ionosphere_m: Floats  # as much of the model's delay as can still be in error
 
     def ionosphere_shapes_m(self) -> Floats:
         """The delay's change per unit of the model's scale, and of its slopes over 1000 km east and north."""
@@ -112,5 +112,5 @@ def lines_of_sight(
         code_m=satellites.pseudorange_m - path_m - ionosphere_m,
         carrier_m=satellites.carrier_m - path_m + ionosphere_m,
         rate_mps=satellites.range_rate_mps - receding_mps,
-        ionosphere_m=ionosphere_m,
+        ionosphere_m=ionosphere_m * satellites.uncorrected_share,
     )

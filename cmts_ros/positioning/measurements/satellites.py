@@ -53,6 +53,9 @@ class SatelliteStates:
     sigma_m: Floats  # of the orbit, the clock and the group delay
     version: Floats  # changes with the ephemeris, which breaks a carrier difference
     clock_group: Ints
+    uncorrected_share: Floats | float = (
+        1.0  # of the atmosphere's model error, which a base station takes away
+    )
 
 
 class Satellites:

@@ -1,0 +1,167 @@
+"""Differential positioning: a base station's errors are taken out of the rover's signals, for every mode."""
+
+import logging
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from cmts_ros.gnss.alignment import Alignment
+from cmts_ros.gnss.arrays import Floats, Ints
+from cmts_ros.gnss.corrections import BASE_REACH_S, BaseEpoch
+from cmts_ros.gnss.epoch import Epoch
+from cmts_ros.gnss.navigation import Navigation
+from cmts_ros.gnss.signals import satellite_ids
+from cmts_ros.gnss.time import GpsTime
+from cmts_ros.positioning.estimate import Estimate
+from cmts_ros.positioning.measurements.base_check import BaseCheck
+from cmts_ros.positioning.measurements.base_errors import BaseErrors
+from cmts_ros.positioning.measurements.satellites import SatelliteStates
+from cmts_ros.positioning.snapshot.least_squares import coarse_position_m, redundancy
+from cmts_ros.positioning.solution import Note, Use
+
+_log = logging.getLogger("cmts_ros")
+
+# A correction counts in full for two of the slowest base's periods. It then fades, so the fix does not jump.
+_FRESH_S = 60.0
+_AGEING_MPS = 0.003
+# At this distance the base's atmosphere and orbit errors say nothing of the rover's.
+_DECORRELATION_M = 400_000.0
+# Between two codes on one band, such as L2C and L2P(Y), a satellite's delays differ by this much.
+_OTHER_CODE_SIGMA_M = 0.4
+# Each make of receiver delays GLONASS's frequencies in its own way.
+_GLONASS_SIGMA_M = 1.0
+_ENCRYPTED = b"WPYDN"
+# A signal counts as corrected while less than this share of its error is left.
+_CORRECTED_BELOW = 0.5
+# Enough corrected satellites for the unweighted modes to do without the others.
+_SPARE = 2
+_SAME_PLACE_M = 1e-3
+_REVIEW_S = 10.0
+
+
+class BaseStation:
+    def __init__(self) -> None:
+        self._errors: BaseErrors | None = None
+        self._check = BaseCheck()
+        self._last: Epoch | None = None
+        self._drift_m = np.zeros(0)  # what has been taken off each of its carriers
+        self._matched: tuple[bytes, Ints, Floats] = (b"", np.zeros(0, dtype=np.int64), np.zeros(0))
+        self._measured: GpsTime | None = None
+        self._distance_share = 0.0
+        self._told_of_distance = False
+
+    def correct(self, epoch: Epoch, navigation: Navigation, states: SatelliteStates) -> SatelliteStates:
+        """Take the base's epochs that come with the rover's, and return the rover's states, corrected."""
+        if not len(epoch):  # dead reckoning, which may run ahead of an epoch that is only late
+            return states
+        if self._last is not None and epoch.time - self._last.time < 0:
+            self._errors = self._last = self._measured = None
+        if self._errors is not None:
+            self._errors.follow(navigation)
+        for base in epoch.corrections.base if epoch.corrections else ():
+            self._take(base, navigation)
+        if self._errors is None:
+            return states
+        self._measure_distance(epoch.time, states, self._errors.position_m)
+        return self._apply(epoch, states, self._errors)
+
+    def _take(self, base: BaseEpoch, navigation: Navigation) -> None:
+        if not np.isfinite(base.position_m).all():
+            return
+        if self._errors is None or np.abs(base.position_m - self._errors.position_m).max() > _SAME_PLACE_M:
+            self._errors, self._check, self._measured = BaseErrors(base.position_m), BaseCheck(), None
+            self._errors.follow(navigation)
+        last = self._errors.epoch
+        if last is None or base.epoch.time - last.time > 0:
+            self._check.review(base.epoch.time, *self._errors.update(base.epoch), base.epoch.channel)
+
+    def _measure_distance(self, time: GpsTime, states: SatelliteStates, base_m: Floats) -> None:
+        usable = states.use == int(Use.USED)
+        if (self._measured and time - self._measured < _REVIEW_S) or np.count_nonzero(usable) < 4:
+            return
+        self._measured = time
+        if (rover_m := coarse_position_m(states, usable)) is None:
+            return
+        distance_m = float(np.linalg.norm(rover_m - base_m))
+        self._distance_share = min(distance_m / _DECORRELATION_M, 1.0)
+        if self._distance_share == 1 and not (self._told_of_distance or self._check.is_absurd):
+            self._told_of_distance = True
+            _log.warning(
+                "the base station is %.0f km away, and is not used; choose a nearer one", distance_m / 1e3
+            )
+
+    def _apply(self, epoch: Epoch, states: SatelliteStates, errors: BaseErrors) -> SatelliteStates:
+        columns, mismatch_m = self._match(epoch.channel, errors.channel)
+        error_m, rate_mps, sigma_m, age_s = np.append(errors.columns, np.full((4, 1), np.nan), axis=1)[
+            :, columns
+        ]
+        age_s += epoch.time - errors.epoch.time if errors.epoch is not None else math.nan
+        is_usable = self._distance_share < 1 and not self._check.is_absurd
+        weight = np.nan_to_num(
+            np.clip((BASE_REACH_S - age_s) / (BASE_REACH_S - _FRESH_S), 0.0, float(is_usable))
+        )
+        rate_mps = weight * np.nan_to_num(rate_mps)
+        error_m = weight * np.nan_to_num(error_m + rate_mps * np.minimum(age_s, _FRESH_S))
+
+        # What the base does not take away: its own noise, and a share of the stand-alone error.
+        left = 1 - weight * (1 - self._distance_share)
+        own_m2 = weight**2 * np.nan_to_num(sigma_m**2 + mismatch_m**2 + (_AGEING_MPS * age_s) ** 2)
+        # Beside corrected signals, any other is off by what they were, such as the error of the base's place.
+        corrected = weight > 0
+        usual_m2 = float(error_m @ error_m) / max(int(corrected.sum()), 1)
+        apart = weight.max(initial=0.0) - weight
+        return replace(
+            states,
+            pseudorange_m=states.pseudorange_m - error_m,
+            carrier_m=states.carrier_m - self._integrated(epoch, rate_mps),
+            range_rate_mps=states.range_rate_mps - rate_mps,
+            sigma_m=np.sqrt((left * states.sigma_m) ** 2 + own_m2 + apart**2 * usual_m2),
+            uncorrected_share=left,
+        )
+
+    def _match(self, rover: Ints, base: Ints) -> tuple[Ints, Floats]:
+        """For each signal the base's column, or −1: its own code or one on its band. And their mismatch."""
+        key = rover.tobytes() + b"|" + base.tobytes()
+        if key != self._matched[0]:
+            exact = {channel: column for column, channel in enumerate(base.tolist())}
+            # The open codes last, so that they stay.
+            by_band = {c >> 8: exact[c] for c in sorted(exact, key=lambda c: c & 0xFF not in _ENCRYPTED)}
+            columns = [exact.get(channel, by_band.get(channel >> 8, -1)) for channel in rover.tolist()]
+            is_other = ~np.isin(rover, base)
+            mismatch_m = np.hypot(
+                _OTHER_CODE_SIGMA_M * is_other, _GLONASS_SIGMA_M * (rover >> 24 == ord("R"))
+            )
+            self._matched = key, np.array(columns, dtype=np.int64), mismatch_m
+        return self._matched[1:]
+
+    def _integrated(self, epoch: Epoch, rate_mps: Floats) -> Floats:
+        """Only a carrier's steps count, so it is corrected by the rate, which has no jumps."""
+        if (last := self._last) is None:
+            self._drift_m = np.zeros(len(epoch))
+        else:
+            before_m = Alignment(last.channel, epoch.channel).carry(self._drift_m, 0.0)
+            self._drift_m = before_m + rate_mps * (epoch.time - last.time)
+        self._last = epoch
+        return self._drift_m
+
+
+def only_corrected(states: SatelliteStates, channel: Ints) -> SatelliteStates:
+    """For the modes that give every signal the same weight: the corrected ones alone, if they are enough."""
+    if isinstance(states.uncorrected_share, float):
+        return states
+    usable = states.use == int(Use.USED)
+    kept = usable & (states.uncorrected_share < _CORRECTED_BELOW)
+    if redundancy(satellite_ids(channel[kept]), states.clock_group[kept]) < _SPARE:
+        return states
+    return replace(states, use=np.where(usable & ~kept, np.uint8(Use.NOT_SELECTED), states.use))
+
+
+def with_kind(estimate: Estimate, states: SatelliteStates) -> Estimate:
+    """Marked as differential, if it rests mostly on corrected signals."""
+    weight_per_m2 = estimate.weight_per_m2
+    if isinstance(states.uncorrected_share, float):
+        return estimate
+    if weight_per_m2 @ (states.uncorrected_share < _CORRECTED_BELOW) <= weight_per_m2.sum() / 2:
+        return estimate
+    return replace(estimate, notes=estimate.notes | Note.DIFFERENTIAL)
