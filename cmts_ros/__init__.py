@@ -12,7 +12,7 @@ __path__ = extend_path(__path__, __name__)
 
 if TYPE_CHECKING:
     from cmts_ros.detection import Detector, DetectorSettings, Flags, State
-    from cmts_ros.gnss import Epoch, GpsTime, InputError, Navigation
+    from cmts_ros.gnss import Epoch, GpsTime, InputError, Navigation, Odometry
     from cmts_ros.positioning import (
         Note,
         Positioner,
@@ -35,6 +35,7 @@ __all__ = [
     "InputError",
     "Navigation",
     "Note",
+    "Odometry",
     "Positioner",
     "PositioningSettings",
     "Signals",

@@ -7,7 +7,7 @@ uint8 STATUS_TOO_FEW_SATELLITES=1
 uint8 STATUS_NO_SOLUTION=2         # the measurements agree on no place near the Earth
 uint8 STATUS_POOR=3                # too uncertain, or with too few satellites to check
 uint8 STATUS_COASTING=4            # the filter's prediction, with no usable signal
-uint8 STATUS_DEGRADED=5            # flagged signals had to be kept, or a fault was seen and not isolated
+uint8 STATUS_DEGRADED=5            # flagged signals had to be kept, a fault was seen and not isolated, or dead reckoning
 uint8 STATUS_FIX=6
 
 uint32 NOTE_NO_FLAGS=1             # solved without the detector
@@ -17,10 +17,13 @@ uint32 NOTE_RESTARTED=8            # the filter started afresh
 uint32 NOTE_STANDING=16            # the antenna is at rest
 uint32 NOTE_CLOCK_STEP=32          # the receiver stepped its clock
 uint32 NOTE_FAULT_NOT_ISOLATED=64  # the signals disagree, and the one at fault was not found
+uint32 NOTE_DEAD_RECKONING=128     # no usable signal; the position follows the odometry
+uint32 NOTE_ODOMETRY_FAULT=256     # speed or yaw rate is left out; `detail` says why
 # The kind of fix. At most one of these is set, and none in a stand-alone fix.
 uint32 NOTE_DIFFERENTIAL=1024      # the ranges are corrected by a base station's
 uint32 NOTE_RTK_FLOAT=2048         # follows the receiver's RTK position, whose carriers are not resolved
 uint32 NOTE_RTK_FIXED=4096         # follows the receiver's fixed RTK position: STATUS_GBAS_FIX on fix
+uint32 NOTE_HEADING=8192           # the topic `heading` has a message with this stamp
 
 uint8 USE_USED=0
 uint8 USE_SUSPECT_KEPT=1           # flagged, and used all the same

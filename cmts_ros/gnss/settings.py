@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, field, fields
 from numbers import Integral, Real
 from typing import Any
@@ -60,3 +61,14 @@ class Settings:
     @classmethod
     def specs(cls) -> dict[str, Spec]:
         return {entry.name: entry.metadata["spec"] for entry in fields(cls)}
+
+
+def numbers(name: str, text: str, *forms: str) -> list[float]:
+    """A setting that holds a number for each word of one of the forms, such as `x y z`."""
+    try:
+        values = [float(word) for word in text.strip("[] ").replace(",", " ").split()]
+    except ValueError:
+        values = []
+    if len(values) not in (len(form.split()) for form in forms) or not all(map(math.isfinite, values)):
+        raise InputError(f'{name} must be numbers in the form "{forms[0]}", not {text!r}')
+    return values

@@ -42,7 +42,7 @@ def with_position(inputs: Inputs, estimate: Estimate, settings: PositioningSetti
         mode=settings.mode,
         signals=signals,
         notes=estimate.notes | _notes(inputs),
-        detail=detail,
+        detail="; ".join(filter(None, (detail, estimate.odometry_fault))),
         lat_deg=math.degrees(lat_rad),
         lon_deg=math.degrees(lon_rad),
         height_m=height_m,

@@ -4,10 +4,11 @@ import re
 from dataclasses import dataclass
 
 from cmts_ros.gnss.errors import InputError
-from cmts_ros.gnss.settings import Settings, setting
+from cmts_ros.gnss.settings import Settings, numbers, setting
 
 MODES = ("plain", "parity", "cmts", "robust", "filter")
 _SYSTEMS = "GRECJ"
+_LONGEST_ARM_M = 30.0
 # Those that may change between two epochs. The others shape what the solver carries from one to the next.
 TUNABLE = (
     "mode",
@@ -52,6 +53,9 @@ class PositioningSettings(Settings):
         "in the mode `filter`, follow the receiver's RTK position; `auto` if the driver has `corrections`",
         choices=("auto", "true", "false"),
     )
+    antenna: str = setting(
+        "", "`x y z` of the antenna in the vehicle's frame, in metres forward, left and up; for odometry"
+    )
 
     def __post_init__(self) -> None:
         if isinstance(self.receiver_rtk, bool):
@@ -66,6 +70,12 @@ class PositioningSettings(Settings):
             if not re.fullmatch(f"[{_SYSTEMS}](0?[1-9]|[1-9][0-9])", name):
                 raise InputError(f"excluded_satellites must be names such as G05,E11, not {name!r}")
         object.__setattr__(self, "excluded_satellites", ",".join(n[0] + n[1:].zfill(2) for n in names))
+        if max(map(abs, self.antenna_m)) > _LONGEST_ARM_M:
+            raise InputError(f"antenna must be within {_LONGEST_ARM_M:g} m, in metres, not {self.antenna!r}")
+
+    @property
+    def antenna_m(self) -> list[float]:
+        return numbers("antenna", self.antenna or "0 0 0", "x y z")
 
     def takes_rtk(self, *, has_corrections: bool) -> bool:
         return has_corrections if self.receiver_rtk == "auto" else self.receiver_rtk == "true"

@@ -40,6 +40,7 @@ class Note(IntFlag):
     DIFFERENTIAL = 1024  # the ranges are corrected by a base station's
     RTK_FLOAT = 2048  # follows the receiver's RTK position, whose carriers are not resolved
     RTK_FIXED = 4096
+    HEADING = 8192  # the heading is known
 
 
 class Use(IntEnum):

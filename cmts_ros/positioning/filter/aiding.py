@@ -2,8 +2,10 @@
 
 from typing import Protocol
 
+from cmts_ros.gnss.arrays import Floats
 from cmts_ros.gnss.time import GpsTime
 from cmts_ros.positioning.estimate import Estimate
+from cmts_ros.positioning.filter.robust_update import Errors
 from cmts_ros.positioning.filter.state import State
 
 
@@ -12,6 +14,11 @@ class Aiding(Protocol):
 
     def begin(self, state: State, time: GpsTime, interval_s: float) -> None:
         """See the state as predicted, before any measurement."""
+
+    def observe(
+        self, state: State, design: Floats, innovation: Floats, errors: Errors, independent_share: float
+    ) -> None:
+        """See the rows of Doppler and carrier steps, if there are any, before the state takes them."""
 
     def correct(self, state: State) -> None:
         """Update the motion, after Doppler and carrier and before the ranges."""

@@ -90,7 +90,7 @@ class Track:
             geometry = np.ones((len(rows), 4))
             geometry[:, :3] = sight.gradient[rows]
             rate_sigma_mps[rows] = self._correct_motion(
-                geometry, sight.rate_mps[rows], step_m[rows], indicators
+                geometry, sight.rate_mps[rows], step_m[rows], indicators, aiding
             )
         if aiding:
             aiding.correct(state)
@@ -118,7 +118,12 @@ class Track:
         return aiding.annotate(state, estimate) if aiding else estimate
 
     def _correct_motion(
-        self, geometry: Floats, rate_mps: Floats, step_m: Floats, indicators: ReflectionIndicators
+        self,
+        geometry: Floats,
+        rate_mps: Floats,
+        step_m: Floats,
+        indicators: ReflectionIndicators,
+        aiding: Aiding | None,
     ) -> Floats:
         """Update from Doppler and from the steps of cleared carriers. Returns Doppler's sigmas."""
         state, count, first = self.state, len(geometry), not self._interval_s
@@ -134,9 +139,10 @@ class Track:
         self._follow_clock(CLOCK_STEP, innovation[count:], _CARRIER_CLOCK_JUMP)
         if np.count_nonzero(known := np.isfinite(innovation)):
             independent_share = self._independent_share(1 / _MOTION_CORRELATION_S)
-            update = state.correct(
-                _MOTION, design[known], innovation[known], errors.of(known), independent_share, first
-            )
+            measurements = design[known], innovation[known], errors.of(known), independent_share
+            if aiding:
+                aiding.observe(state, *measurements)
+            update = state.correct(_MOTION, *measurements, first)
             if not first:
                 *_, climb_mps, drift_mps = update.correction[RATE].tolist()
                 shared_mps = drift_mps + climb_mps * float(geometry[:, 2].sum()) / count

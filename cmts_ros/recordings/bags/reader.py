@@ -25,13 +25,13 @@ _log = logging.getLogger("cmts_ros")
 
 
 def records_of(path: Path) -> Iterator[Record]:
-    bag, choice = _locate(path)
+    bag, choice = locate(path)
     with Storage(bag, receivers.TYPES) as storage:
         held = storage.topics()
         if not any(map(receivers.is_raw, held)) and storage.damaged:
             raise _unreadable(bag)
         topics = receivers.choose_receiver(bag, held, choice)
-        decoder = _OwnDecoder(topics) if topics[0].type == OBSERVATIONS else _ForeignDecoder(bag, topics)
+        decoder = _OwnDecoder(topics) if topics[0].type == OBSERVATIONS else ForeignDecoder(bag, topics)
         epochs = 0
         for record in decoder.records(storage.messages(topics)):
             epochs += isinstance(record, Epoch)
@@ -81,7 +81,7 @@ class _OwnDecoder(_Decoder):
         return self.pairing.add(type_name, message, time_ns)
 
 
-class _ForeignDecoder(_Decoder):
+class ForeignDecoder(_Decoder):
     """For another driver's topics, by the bag's own definitions where it has them."""
 
     def __init__(self, bag: Path, topics: list[Topic]) -> None:
@@ -101,7 +101,7 @@ class _ForeignDecoder(_Decoder):
         return self._ubx.decode(*foreign.to_frame(type_name, message))
 
 
-def _locate(path: Path) -> tuple[Path, str]:
+def locate(path: Path) -> tuple[Path, str]:
     if not paths.is_bag(path):
         raise InputError(f"{path}: not a ROS 2 bag; name a bag's folder, or its .db3 or .mcap file")
     bag, choice = paths.split_choice(path)

@@ -15,7 +15,7 @@ from cmts_ros.results.truth_sources.rows import Rows, Vector
 from cmts_ros.results.truth_sources.titles import Title, names_a_place
 
 _EXPECTED = "gps_week,gps_tow_s,lat_deg,lon_deg,h_ell_m, or only the last three for a fixed antenna"
-_SEPARATORS = ",;\t| "
+SEPARATORS = ",;\t| "
 _STARTS_AS_A_NUMBER = re.compile(r"[-+NSEW]?[.,]?\d")
 
 # `ros2 topic echo --csv` writes no header. A NavSatFix has these, then nine covariances and their type.
@@ -24,20 +24,20 @@ _ECHOED = re.compile(r"\d+,\d+,[^,]*,-?\d,\d+(,[-+.\w]+){12},[0-3]")
 
 # Both limits are far above any real table, and stop the reading of a wrong file early.
 _LONGEST_LINE = 10_000
-_MOST_TITLE_LINES = 200
+MOST_TITLE_LINES = 200
 
 
 def read_table(file: BufferedReader, rows: Rows) -> None:
     """Its separator, decimal mark, column order, and forms of time and place are found out."""
     table = _Table(rows)
-    for number, line in _lines(file, rows):
+    for number, line in lines(file, rows):
         try:
             table.take(line, number)
         except InputError:
             raise
         except ValueError as error:
             raise InputError(f"{rows.path}: line {number}: {error}") from None
-        if table.header is None and number > _MOST_TITLE_LINES:
+        if table.header is None and number > MOST_TITLE_LINES:
             break
     table.finish()
 
@@ -56,14 +56,14 @@ class _Table:
         if self.header is None and _ECHOED.fullmatch(line.strip()):
             self.header = ",", list(map(Title.of, [*_ECHOED_TITLES.split(), *[""] * 10]))
         is_remark = line.lstrip(' "').startswith(("#", "%"))
-        cells = _cells(line.replace("\u2212", "-"), self.header[0]) if self.header and not is_remark else []
+        cells = split(line.replace("\u2212", "-"), self.header[0]) if self.header and not is_remark else []
         numbers = sum(_STARTS_AS_A_NUMBER.match(text) is not None for text in cells)
         # A title may speak of latitude and longitude too, so the last such line above the rows counts.
         header = _header(line) if self._layout is None or not numbers else None
         # Between rows, it takes more than those two to be the header of a second table.
         if header and (self._layout is None or sum(bool(title.column) for title in header[1]) > 2):
             self.header, self._layout = header, None
-        elif is_remark and self._layout is None and number <= _MOST_TITLE_LINES:
+        elif is_remark and self._layout is None and number <= MOST_TITLE_LINES:
             self._remarks += line + "\n"
         elif numbers:
             self._take_row(self._settled_layout(), cells, number)
@@ -119,17 +119,17 @@ def _origin(remarks: str) -> Vector | None:
     return lat_deg, lon_deg, cell.number("ref pos", parts[-1], -1e4, 1e5)
 
 
-def _lines(file: BufferedReader, rows: Rows) -> Iterator[tuple[int, str]]:
+def lines(file: BufferedReader, rows: Rows) -> Iterator[tuple[int, str]]:
     # Names and numbers are ASCII, so other bytes are in titles or remarks, and their code page is no matter.
     is_wide = file.peek(2)[:2] in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
     text = TextIOWrapper(file, encoding="utf-16" if is_wide else "utf-8-sig", errors="replace")
     for number, line in enumerate(iter(lambda: text.readline(_LONGEST_LINE + 1), ""), start=1):
         if len(line) > _LONGEST_LINE or "\0" in line:
-            raise InputError(f"{rows.path}: line {number}: not a table in text; save the truth as CSV")
+            raise InputError(f"{rows.path}: line {number}: not a table in text; save it as CSV")
         yield number, line.strip("\r\n\x1a\ufeff")
 
 
-def _cells(line: str, separator: str) -> list[str]:
+def split(line: str, separator: str) -> list[str]:
     if separator == " ":
         return line.split()
     cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
@@ -138,9 +138,9 @@ def _cells(line: str, separator: str) -> list[str]:
 
 def _header(line: str) -> tuple[str, list[Title]] | None:
     """If the line is a header: its separator and its titles."""
-    for separator in _SEPARATORS:
+    for separator in SEPARATORS:
         titles = list(
-            map(Title.of, _cells(line.strip().lstrip("#%") if separator == " " else line, separator))
+            map(Title.of, split(line.strip().lstrip("#%") if separator == " " else line, separator))
         )
         if names_a_place(titles):
             return separator, titles

@@ -115,7 +115,7 @@ def chosen(titles: Sequence[Title]) -> dict[str, int]:
     """Where each column that is needed stands. Raises ValueError if the header leaves that in doubt."""
     ranked = sorted((title.rank, place) for place, title in enumerate(titles) if title.column)
     best = {titles[place].column: place for _, place in reversed(ranked)}
-    frame = next(columns for columns in PLACES if best.keys() >= set(columns))
+    frame = next((columns for columns in PLACES if best.keys() >= set(columns)), ())
     unwanted = {column for other in PLACES if other != frame for column in other}
     unwanted |= {"h_msl_m", "undulation_m"} if "h_ell_m" in best else set()
     # Of several times, one on the GPS scale needs no leap seconds, and one with no scale comes last.
