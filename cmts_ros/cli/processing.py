@@ -1,14 +1,16 @@
 """One pass over a recording, for `detect` and `solve`: the objects of the nodes, driven from files."""
 
 import argparse
+import logging
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
 
 from cmts_ros import report
+from cmts_ros.cli.odometry import OdometryFeed
 from cmts_ros.cli.progress import progress_bar
 from cmts_ros.cli.refusals import check_solvable, check_truth_overlaps, warn_of_distant_truth
 from cmts_ros.detection import Detector, DetectorSettings, Flags
@@ -40,6 +42,7 @@ class Job:
     solver_gets_flags: bool = True
     base: Sequence[Path] = ()
     base_position: str = ""
+    odometry: OdometryFeed | None = None
     truth: Path | None = None
     fixes: Path | None = None
     flags: Path | None = None
@@ -58,7 +61,9 @@ def add_report(parser: argparse.ArgumentParser) -> None:
 
 def process(job: Job) -> None:
     """Write the job's outputs, all of them or none, and print a summary."""
-    check_outputs(job.outputs, [*job.files, *job.base, job.truth])
+    check_outputs(
+        job.outputs, [*job.files, *job.base, job.truth, job.odometry.path if job.odometry else None]
+    )
     detector = Detector(job.detector) if job.solver_gets_flags or job.flags or job.report else None
     positioner = Positioner(job.positioning) if job.positioning else None
     with ExitStack() as stack:
@@ -73,10 +78,14 @@ def process(job: Job) -> None:
             base_position=job.base_position,
         )
         for epoch, navigation in with_navigation(records):
+            if job.odometry and positioner:
+                results.add_reckoned(job.odometry.before(epoch.time, positioner))
             flags = detector.update(epoch) if detector else None
             given = flags if job.solver_gets_flags else None
             solution = positioner.update(epoch, navigation, given) if positioner else None
             results.add(epoch, navigation, flags, solution)
+        if job.odometry and positioner:
+            results.add_reckoned(job.odometry.finish(positioner))
         rows = results.finish()
     _print_summary(job, rows)
 
@@ -111,9 +120,15 @@ class _Results:
         if self._report:
             self._report.add(epoch, navigation, flags, solution)
 
+    def add_reckoned(self, solutions: Iterable[Solution]) -> None:
+        for solution in solutions:
+            self.add(Epoch.build(solution.time, []), Navigation(), None, solution)
+
     def finish(self) -> list[tuple[str, str]]:
         """Complete the files, so that whatever can fail has failed, and return the summary."""
         check_solvable(self._job.files[0], self._summary)
+        for fault in self._summary.odometry.faults():
+            logging.getLogger("cmts_ros").warning("odometry was left out: %s", fault)
         rows = self._summary.rows()
         if self._job.truth and self._scorer:
             score = self._scorer.score()

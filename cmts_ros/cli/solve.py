@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from cmts_ros.cli import options
+from cmts_ros.cli import odometry, options
 from cmts_ros.cli.processing import Job, add_report, process
 from cmts_ros.detection import DetectorSettings
 from cmts_ros.positioning import PositioningSettings
@@ -27,6 +27,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_report(parser)
     parser.add_argument("--no-detector", action="store_true", help="solve without the detector's flags")
     _add_corrections(parser)
+    odometry.add_arguments(parser)
     options.add_settings(parser, "positioning", PositioningSettings, omit=("receiver_rtk",))
     options.add_settings(parser, "detector", DetectorSettings)
 
@@ -63,6 +64,7 @@ def run(arguments: argparse.Namespace) -> None:
             date=arguments.date,
             base=arguments.base,
             base_position=arguments.base_position,
+            odometry=odometry.open_feed(arguments),
             detector=options.settings_from(arguments, DetectorSettings),
             positioning=options.settings_from(arguments, PositioningSettings),
             solver_gets_flags=not arguments.no_detector,

@@ -10,6 +10,7 @@ from cmts_ros.gnss.signals import satellite_name
 from cmts_ros.gnss.time import GpsTime
 from cmts_ros.positioning.solution import Solution, Status
 from cmts_ros.positioning.verdicts import Verdict
+from cmts_ros.results.odometry_tally import OdometryTally
 from cmts_ros.results.verdict_tally import Tally, VerdictTally, metres
 
 _MOST_SATELLITES_NAMED = 5
@@ -30,6 +31,7 @@ class Summary:
         self.kinds: Counter[str] = Counter()
         self._flagged_by_channel: Counter[int] = Counter()
         self.verdicts = VerdictTally()
+        self.odometry = OdometryTally()
         self.mode = ""
         self.why_no_fix = ""
 
@@ -49,6 +51,7 @@ class Summary:
             self.kinds[solution.kind] += 1
             self.mode, self.why_no_fix = solution.mode, solution.detail
             self.verdicts.add(time - self.first, solution)
+            self.odometry.add(time - self.first, solution)
 
     @property
     def fixes(self) -> int:
@@ -80,7 +83,7 @@ class Summary:
             rows.append(
                 ("Kinds", ", ".join(f"{count} {kind}" for kind, count in self.kinds.most_common() if kind))
             )
-        return rows
+        return rows + self.odometry.rows()
 
     def _verdict_rows(self) -> list[tuple[str, str]]:
         whole = self.verdicts.whole()

@@ -13,7 +13,7 @@ from cmts_ros.results.writer import FixWriter
 _FIX_HEADER = (
     "gps_week,gps_tow_s,status,lat_deg,lon_deg,height_m,cov_ee_m2,cov_en_m2,cov_nn_m2,cov_uu_m2,"
     "vel_e_mps,vel_n_mps,vel_u_mps,hpl_m,n_used,n_excluded,hdop,vdop,clock_m,simulated,mode,notes,detail,"
-    "kind\n"
+    "kind,heading_deg,heading_sigma_deg\n"
 )
 # Variances go by significant digits, since a small one must not be rounded to "perfect".
 _FIX_NUMBERS = ",%.9f,%.9f,%.4f,%.6g,%.6g,%.6g,%.6g,%.4f,%.4f,%.4f,%.3f,%d,%d,%.2f,%.2f,%.3f,%d"
@@ -50,9 +50,11 @@ class FixesCsvWriter(FixWriter):
             *(solution.hpl_m, solution.n_used, solution.n_excluded, solution.hdop, solution.vdop),
             *(solution.clock_m, solution.simulated),
         )
+        heading = f",{round(solution.heading_deg, 2) % 360:.2f},{solution.heading_sigma_deg:.2f}"
         return (
             f"{time_cells(solution.time)},{solution.status.name.lower()}{_blank_missing(numbers)},"
-            f"{solution.mode},{_note_names(solution.notes)},{_quoted(solution.detail)},{solution.kind}\n"
+            f"{solution.mode},{_note_names(solution.notes)},{_quoted(solution.detail)},{solution.kind}"
+            f"{_blank_missing(heading)}\n"
         )
 
 
