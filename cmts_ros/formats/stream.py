@@ -40,6 +40,11 @@ class StreamDecoder:
         in_rtcm = self.rtcm.undated_epochs if self.rtcm else 0
         return self._ubx.undated_epochs + self._sbf.undated_epochs + in_rtcm
 
+    @property
+    def remarks(self) -> list[str]:
+        """What had to be repaired so far."""
+        return self.rtcm.remarks if self.rtcm else []
+
     def feed(self, data: bytes) -> list[Record]:
         """The records that these bytes complete."""
         return self._decode(self._scanner.feed(data))
@@ -49,9 +54,12 @@ class StreamDecoder:
         records = self._decode(self._scanner.feed(b"", last=True)) + self._sbf.finish()
         if self.rtcm:
             records += self.rtcm.finish()
+            self._bad_rtcm_frames = self.rtcm.malformed
             skipped.add("incomplete epoch", self.rtcm.incomplete_epochs)
             if self.rtcm.week_resolver.is_contradicted:
                 skipped.remark("its ephemerides are of another week than the given date; check --date")
+        for remark in self.remarks:
+            skipped.remark(remark)
         skipped.add("epoch{s} that the receiver scrambled", self._sbf.scrambled_epochs)
         skipped.add("damaged frame", self.bad_frames)
         skipped.add("byte{s} outside whole frames", self._scanner.stray_bytes)

@@ -7,9 +7,11 @@ from datetime import date
 from pathlib import Path
 
 from cmts_ros.formats.stream import StreamDecoder
+from cmts_ros.gnss.blocks import BlockJoiner
 from cmts_ros.gnss.epoch import Epoch
 from cmts_ros.gnss.errors import InputError
 from cmts_ros.gnss.records import ReceiverFix, Record
+from cmts_ros.gnss.screening import Screen
 from cmts_ros.receiver import tcp
 from cmts_ros.receiver.cache import Broadcast, EphemerisCache, cache_folder
 from cmts_ros.receiver.corrections.relay import Relay
@@ -70,6 +72,8 @@ class Receiver:
         self._notices = Notices(log, clock)
         self._listener = Listener(clock)
         self._decoder = StreamDecoder(date=day)
+        self._joiner, self._screen = BlockJoiner(is_live=True), Screen(self._notices.warn)
+        self._told_remarks = 0
         self._cache = EphemerisCache(cache_folder(settings.cache_dir), name, self._notices, clock)
         keeps_bytes = settings.raw_log not in ("", "none")
         self._raw_log = RawLog(settings.raw_log, self._notices, clock) if keeps_bytes else None
@@ -99,7 +103,7 @@ class Receiver:
         records: list[Record] = []
         if self._relay is not None:
             self._relay.collect()
-            records += map(self._noted, self._relay.decode())
+            records += self._screened(self._relay.decode())
         try:
             if self._session is not None:
                 self._pass_corrections(self._session)
@@ -142,18 +146,28 @@ class Receiver:
         for record in self._decoder.feed(data):
             if isinstance(record, Epoch):
                 records += self._cache.restore(record)
-            records.append(self._noted(record))
-        return records
+                self._readiness.note(record)
+            records.append(record)
+        for remark in self._decoder.remarks[self._told_remarks :]:
+            self._notices.warn(remark)
+            self._told_remarks += 1
+        return self._screened(records)
 
-    def _noted(self, record: Record) -> Record:
-        if isinstance(record, Epoch):
-            self._readiness.note(record)
-            return self._relay.attach(record) if self._relay else record
-        if isinstance(record, Broadcast):
-            self._cache.add(record)
-        elif isinstance(record, ReceiverFix) and self._relay:
+    def _screened(self, records: list[Record]) -> list[Record]:
+        """RTCM's first epoch waits for the second. In UBX and SBF the maker has fixed signs and units."""
+        may_wait = self._decoder.rtcm is not None
+        ready = []
+        for record in records:
+            if isinstance(record, Broadcast):
+                self._cache.add(record)
+            for whole in self._joiner.feed(record) if may_wait else [*self._joiner.finish(), record]:
+                ready += self._screen.feed(self._with_corrections(whole))
+        return ready if may_wait else ready + self._screen.finish()
+
+    def _with_corrections(self, record: Record) -> Record:
+        if self._relay and isinstance(record, ReceiverFix):
             self._relay.note(record)
-        return record
+        return self._relay.attach(record) if self._relay and isinstance(record, Epoch) else record
 
     def _describe(self) -> ReceiverStatus:
         session = self._session

@@ -10,6 +10,7 @@ from cmts_ros.gnss.epoch import Epoch
 from cmts_ros.gnss.errors import InputError
 from cmts_ros.gnss.navigation import Navigation, is_current
 from cmts_ros.gnss.records import Record
+from cmts_ros.gnss.signals import SYSTEM_NAMES
 from cmts_ros.gnss.time import GpsTime
 
 _log = logging.getLogger("cmts_ros")
@@ -17,10 +18,11 @@ _log = logging.getLogger("cmts_ros")
 # Ephemerides last for half an hour or more, so a file's need not be tried at every epoch.
 _RETRY_S = 60.0
 _MAX_HELD_FROM_STREAM = 256
+_SOLVED_SYSTEMS = "GRECJ"
 
 
 class Coverage:
-    """Follows a recording, and says at its end if no orbit was in force at any epoch."""
+    """Follows a recording, and says at its end where the orbits were of another time."""
 
     def __init__(self, files: Sequence[tuple[str, Sequence[Record]]]) -> None:
         """`files` are the navigation files, by name."""
@@ -29,10 +31,19 @@ class Coverage:
         )
         self._unused = [(name, ephemerides) for name, ephemerides in named if ephemerides]
         self._from_stream: deque[Ephemeris] = deque(maxlen=_MAX_HELD_FROM_STREAM)
+        self._from_files = {id(record) for _, ephemerides in self._unused for record in ephemerides}
         self._is_covered = False
         self._first: GpsTime | None = None
         self._latest: Epoch | None = None
         self._tried_s = math.inf
+        self._by_satellite: dict[str, list[Ephemeris]] = {}
+        self._file_names: dict[str, str] = {}  # by system
+        for name, ephemerides in self._unused:
+            for record in ephemerides:
+                self._by_satellite.setdefault(record.satellite, []).append(record)
+                self._file_names[record.satellite[0]] = name
+        # By system: the first and the last time at which its files had no orbits for what was observed.
+        self._lacking_s: dict[str, tuple[float, float]] = {}
 
     def add(self, record: Record) -> None:
         if isinstance(record, Epoch):
@@ -41,7 +52,7 @@ class Coverage:
                 self._try(record)
         elif isinstance(record, Navigation):
             self._from_stream.extend(record.ephemerides.values())
-        elif isinstance(record, Ephemeris):
+        elif isinstance(record, Ephemeris) and id(record) not in self._from_files:
             self._from_stream.append(record)
 
     def conclude(self, name: str) -> None:
@@ -51,7 +62,7 @@ class Coverage:
         self._try(self._latest)
         complaints = [_complaint(*file, self._first) for file in self._unused]
         if self._is_covered:
-            for complaint in complaints:
+            for complaint in complaints + self._wrong_hours():
                 _log.warning("%s", complaint)
         elif complaints or self._from_stream:
             raise InputError(
@@ -75,6 +86,30 @@ class Coverage:
         unused = [file for file in self._unused if not serves(file[1])]
         self._is_covered = self._is_covered or len(unused) < len(self._unused) or serves(self._from_stream)
         self._unused = unused
+        self._note_lacking(set(epoch.satellite), time_s)
+
+    def _note_lacking(self, observed: set[str], time_s: float) -> None:
+        streamed = {record.satellite for record in self._from_stream if is_current(record, time_s)}
+        for system in _SOLVED_SYSTEMS:
+            known = [name for name in observed if name[0] == system and name in self._by_satellite]
+            served = sum(
+                name in streamed or any(is_current(record, time_s) for record in self._by_satellite[name])
+                for name in known
+            )
+            if served < len(known) / 2:
+                self._lacking_s[system] = self._lacking_s.get(system, (time_s,))[0], time_s
+
+    def _wrong_hours(self) -> list[str]:
+        """Of the files that were of some use."""
+        complaints = []
+        for system, span_s in self._lacking_s.items():
+            if (name := self._file_names[system]) not in dict(self._unused):
+                own = [r for key, its in self._by_satellite.items() if key[0] == system for r in its]
+                complaints.append(
+                    f"{name}: {SYSTEM_NAMES[system]}'s ephemerides are for {_hours(own)}, and do not "
+                    f"reach the observations of {_span(*span_s)}; add a navigation file that covers that hour"
+                )
+        return complaints
 
 
 def _complaint(name: str, ephemerides: Sequence[Ephemeris], start: GpsTime) -> str:
@@ -86,9 +121,21 @@ def _complaint(name: str, ephemerides: Sequence[Ephemeris], start: GpsTime) -> s
             f"{name}: the navigation data is of {theirs}, but the observations are of {ours}; give that day's"
         )
     return (
-        f"{name}: no ephemeris is for the observed systems at {start.calendar():%Y-%m-%d %H:%M}; "
-        "give a mixed navigation file that covers that hour"
+        f"{name}: no ephemeris is for the observed systems at {start.calendar():%Y-%m-%d %H:%M}, "
+        f"and its own are for {_hours(ephemerides)}; give a mixed navigation file that covers that hour"
     )
+
+
+def _hours(ephemerides: Sequence[Ephemeris]) -> str:
+    times_s = [record.toe_s for record in ephemerides]
+    return _span(min(times_s), max(times_s))
+
+
+def _span(first_s: float, last_s: float) -> str:
+    first, last = (GpsTime.from_seconds(seconds + 0.5).calendar() for seconds in (first_s, last_s))
+    day = "" if first.date() == last.date() else f"{last:%Y-%m-%d} "
+    start, end = f"{first:%Y-%m-%d %H:%M}", f"{day}{last:%H:%M}"
+    return start if start.endswith(end) else f"{start} to {end}"
 
 
 def _day(time_s: float) -> str:

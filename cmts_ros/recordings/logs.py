@@ -2,10 +2,12 @@
 
 import datetime
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 
 from cmts_ros.formats.common.scanner import Scanner
+from cmts_ros.formats.common.transport import SAMPLE_BYTES, Repair, find_repair, lasting_damage
+from cmts_ros.formats.common.unpack import peek
 from cmts_ros.formats.rtcm import RtcmDecoder
 from cmts_ros.formats.rtcm.ephemerides import EPHEMERIS_MESSAGES
 from cmts_ros.formats.rtcm.frames import RTCM, message_number, payload_of
@@ -23,10 +25,16 @@ from cmts_ros.gnss.time import GpsTime
 _SURVEY_BYTES = 2**20
 
 _NMEA = re.compile(rb"\$[A-Z]{4,6},[ -)+-~]{0,120}\*[0-9A-Fa-f]{2}")
+_RAW_START = re.compile(rb"\xb5b\x02[\x10\x15]|\$@..\xbb[\x0f\x2f]", re.DOTALL)
+_TELLING_STARTS = 3
 _LEGACY_OBSERVATIONS = {*range(1001, 1005), *range(1009, 1013)}
 
 _NO_RAW_UBX = (
     "UBX without raw observations; record again with RXM-RAWX and RXM-SFRBX on, as the driver node does"
+)
+_ALL_DAMAGED = (
+    "every frame of raw observations in it is damaged; copy it again in binary mode, "
+    "or record it again over a link that is fast enough to lose no bytes"
 )
 _NO_RAW_SBF = "SBF without raw observations; record again with the MeasEpoch block on"
 _ONLY_MEAS3 = (
@@ -45,13 +53,22 @@ class Survey:
     has_nmea: bool = False
     sbf_blocks: set[int] = field(default_factory=set)
     is_scrambled: bool = False
+    repair: Repair | None = None  # of what a transfer as text did; the rest is of the repaired log
+    damage: str | None = None  # what such a transfer did that cannot be undone
+    raw_starts: int = 0  # of raw observations in UBX or SBF, whole or not
 
     @classmethod
-    def of(cls, chunks: Iterable[bytes]) -> "Survey":
+    def of(cls, chunks: Iterator[bytes]) -> "Survey":
         survey, scanner = cls(), Scanner(UBX, SBF, RTCM)
+        sample, chunks = peek(chunks, SAMPLE_BYTES)
+        if repair := find_repair(sample, UBX, SBF, RTCM):
+            survey.repair, chunks = repair, repair.undo(chunks)
+        else:
+            survey.damage = lasting_damage(sample, UBX, SBF, RTCM)
         done_bytes = 0
         for chunk in chunks:
             survey._take(scanner.feed(chunk))
+            survey.raw_starts += len(_RAW_START.findall(chunk))
             survey.has_nmea = survey.has_nmea or _NMEA.search(chunk) is not None
             done_bytes += len(chunk)
             is_dated_rtcm = survey.has_msm and len(survey.first_ephemerides) >= 4 * VOTES
@@ -62,7 +79,13 @@ class Survey:
 
     @property
     def is_log(self) -> bool:
-        return bool(self.ubx_messages or self.sbf_blocks or self.rtcm_messages or self.has_nmea)
+        return bool(
+            self.ubx_messages or self.sbf_blocks or self.rtcm_messages or self.has_nmea or self._is_ruined
+        )
+
+    @property
+    def _is_ruined(self) -> bool:
+        return not (self.has_raw or self.has_msm) and bool(self.damage or self.raw_starts >= _TELLING_STARTS)
 
     @property
     def has_raw(self) -> bool:
@@ -95,6 +118,8 @@ class Survey:
             return SCRAMBLED
         if self.has_raw or self.has_msm:
             return None
+        if self._is_ruined:
+            return self.damage or _ALL_DAMAGED
         older = sorted(
             number for number in self.rtcm_messages if number in _LEGACY_OBSERVATIONS or msm_kind(number)
         )

@@ -1,22 +1,16 @@
 """Joins files that follow, overlap or repeat one another, or hold a system each, into one run of epochs."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, field, replace
-
-import numpy as np
+from contextlib import closing
+from dataclasses import dataclass, field
 
 from cmts_ros.formats.common.skipped import Skipped
-from cmts_ros.gnss.epoch import MEASURED_COLUMNS, Epoch
+from cmts_ros.gnss.blocks import SAME_EPOCH_S, BlockJoiner, are_different, union
+from cmts_ros.gnss.epoch import Epoch
 from cmts_ros.gnss.errors import InputError
 from cmts_ros.gnss.records import ReceiverFix
 from cmts_ros.gnss.time import GpsTime
 from cmts_ros.recordings.sources import Hints, Records, Source
-
-# RTCM rounds times to the millisecond.
-_SAME_EPOCH_S = 0.0006
-
-# Copies of one pseudorange differ by rounding, 2 cm at most; two receivers differ by far more.
-_SAME_RANGE_M = 0.1
 
 # Files of one receiver share epochs where they overlap. After this many turns with none, they are not.
 _MAX_TURNS = 20
@@ -50,23 +44,25 @@ class Merger:
         try:
             while self._waiting or self._open:
                 first = min(self._open, key=lambda reader: reader.time, default=None)
-                if first is None or (self._waiting and self._waiting[-1][0] - first.time < _SAME_EPOCH_S):
+                if first is None or (self._waiting and self._waiting[-1][0] - first.time < SAME_EPOCH_S):
                     yield from self._start(*self._waiting.pop())
                     continue
-                together = [reader for reader in self._open if reader.time - first.time < _SAME_EPOCH_S]
+                together = [reader for reader in self._open if reader.time - first.time < SAME_EPOCH_S]
                 self._check_turns(together)
                 yield _union(together)
                 for reader in together:
-                    yield from self._advance(reader, after=reader.time)
+                    yield from self._advance(reader)
         finally:
             for reader in self._open:
                 reader.records.close()
 
     def _start(self, time: GpsTime, source: Source) -> Records:
         reader = _Reader(source, time)
-        reader.records = source.records(self._hints, reader.skipped, lambda: self._sequel(reader))
+        reader.records = _joined(
+            source.records(self._hints, reader.skipped, lambda: self._sequel(reader)), reader.skipped
+        )
         self._open.append(reader)
-        yield from self._advance(reader, after=None)
+        yield from self._advance(reader)
 
     def _sequel(self, reader: _Reader) -> Source | None:
         if self._waiting and len(self._open) == 1:
@@ -75,15 +71,13 @@ class Merger:
                 return self._waiting.pop()[1]
         return None
 
-    def _advance(self, reader: _Reader, after: GpsTime | None) -> Records:
+    def _advance(self, reader: _Reader) -> Records:
         """Move to the reader's next epoch, and hand on whatever else comes before it."""
         for record in reader.records:
             if isinstance(record, Epoch):
-                if after is None or abs(record.time - after) >= _SAME_EPOCH_S:
-                    reader.epoch, reader.time = record, record.time
-                    return
-                reader.skipped.add("repeated epoch")
-            elif not isinstance(record, ReceiverFix):
+                reader.epoch, reader.time = record, record.time
+                return
+            if not isinstance(record, ReceiverFix):
                 yield record
             elif len(self._open) == 1 or self._last_fix is None or record.time > self._last_fix:
                 self._last_fix = record.time
@@ -101,28 +95,24 @@ class Merger:
                 raise _two_receivers(last, together[0])
 
 
+def _joined(records: Records, skipped: Skipped) -> Records:
+    joiner = BlockJoiner(is_live=False)
+    with closing(records):
+        for record in records:
+            yield from joiner.feed(record)
+    skipped.add("repeated epoch", joiner.repeated_epochs)
+    yield from joiner.finish()
+
+
 def _union(readers: list[_Reader]) -> Epoch:
-    """One epoch with the channels of all. Of a repeated channel, the file that started first counts."""
+    """One epoch with the channels of all. Of a repeated value, the file that started first counts."""
     first = readers[0].epoch
     if len(readers) == 1:
         return first
     for other in readers[1:]:
-        _, here, there = np.intersect1d(first.channel, other.epoch.channel, return_indices=True)
-        differs = np.abs(first.pseudorange_m[here] - other.epoch.pseudorange_m[there]) > _SAME_RANGE_M
-        if differs.sum() > max(len(here) / 2, 1):
+        if are_different(first, other.epoch):
             raise _two_receivers(readers[0], other)
-    epochs = [reader.epoch for reader in readers]
-    columns = {
-        name: np.concatenate([getattr(epoch, name) for epoch in epochs])
-        for name in ("channel", "tracking", *MEASURED_COLUMNS)
-    }
-    joined = Epoch.build(
-        first.time,
-        clock_reset=any(epoch.clock_reset for epoch in epochs),
-        simulated=any(epoch.simulated for epoch in epochs),
-        **columns,
-    )
-    return replace(joined, corrections=next(filter(None, (epoch.corrections for epoch in epochs)), None))
+    return union([reader.epoch for reader in readers])
 
 
 def _two_receivers(one: _Reader, other: _Reader) -> InputError:

@@ -2,9 +2,11 @@
 
 import datetime
 import logging
+import os
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, closing
 from dataclasses import dataclass, field
+from itertools import chain
 from os import PathLike
 from pathlib import Path
 
@@ -15,6 +17,7 @@ from cmts_ros.gnss.epoch import Epoch
 from cmts_ros.gnss.errors import InputError
 from cmts_ros.gnss.navigation import Navigation
 from cmts_ros.gnss.records import ReceiverFix, Record, with_navigation
+from cmts_ros.gnss.screening import screened
 from cmts_ros.gnss.time import DAY_S, GpsTime
 from cmts_ros.recordings.base_station import with_base, with_base_position
 from cmts_ros.recordings.coverage import Coverage
@@ -24,6 +27,8 @@ from cmts_ros.recordings.sources import Format, Hints, Records, Source, identify
 _log = logging.getLogger("cmts_ros")
 
 _Path = str | PathLike[str]
+
+_ONLY_NAVIGATION = "navigation data only; add the observations: a RINEX observation file or a log"
 
 
 def read(
@@ -64,34 +69,55 @@ def read_records(
     with ExitStack() as cleanup:
         plan = _plan(paths, Hints(date), need_epochs, cleanup)
         files = plan.navigation_files()
-        yield from _navigation(files)
-
         coverage = Coverage([(file.source.name, file.records) for file in files]) if need_orbits else None
-        merged = cleanup.enter_context(closing(Merger(plan.starts, plan.hints).records()))
-        records = with_rtk_fixes(_with_progress(merged, [source for _, source in plan.starts], progress))
+        records = with_rtk_fixes(_records(plan, files, progress, cleanup))
         if base:
             start = min((time for time, _ in plan.starts), default=None)
             hints = Hints(date, start, dict(plan.hints.glonass_channels), is_base=True)
             records = with_base(records, _base_records(base, hints, cleanup), str(base[0]), position_m)
         elif position_m is not None:
             records = with_base_position(records, position_m)
+        has_signals = False
         for record in records:
+            has_signals = has_signals or (isinstance(record, Epoch) and len(record) > 0)
             if coverage:
                 coverage.add(record)
             yield record
+        if need_epochs and not has_signals:
+            raise InputError(
+                f"{plan.starts[0][1].name}: no epoch has a signal that could be read; "
+                "check the antenna if it is a log, and otherwise convert it again"
+            )
         if coverage:
             coverage.conclude(plan.starts[0][1].name if plan.starts else "")
 
 
 def _plan(paths: Iterable[_Path], hints: Hints, need_epochs: bool, cleanup: ExitStack) -> "_Plan":
-    sources = [source for path in paths for source in identify(Path(path), cleanup)]
-    if not sources:
-        raise InputError("no input; name the files of a recording")
-    plan = _Plan(hints)
+    plan, sources = _Plan(hints), []
+    for path in map(Path, paths):
+        try:
+            sources += identify(path, cleanup)
+        except InputError as error:
+            if not os.access(path, os.R_OK):  # a mistyped name is no file that could be done without
+                raise
+            plan.refusals.append(error)
     for source in sorted(sources, key=_rank):
-        plan.look_at(source)
+        try:
+            plan.look_at(source)
+        except InputError as error:
+            plan.refusals.append(error)
     plan.check(need_epochs)
     return plan
+
+
+def _records(
+    plan: "_Plan", files: "list[_Epochless]", progress: Callable[[int, int], None] | None, cleanup: ExitStack
+) -> Iterator[Record]:
+    merged = cleanup.enter_context(closing(Merger(plan.starts, plan.hints).records()))
+    sources = [source for _, source in plan.starts]
+    name = sources[0].name + " and its other parts" * (len(sources) > 1) if sources else ""
+    records = chain(_navigation(files), _with_progress(merged, sources, progress))
+    return screened(records, lambda text: _log.warning("%s: %s", name, text))
 
 
 def _navigation(files: "list[_Epochless]") -> Iterator[Record]:
@@ -102,8 +128,7 @@ def _navigation(files: "list[_Epochless]") -> Iterator[Record]:
 
 def _base_records(paths: list[_Path], hints: Hints, cleanup: ExitStack) -> Iterator[Record]:
     plan = _plan(paths, hints, True, cleanup)
-    yield from _navigation(plan.navigation_files())
-    yield from cleanup.enter_context(closing(Merger(plan.starts, hints).records()))
+    yield from _records(plan, plan.navigation_files(), None, cleanup)
 
 
 def _rank(source: Source) -> tuple[int, bool, str]:
@@ -139,6 +164,7 @@ class _Plan:
     hints: Hints
     starts: list[tuple[GpsTime, Source]] = field(default_factory=list)
     epochless: list[_Epochless] = field(default_factory=list)
+    refusals: list[InputError] = field(default_factory=list)
 
     def look_at(self, source: Source) -> None:
         file = _Epochless(source, [], Skipped())
@@ -169,17 +195,25 @@ class _Plan:
             )
 
     def check(self, need_epochs: bool) -> None:
-        """A file with nothing in it is an error if no other has epochs, and else a part that was cut."""
-        for file in self.epochless:
-            if file.middle_s is None and not self.starts:
-                raise InputError(f"{file.source.name}: {_why_empty(file)}")
+        """A useless file is an error if the others are not enough, and else costs a warning."""
+        empty = [file for file in self.epochless if file.middle_s is None]
+        if not self.starts and (need_epochs or len(empty) == len(self.epochless)):
+            causes = [*self.refusals, *(InputError(f"{f.source.name}: {_why_empty(f)}") for f in empty)]
+            if self.epochless and not causes:
+                file = self.epochless[-1]
+                is_log = file.source.format in (Format.UBX, Format.SBF)
+                causes.append(
+                    InputError(f"{file.source.name}: {_why_empty(file) if is_log else _ONLY_NAVIGATION}")
+                )
+            # Each, since there is no telling which of them was meant to have the observations.
+            for other in causes[1:]:
+                _log.warning("%s", other)
+            raise causes[0] if causes else InputError("no input; name the files of a recording")
+        for refusal in self.refusals:
+            _log.warning("passed over %s", refusal)
+        for file in empty:
             if not file.records:
                 file.skipped.remark("holds no whole epoch or ephemeris")
-        if need_epochs and not self.starts:
-            file = self.epochless[-1]
-            only_navigation = "navigation data only; add the observations: a RINEX observation file or a log"
-            cause = _why_empty(file) if file.source.format in (Format.UBX, Format.SBF) else only_navigation
-            raise InputError(f"{file.source.name}: {cause}")
 
     def navigation_files(self) -> list[_Epochless]:
         """The nearest in time last, so that its ionosphere and GLONASS channels are the ones that stay."""

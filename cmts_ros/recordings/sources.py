@@ -121,9 +121,12 @@ class Source:
                 "give the day with --date YYYY-MM-DD, or add a navigation file"
             )
         part: Source | None = self
-        while part is not None and part.member is not None:
+        while part is not None and part.member is not None and part.survey is not None:
+            repair = part.survey.repair
+            if remark := repair.remark if repair else part.survey.damage:
+                skipped.remark(remark)
             with closing(part.member.chunks(skipped)) as chunks:
-                for chunk in chunks:
+                for chunk in repair.undo(chunks) if repair else chunks:
                     yield from decoder.feed(chunk)
             part = sequel()
         yield from decoder.finish(skipped)
@@ -153,7 +156,7 @@ def _identify(member: Member) -> Source | str:
     with closing(member.chunks(damage)) as chunks:
         raw_head, whole = peek(chunks, 2 * _HEAD_BYTES)
         head = b"".join(single_byte(iter([raw_head[: 2 * _HEAD_BYTES]])))
-        if version := next(filter(None, map(Version.parse, head.splitlines())), None):
+        if version := next(filter(None, map(Version.parse, head.replace(b"\0", b"").splitlines())), None):
             return _identify_rinex(member, version, b"CRINEX VERS" in head)
         if is_gnss_log(head):
             return Source(member.name, Format.GNSS_LOGGER, member)

@@ -179,7 +179,7 @@ def test_a_receiver_that_calls_every_message_the_last_still_gives_whole_epochs(t
     content = b"".join(
         msm(number, 216_000_000 + ms, rng) for ms in (0, 1000, 2000) for number in (1077, 1097)
     )
-    assert [len(epoch) for epoch in read_text(tmp_path, content, date=DAY)] == [5, 10, 10]
+    assert [len(epoch) for epoch in read_text(tmp_path, content, date=DAY)] == [10, 10, 10]
 
 
 def test_a_file_cut_within_an_epoch_loses_that_epoch_with_one_warning(tmp_path, rng, caplog):

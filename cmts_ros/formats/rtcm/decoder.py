@@ -12,12 +12,13 @@ from cmts_ros.formats.common.limits import MAX_SIGNALS_PER_EPOCH
 from cmts_ros.formats.common.locks import LockHistory
 from cmts_ros.formats.rtcm import ephemerides, msm
 from cmts_ros.formats.rtcm.frames import message_number, parse
+from cmts_ros.formats.rtcm.stamps import Restamper, Stamped
 from cmts_ros.formats.rtcm.week import WeekResolver
 from cmts_ros.gnss.ephemeris import is_plausible
 from cmts_ros.gnss.epoch import HALF_CYCLE_UNRESOLVED, SLIP, Epoch
 from cmts_ros.gnss.errors import InputError
 from cmts_ros.gnss.records import Record
-from cmts_ros.gnss.time import BEIDOU_LAG_S, GpsTime
+from cmts_ros.gnss.time import GpsTime
 
 _log = logging.getLogger("cmts_ros")
 
@@ -45,15 +46,21 @@ class RtcmDecoder:
         # Some receivers call every system's message the last. Then only a new time ends an epoch.
         self._trusts_last_flag = True
         self._is_open = False
-        self._beidou_in_gps_time = False
+        self._restamper = Restamper()
+        self._stamped: GpsTime | None = None  # of the latest message, whose burst may still be held
         self._has_warned = False
+
+    @property
+    def remarks(self) -> list[str]:
+        """What had to be repaired."""
+        return list(self._restamper.remarks)
 
     def decode(self, payload: bytes) -> list[Record]:
         """The records that a message completes."""
         number = message_number(payload)
         try:
             if msm.msm_kind(number):
-                return self._observations(msm.msm_kind(number), payload)
+                return self._observations(payload)
             return self._ephemeris(payload) if number in ephemerides.EPHEMERIS_MESSAGES else []
         except InputError:
             raise
@@ -72,10 +79,11 @@ class RtcmDecoder:
 
     def finish(self) -> list[Record]:
         """At the end of a file, an epoch that promised more messages was cut."""
+        records = self._join(self._restamper.finish())
         if self._is_open and self._trusts_last_flag:
             self.incomplete_epochs += 1
             self._is_open = False
-        return self._close()
+        return records + self._close()
 
     def _learn(self, payload: bytes) -> tuple[str, dict]:
         satellite, values = ephemerides.named_values(parse(payload))
@@ -91,41 +99,44 @@ class RtcmDecoder:
             return []
         ephemeris = ephemerides.ephemeris(satellite, values, near_s)
         # Only GLONASS's message says when it was sent, and which is the newest decides a satellite's health.
-        if self._time is not None and math.isnan(ephemeris.transmit_s):
-            ephemeris = replace(ephemeris, transmit_s=self._time.seconds)
+        if self._stamped is not None and math.isnan(ephemeris.transmit_s):
+            ephemeris = replace(ephemeris, transmit_s=self._stamped.seconds)
         return [*self._repeats.new_among([ephemeris])]
 
-    def _observations(self, kind: int, payload: bytes) -> list[Record]:
+    def _observations(self, payload: bytes) -> list[Record]:
         if len(payload) < _MSM_HEADER_BYTES:
             raise ValueError("shorter than its header")
         if self.week_resolver.near_s is None:
             self.undated_epochs += msm.is_last_of_epoch(payload)
             return []
-        time = self._time_of(payload, self.week_resolver.near_s)
-        # MSM1 to 3 lack the whole milliseconds of a range, but one of them may end an epoch.
-        cells = self._cells_of(payload) if kind >= 4 else []
-        records = []
-        if time != self._time:
-            records += self._close()
-            self._time, self._is_open, self._cells = time, True, {}
-            self.week_resolver.near_s = time.seconds
-        elif not self._is_open and any(cell.channel not in self._cells for cell in cells):
-            self._trusts_last_flag = False
-        for cell in cells:
-            self._cells.setdefault(cell.channel, cell)
-        if self._trusts_last_flag and msm.is_last_of_epoch(payload):
-            records += self._close()
-        return records
+        self._stamped = msm.epoch_time(payload, self.week_resolver.near_s)
+        ready = self._restamper.feed(Stamped(payload, self._stamped))
+        # Unless this message ended the burst, it began the next, and nothing more will come of that epoch.
+        return self._join(ready) + (self._close() if ready and not msm.is_last_of_epoch(payload) else [])
 
-    def _time_of(self, payload: bytes, near_s: float) -> GpsTime:
-        time = msm.epoch_time(payload, near_s)
-        if msm.system_of(payload) != "C":
-            return time
-        # Firmware from before BeiDou's messages were standard stamps them in GPS time. It shows in a message
-        # that would lie exactly 14 s after the epoch that it completes.
-        if self._is_open and self._time and abs(time - self._time - BEIDOU_LAG_S) < 1e-4:
-            self._beidou_in_gps_time = True
-        return msm.epoch_time(payload, near_s, beidou_lag_s=0) if self._beidou_in_gps_time else time
+    def _join(self, messages: list[Stamped]) -> list[Record]:
+        records = []
+        for payload, time in messages:
+            try:
+                # MSM1 to 3 lack the whole milliseconds of a range, but one of them may end an epoch.
+                cells = self._cells_of(payload) if msm.msm_kind(message_number(payload)) >= 4 else []
+            except InputError:
+                raise
+            except ValueError:
+                self.malformed += 1
+                continue
+            if time != self._time:
+                records += self._close()
+                self._time, self._is_open, self._cells = time, True, {}
+                self.week_resolver.near_s = time.seconds
+            elif not self._is_open and (late := [cell for cell in cells if cell.channel not in self._cells]):
+                # They follow as a second block of the epoch that was closed too soon.
+                self._trusts_last_flag, self._is_open, self._cells, cells = False, True, {}, late
+            for cell in cells:
+                self._cells.setdefault(cell.channel, cell)
+            if self._trusts_last_flag and msm.is_last_of_epoch(payload):
+                records += self._close()
+        return records
 
     def _cells_of(self, payload: bytes) -> list[msm.Cell]:
         masks = int.from_bytes(payload[9:_MSM_HEADER_BYTES], "big") >> 7

@@ -51,7 +51,7 @@ def is_last_of_epoch(payload: bytes) -> bool:
     return not payload[6] & 0b10
 
 
-def epoch_time(payload: bytes, near_s: float, beidou_lag_s: int = BEIDOU_LAG_S) -> GpsTime:
+def epoch_time(payload: bytes, near_s: float) -> GpsTime:
     """A message has only the time of week, on its system's scale; this is the nearest such time."""
     system = system_of(payload)
     time_ms, period_s = int.from_bytes(payload[3:7], "big") >> 2, WEEK_S
@@ -65,7 +65,7 @@ def epoch_time(payload: bytes, near_s: float, beidou_lag_s: int = BEIDOU_LAG_S) 
     if system == "R":
         utc = GpsTime.from_seconds(time_ms // 1000)
         time_ms += round(gps_from_utc(utc) - utc) * 1000
-    week, tow_ms = divmod(time_ms + (beidou_lag_s * 1000 if system == "C" else 0), WEEK_S * 1000)
+    week, tow_ms = divmod(time_ms + (BEIDOU_LAG_S * 1000 if system == "C" else 0), WEEK_S * 1000)
     return GpsTime(week, tow_ms / 1000)
 
 

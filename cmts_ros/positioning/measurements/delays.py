@@ -29,7 +29,7 @@ def is_beidou_2(satellite: str, generation: int, ephemeris: Ephemeris | None) ->
     if satellite[0] != "C" or generation:
         return generation == 2
     # With no B2I to give a delay for, BeiDou-3 repeats that of B1I.
-    delays_s = getattr(ephemeris, "group_delays_s", ())
+    delays_s: tuple[float, ...] = getattr(ephemeris, "group_delays_s", ())
     is_repeated = len(delays_s) == 2 and delays_s[0] == delays_s[1] != 0
     return not is_repeated and int(satellite[1:]) <= _LAST_BEIDOU_2
 
