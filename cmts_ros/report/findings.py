@@ -11,7 +11,7 @@ from cmts_ros.report.charts import SatelliteRows
 from cmts_ros.report.history import Column
 from cmts_ros.results.scores import Score
 from cmts_ros.results.summary import Summary
-from cmts_ros.results.verdict_tally import VerdictTally, metres
+from cmts_ros.results.verdict_tally import VerdictTally, metres, percent
 
 # A headline figure, its caption, and a sentence or two.
 Finding = tuple[str, str, str]
@@ -28,29 +28,29 @@ def of_verdicts(verdicts: VerdictTally) -> list[Finding]:
     worst = [(name, tally) for name, tally in satellites if tally.wrong]
     side, there = verdicts.sectors()[0]
     return [
-        (_percent(whole.wrong_share), "of the signals were wrong", judgement),
+        (percent(whole.wrong_share), "of the signals were wrong", judgement),
         (
             metres(whole.median_m),
             "was their median error",
             f"The largest was {metres(whole.largest_m)}. "
-            f"The fix relied on {_percent(whole.wrong_and_used / whole.wrong)} of the wrong signals.",
+            f"The fix relied on {percent(whole.wrong_and_used / whole.wrong)} of the wrong signals.",
         ),
         (
             ", ".join(name for name, _ in worst[:3]),
-            "did the most harm",
+            "were the worst satellites" if len(worst) > 1 else "was the worst satellite",
             f"{len(worst)} of {len(satellites)} satellites were wrong at some time; {worst[0][0]} in "
-            f"{_percent(worst[0][1].wrong_share)} of its observations, by {metres(worst[0][1].median_m)}.",
+            f"{percent(worst[0][1].wrong_share)} of its observations, by {metres(worst[0][1].median_m)}.",
         ),
         (
             side.capitalize(),
             "had the most wrong signals",
-            f"Satellites in that eighth of the sky gave {_percent(there.wrong / whole.wrong)} of them, "
-            f"and were wrong {_percent(there.wrong_share)} of the time.",
+            f"Satellites in that eighth of the sky gave {percent(there.wrong / whole.wrong)} of them, "
+            f"and were wrong {percent(there.wrong_share)} of the time.",
         ),
         (
             f"{stretch.start_s:.0f} to {stretch.end_s:.0f} s",
             "was the worst stretch",
-            f"{_percent(stretch.wrong / stretch.total)} of the signals were wrong there, "
+            f"{percent(stretch.wrong / stretch.total)} of the signals were wrong there, "
             f"at latitude {stretch.lat_deg:.5f}°, longitude {stretch.lon_deg:.5f}°.",
         ),
     ]
@@ -59,11 +59,6 @@ def of_verdicts(verdicts: VerdictTally) -> list[Finding]:
 def of_flags(summary: Summary, satellites: Sequence[SatelliteRows]) -> list[Finding]:
     """For a run in which no fix judged the signals."""
     return [_how_much(summary), _which_satellites(summary, satellites)]
-
-
-def _percent(share: float) -> str:
-    """Whole, unless that would make a few look like none or like all."""
-    return f"{share:.0%}" if share in (0, 1) or 0.01 <= share <= 0.99 else f"{share:.2%}"
 
 
 def _how_much(summary: Summary) -> Finding:

@@ -5,7 +5,7 @@ from html import escape
 
 from cmts_ros.positioning.verdicts import Verdict
 from cmts_ros.report.findings import Finding
-from cmts_ros.results.verdict_tally import Tally, metres
+from cmts_ros.results.verdict_tally import Tally, metres, percent
 
 
 def cards(findings: Iterable[Finding]) -> str:
@@ -31,10 +31,10 @@ def _cells(tally: Tally) -> list[str]:
         f'<i class="{verdict.name.lower()}" style="flex:{tally.counts[verdict]}"></i>'
         for verdict in reversed(Verdict)
     )
-    share = f"{tally.wrong_share:.1%}" if tally.judged else ""
+    share = percent(tally.wrong_share) if tally.judged else ""
     cells = [f'<div class="shares">{bars}</div>', f"{tally.total:,}", share]
     if not tally.wrong:
         return cells + [""] * 5
     sizes = [metres(tally.median_m), metres(tally.largest_m)]
     angles = [f"{round(angle_deg)}°" for angle_deg in tally.direction_deg]
-    return [*cells, *sizes, *angles, f"{tally.wrong_and_used / tally.wrong:.0%}"]
+    return [*cells, *sizes, *angles, percent(tally.wrong_and_used / tally.wrong)]

@@ -11,7 +11,7 @@ from cmts_ros.gnss.time import GpsTime
 from cmts_ros.positioning.solution import Solution, Status
 from cmts_ros.positioning.verdicts import Verdict
 from cmts_ros.results.odometry_tally import OdometryTally
-from cmts_ros.results.verdict_tally import Tally, VerdictTally, metres
+from cmts_ros.results.verdict_tally import Tally, VerdictTally, metres, percent
 
 _MOST_SATELLITES_NAMED = 5
 _MOST_SECTORS_NAMED = 3
@@ -94,21 +94,24 @@ class Summary:
         rows = [("Verdicts", f"{total} observations, by the fix: {', '.join(shares)}")]
         if not (stretch := self.verdicts.worst_stretch()):
             return rows
-        sizes = f"median {metres(whole.median_m)} off, at most {metres(whole.largest_m)}"
+        sizes = f"{whole.wrong}, median {metres(whole.median_m)} off, at most {metres(whole.largest_m)}"
         worst = [entry for entry in self.verdicts.satellites()[:_MOST_SATELLITES_NAMED] if entry[1].wrong]
         sectors = [
-            f"{name} {tally.wrong / whole.wrong:.0%}"
+            f"{name} {percent(tally.wrong / whole.wrong)}"
             for name, tally in self.verdicts.sectors()[:_MOST_SECTORS_NAMED]
             if tally.wrong
         ]
         return [
             *rows,
-            ("Wrong signals", f"{sizes}; the fix relied on {whole.wrong_and_used / whole.wrong:.1%} of them"),
+            (
+                "Wrong signals",
+                f"{sizes}; the fix relied on {percent(whole.wrong_and_used / whole.wrong)} of them",
+            ),
             ("Their directions", ", ".join(sectors)),
             ("Worst satellites", "\n".join(_satellite_in_words(*entry) for entry in worst)),
             (
                 "Worst stretch",
-                f"{stretch.wrong / stretch.total:.0%} wrong from {stretch.start_s:.0f} to "
+                f"{percent(stretch.wrong / stretch.total)} wrong from {stretch.start_s:.0f} to "
                 f"{stretch.end_s:.0f} s, at {stretch.lat_deg:.5f}, {stretch.lon_deg:.5f}",
             ),
         ]
@@ -124,7 +127,7 @@ class Summary:
 def _satellite_in_words(name: str, tally: Tally) -> str:
     azimuth_deg, elevation_deg = tally.direction_deg
     return (
-        f"{name}: {tally.wrong_share:.0%} wrong, median {metres(tally.median_m)}, "
+        f"{name}: {percent(tally.wrong_share)} wrong, median {metres(tally.median_m)}, "
         f"at azimuth {azimuth_deg:.0f} and elevation {elevation_deg:.0f} deg"
     )
 

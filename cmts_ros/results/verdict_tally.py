@@ -163,3 +163,10 @@ class VerdictTally:
 def metres(size_m: float) -> str:
     """A size to the metre, or to the decimetre below ten."""
     return f"{size_m:.{int(size_m < 10)}f} m"
+
+
+def percent(share: float) -> str:
+    """Whole, unless that would make a few look like none, or most like all."""
+    nearness = min(share, 1 - share)
+    decimals = max(0, math.ceil(-math.log10(100 * nearness))) if nearness > 0 else 0
+    return f"{share:.{decimals}%}"

@@ -6,6 +6,7 @@ from support.results import CHANNELS, solution_at, verdicts_at
 
 from cmts_ros import Status, Verdict
 from cmts_ros.results import Summary, aligned
+from cmts_ros.results.verdict_tally import percent
 
 UNKNOWN, DIRECT, MULTIPATH, REFLECTED = Verdict
 
@@ -36,7 +37,7 @@ def test_it_leads_with_which_satellites_were_wrong_by_how_much_in_what_direction
     assert aligned(summary_of(map(solution, range(600))).rows()).splitlines()[1:-1] == [
         "Verdicts          2400 observations, by the fix: "
         "8.3% reflected, 0.4% multipath, 66.2% direct, 25.0% unknown",
-        "Wrong signals     median 42 m off, at most 70 m; the fix relied on 4.8% of them",
+        "Wrong signals     210, median 42 m off, at most 70 m; the fix relied on 5% of them",
         "Their directions  north 95%, south-west 5%",
         "Worst satellites  G07: 33% wrong, median 42 m, at azimuth 1 and elevation 20 deg",
         "                  R11: 2% wrong, median 70 m, at azimuth 225 and elevation 35 deg",
@@ -54,6 +55,11 @@ def test_the_median_is_right_to_two_digits_at_any_size():
         whole = summary_of(solutions).verdicts.whole()
         assert whole.median_m == pytest.approx(np.median(error_m), rel=0.05)
         assert whole.largest_m == error_m.max()
+
+
+def test_a_few_are_not_rounded_to_none_nor_most_to_all():
+    shares = (0, 4 / 83768, 0.004, 0.5, 0.9997, 1)
+    assert list(map(percent, shares)) == ["0%", "0.005%", "0.4%", "50%", "99.97%", "100%"]
 
 
 def test_it_says_only_what_the_fixes_could_tell():

@@ -9,13 +9,13 @@ const signalsWith = ({ signals }, series) => signals
   .map((signal, index) => ({ ...signal[series], name: plain(signal.name), color: SIGNAL_COLOURS[index % SIGNAL_COLOURS.length] }))
   .filter((signal) => signal.column.length);
 
-function sigmaBand({ column, size, sigma }, color) {
+function sigmaBand({ column, size, sigma }) {
   const outlines = unbroken(column).map((group) => [
-    ...group.map((at) => [data.time[column[at]], size[at] + 2 * sigma[at]]),
-    ...[...group].reverse().map((at) => [data.time[column[at]], size[at] - 2 * sigma[at]]),
+    ...group.map((at) => [data.time[column[at]], size[at] + sigma[at]]),
+    ...[...group].reverse().map((at) => [data.time[column[at]], size[at] - sigma[at]]),
     [null, null],
   ]).flat();
-  return { x: outlines.map(([x]) => x), y: outlines.map(([, y]) => y), mode: "none", fill: "toself", fillcolor: `${color}30`,
+  return { x: outlines.map(([x]) => x), y: outlines.map(([, y]) => y), mode: "none", fill: "toself", fillcolor: `${colour("muted")}1c`,
     hoverinfo: "skip", showlegend: false };
 }
 
@@ -34,9 +34,9 @@ function drawRangeError(satellite) {
   const lines = sized.map(({ column, size, name, color }) => (
     { ...overTime(column, size), name: `signal ${name}`, line: { color, width: 1 }, hoverinfo: "skip" }));
   // The band is left out of the range: at a start it can be far wider than any error.
-  const [low, high] = [0, 1].map((share) => quantile([-5, 5, ...points.map((point) => point.error)], share));
+  const [low, high] = [0, 1].map((share) => quantile([-10, 10, ...points.map((point) => point.error)], share));
   const range = [low - 0.08 * (high - low), high + 0.08 * (high - low)];
-  draw("range-error", [...sized.map((signal) => sigmaBand(signal, signal.color)), ...lines, ...dots], {
+  draw("range-error", [...sized.map(sigmaBand), ...lines, ...dots], {
     ...upperChart(), yaxis: axis("Error (m)", { range, zeroline: true, zerolinecolor: colour("muted") }),
     annotations: sized.length ? [] : [remark(`The fix could not size the error of ${satellite.name}`)],
   });

@@ -18,17 +18,14 @@ function trackRange(track, coordinate) {
 
 const trackSpan = (track) => Math.max(...[0, 1].map((coordinate) => trackRange(track, coordinate)).map(([low, high]) => high - low));
 
-function rays(track, columns, isDrawn, lengthOf) {
-  const [east, north] = track.fix;
-  const span = trackSpan(track);
-  const points = columns.filter((column) => east[column] !== null).flatMap((column) => cellsByColumn[column].filter(isDrawn).flatMap((cell) => {
-    const [length, angle] = [span * lengthOf(cell), (cell.azimuth * Math.PI) / 180];
-    return [[east[column], north[column]], [east[column] + length * Math.sin(angle), north[column] + length * Math.cos(angle)], [null, null]];
-  }));
-  return { x: points.map(([x]) => x), y: points.map(([, y]) => y), mode: "lines", hoverinfo: "skip" };
+// The two ends of a ray to each satellite that had this verdict in the column.
+function rays(track, column, verdict, fullLength) {
+  const [east, north] = track.fix.map((values) => values[column]);
+  return cellsByColumn[column].filter((cell) => east !== null && cell.verdict === verdict).map(({ azimuth, error }) => {
+    const [length, angle] = [fullLength * Math.min(Math.abs(error) / FULL_MARK_M, 1.5), (azimuth * Math.PI) / 180];
+    return [[east, north], [east + length * Math.sin(angle), north + length * Math.cos(angle)]];
+  });
 }
-
-const rayLength = ({ error }) => FULL_RAY * Math.min(Math.abs(error) / FULL_MARK_M, 1.5);
 
 // The first column in each square of a grid, so that a stop or a second lap does not pile rays up.
 function spacedColumns(track) {
@@ -41,24 +38,28 @@ function spacedColumns(track) {
   return [...first.values()];
 }
 
-// The place at one column, with a ray to each satellite that was wrong then. With no column, the traces are empty.
-function momentTraces(track, column) {
-  const columns = column === null ? [] : [column];
-  const [x, y] = track.fix.map((values) => columns.map((each) => values[each]));
-  return [
-    ...["multipath", "reflected"].map((verdict) => ({
-      ...rays(track, columns, (cell) => cell.verdict === verdict, (cell) => 2 * rayLength(cell)),
-      line: { color: colour(verdict), width: 2.5 }, showlegend: false,
-    })),
-    { x, y, mode: "markers", marker: { size: 13, color: "white", line: { color: colour("ink"), width: 2.5 } }, hoverinfo: "skip", showlegend: false },
-  ];
+function raysAlongTrack(track) {
+  const fullLength = FULL_RAY * trackSpan(track);
+  const points = spacedColumns(track).flatMap((column) => rays(track, column, "reflected", fullLength)).flatMap((ray) => [...ray, [null, null]]);
+  return {
+    x: points.map(([x]) => x), y: points.map(([, y]) => y), mode: "lines", hoverinfo: "skip", legendrank: 2000,
+    name: "to reflected satellites", line: { color: colour("reflected"), width: 0.8 }, opacity: 0.55,
+  };
 }
 
+// The place at one column, with a ray to each satellite that was wrong then. Shapes, unlike traces, redraw alone.
 function showMomentOnTrack(column) {
-  const traces = momentTraces(data.track, column);
-  const count = element("track").data.length;
-  const coordinates = { x: traces.map((trace) => trace.x), y: traces.map((trace) => trace.y) };
-  Plotly.restyle("track", coordinates, traces.map((_, index) => count - traces.length + index));
+  const { track } = data;
+  const [xanchor, yanchor] = track.fix.map((values) => values[column] ?? null);
+  const ray = (verdict) => ({
+    type: "path", opacity: 1, line: { color: colour(verdict), width: 2.5 },
+    path: rays(track, column, verdict, 2 * FULL_RAY * trackSpan(track)).map(([from, to]) => `M${from}L${to}`).join(""),
+  });
+  const place = {
+    type: "circle", xsizemode: "pixel", ysizemode: "pixel", xanchor, yanchor, x0: -6, x1: 6, y0: -6, y1: 6,
+    opacity: 1, fillcolor: "white", line: { color: colour("ink"), width: 2.5 },
+  };
+  Plotly.relayout("track", { shapes: xanchor === null ? [] : [...["multipath", "reflected"].map(ray).filter(({ path }) => path), place] });
 }
 
 function badDots(track) {
@@ -81,10 +82,7 @@ function drawTrack(track) {
   const isFixed = track.truth && new Set(known(track.truth[0])).size === 1;
   const traces = [
     path("plain", 0.6, { mode: "lines+markers", marker: { size: 2 }, opacity: 0.7 }),
-    data.withVerdicts && {
-      ...rays(track, spacedColumns(track), (cell) => cell.verdict === "reflected", rayLength),
-      name: "to reflected satellites", line: { color: colour("reflected"), width: 0.8 }, opacity: 0.55, legendrank: 2000,
-    },
+    data.withVerdicts && raysAlongTrack(track),
     badDots(track),
     path("forward", 1.3),
     path("fix", 1.5),
@@ -92,7 +90,6 @@ function drawTrack(track) {
       name: "truth", mode: isFixed ? "markers" : "lines", line: { color: "black", width: 1, dash: "dot" },
       marker: { color: "black", size: 11, symbol: "cross-thin", line: { width: 2 } },
     }),
-    ...(data.withVerdicts ? momentTraces(track, null) : []),
   ];
   draw("track", traces.filter(Boolean), {
     height: 540,
