@@ -248,8 +248,8 @@ def test_a_hole_costs_the_epochs_that_it_touches_with_one_warning(read, caplog, 
     [
         (header(), "no observation types"),
         (
-            header(line("G    3 C1C L1C", "SYS / # / OBS TYPES")),
-            "3 observation types are announced and 2 listed",
+            header(line("G    3 C1C L1C", "SYS / # / OBS TYPES")) + epoch_3(0, {"G01": [1.0, 2.0, 3.0]}),
+            "3 observation types are announced and 2 listed for GPS, and the records have more",
         ),
         (header(line("G    x C1C", "SYS / # / OBS TYPES")), "line 2: .* unreadable"),
         (header(GPS_CODE, line(f"{'TAI':>51}", "TIME OF FIRST OBS")), "line 3: .* time system TAI"),

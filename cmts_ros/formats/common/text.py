@@ -3,6 +3,7 @@
 import codecs
 import re
 from collections.abc import Iterator
+from itertools import chain
 
 from cmts_ros.formats.common.limits import MAX_LINE_BYTES
 from cmts_ros.formats.common.unpack import peek
@@ -33,10 +34,14 @@ class Lines:
         self.name = name
         # Set once a last line with no line end has been handed out: it may have been cut.
         self.open_ended = False
-        self._numbered = enumerate(self._split(single_byte(chunks)), start=1)
+        self._numbered: Iterator[tuple[int, bytes]] = enumerate(self._split(single_byte(chunks)), start=1)
 
     def __iter__(self) -> Iterator[tuple[int, bytes]]:
         return self._numbered
+
+    def put_back(self, number: int, line: bytes) -> None:
+        """For a loop over the lines that begins after this."""
+        self._numbered = chain([(number, line)], self._numbered)
 
     def _split(self, chunks: Iterator[bytes]) -> Iterator[bytes]:
         rest = b""

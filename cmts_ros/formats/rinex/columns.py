@@ -1,5 +1,7 @@
 """Turns the satellite records of many epochs into columns at once, which is what makes reading fast."""
 
+import re
+from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
@@ -20,6 +22,7 @@ NAME_WIDTH = 3
 FIELD_WIDTH = 16
 NUMBER_WIDTH = 14
 _POINT_COLUMN = 10
+_LARGEST_SHIFT, _SHIFTED_RECORDS = 2, 3
 
 _BLANK, _MINUS, _POINT, _ZERO = b" -.0"
 
@@ -40,20 +43,14 @@ def parse_epochs(
     skipped: Skipped,
 ) -> Iterator[Epoch]:
     """The epochs of a batch that was written under one header."""
-    width = NAME_WIDTH + FIELD_WIDTH * header.field_count
     records = [record for raw in batch for record in raw.records]
-    text = np.array(records, dtype=f"S{width}").view(np.uint8).reshape(len(records), width)
-    np.maximum(text, _BLANK, out=text)  # NumPy pads with NUL
     epoch_of_record = np.repeat(np.arange(len(batch)), [len(raw.records) for raw in batch])
-
-    damaged = np.ones(len(records), dtype=bool)
-    parts = [np.empty((8, 0))]
-    for letter in sorted(set(text[:, 0].tolist())):
-        if layout := header.layout(chr(letter)):
-            rows = np.flatnonzero(text[:, 0] == letter)
-            part, damaged[rows] = _system_columns(chr(letter), text[rows], layout, glonass_channels)
-            part[0] = epoch_of_record[rows[part[0].astype(int)]]
-            parts.append(part)
+    parts, damaged = _parse(records, header, glonass_channels)
+    if damaged.any() and (shifted := _shifted_back(records, damaged)):
+        parts, damaged = _parse(shifted, header, glonass_channels)
+        skipped.remark("has satellite records whose columns are shifted, which were read all the same")
+    for part in parts:
+        part[0] = epoch_of_record[part[0].astype(int)]
     if damaged.any():
         first = batch[epoch_of_record[damaged.argmax()]]
         skipped.add("unreadable satellite record", int(damaged.sum()), line=first.line)
@@ -81,6 +78,45 @@ def parse_epochs(
             doppler_hz=doppler,
             cn0_dbhz=strength,
         )
+
+
+def _parse(
+    records: list[bytes], header: ObservationHeader, glonass_channels: Mapping[int, int]
+) -> tuple[list[Floats], Bools]:
+    """The columns of each system, and the damaged records."""
+    width = NAME_WIDTH + FIELD_WIDTH * header.field_count
+    text = np.array(records, dtype=f"S{width}").view(np.uint8).reshape(len(records), width)
+    np.maximum(text, _BLANK, out=text)  # NumPy pads with NUL
+    damaged = np.ones(len(records), dtype=bool)
+    parts = [np.empty((8, 0))]
+    for letter in sorted(set(text[:, 0].tolist())):
+        if layout := header.layout(chr(letter)):
+            rows = np.flatnonzero(text[:, 0] == letter)
+            part, damaged[rows] = _system_columns(chr(letter), text[rows], layout, glonass_channels)
+            part[0] = rows[part[0].astype(int)]
+            parts.append(part)
+    return parts, damaged
+
+
+def _shifted_back(records: list[bytes], damaged: Bools) -> list[bytes] | None:
+    """For a writer with a blank too few or too many after each name. A lone record may have lost a digit."""
+    shifts = {}
+    for row in np.flatnonzero(damaged).tolist():
+        points = (found.start() - NAME_WIDTH - _POINT_COLUMN for found in re.finditer(rb"\.", records[row]))
+        offsets = {(offset + _LARGEST_SHIFT) % FIELD_WIDTH - _LARGEST_SHIFT for offset in points}
+        if len(offsets) == 1 and 0 < abs(offset := offsets.pop()) <= _LARGEST_SHIFT:
+            shifts[row] = offset
+    by_system = Counter(record[:1] for record in records)
+    shifted_by_system = Counter(records[row][:1] for row in shifts)
+    habits = {system for system, count in shifted_by_system.items() if count > by_system[system] / 2}
+    if sum(shifted_by_system[system] for system in habits) < _SHIFTED_RECORDS:
+        return None
+    mended = list(records)
+    for row, offset in shifts.items():
+        name, fields = records[row][:NAME_WIDTH], records[row][NAME_WIDTH:]
+        if name[:1] in habits and not fields[: max(offset, 0)].strip():
+            mended[row] = name + b" " * -offset + fields[max(offset, 0) :]
+    return mended
 
 
 def _system_columns(

@@ -7,7 +7,9 @@ from datetime import datetime, timezone
 from pathlib import Path
 
 from cmts_ros.formats.common.limits import MAX_BLOCK_LINES, MAX_LINE_BYTES
+from cmts_ros.formats.common.skipped import Skipped
 from cmts_ros.formats.common.text import Lines
+from cmts_ros.formats.rinex.retyped import retyped
 from cmts_ros.gnss.errors import InputError
 
 VERSION_LABEL = "RINEX VERSION / TYPE"
@@ -18,7 +20,14 @@ SIMULATED = "SIMULATED"
 
 _PROGRAM = "cmts_ros"
 _LABEL_COLUMN = 60
+_WORD = re.compile(r"[A-Z]{3}")  # every label has one, and no line of numbers
 _VERSION_LINE = re.compile(rb"^ *(\d\.?\d*) +([A-Za-z])[^\r\n]*RINEX VERSION / TYPE")
+# The labels that are read. They are known wherever a missing or added blank has moved them to.
+_MOVED_LABEL = re.compile(
+    r"(SYS / # / OBS TYPES|# / TYPES OF OBSERV|SYS / SCALE FACTOR|OBS SCALE FACTOR|GLONASS SLOT / FRQ #"
+    r"|TIME OF FIRST OBS|LEAP SECONDS|ION ALPHA|ION BETA|IONOSPHERIC CORR|APPROX POSITION XYZ"
+    r"|ANTENNA: DELTA H/E/N|END OF HEADER) *$"
+)
 
 
 @dataclass(frozen=True)
@@ -31,15 +40,16 @@ class Version:
 
     @classmethod
     def parse(cls, line: bytes) -> "Version | None":
-        match = _VERSION_LINE.match(line)
-        if match is None:
+        if b"RINEX" not in line or (match := _VERSION_LINE.match(line := retyped(line))) is None:
             return None
         return cls(float(match[1]), match[2].decode().upper(), line[40:41].decode("latin-1").upper())
 
 
 def split_label(line: bytes) -> tuple[str, str]:
     """A header line's label, and the 60 columns before it."""
-    text = line.decode("latin-1")
+    text = retyped(line).decode("latin-1")
+    if moved := _MOVED_LABEL.search(text.upper() if text.isascii() else text):
+        return moved[1], text[: moved.start()].ljust(_LABEL_COLUMN)
     return text[_LABEL_COLUMN:].strip().upper(), text[:_LABEL_COLUMN]
 
 
@@ -47,12 +57,19 @@ def header_line(content: str, label: str) -> str:
     return f"{content:<{_LABEL_COLUMN}.{_LABEL_COLUMN}}{label}\n"
 
 
-def header_lines(lines: Lines) -> Iterator[tuple[int, bytes]]:
+def header_lines(
+    lines: Lines, body_start: re.Pattern[bytes], skipped: Skipped
+) -> Iterator[tuple[int, bytes]]:
     """The numbered lines from the version line to the end of the header, which are consumed."""
     started = False
     for number, line in lines:
         started = started or Version.parse(line) is not None
-        if started and END_LABEL.encode() in line[_LABEL_COLUMN - 1 :].upper():
+        label = split_label(line)[0]
+        if started and END_LABEL in label:
+            return
+        if started and body_start.match(line) and not _WORD.search(line.decode("latin-1").upper()):
+            skipped.remark(f"its header has no {END_LABEL} line, and was taken to end at line {number - 1}")
+            lines.put_back(number, line)
             return
         if started:
             yield number, line

@@ -25,6 +25,7 @@ from cmts_ros.formats.rinex.header import (
     header_lines,
     split_label,
 )
+from cmts_ros.formats.rinex.retyped import retyped
 from cmts_ros.gnss.ephemeris import (
     Ephemeris,
     Ionosphere,
@@ -41,6 +42,9 @@ from cmts_ros.gnss.time import BEIDOU_LAG_S, DAY_S, WEEK_S, GpsTime, nearest_con
 SYSTEM_OF_FILE_TYPE = {"N": "G", "G": "R", "H": "S", "L": "E", "E": "E", "J": "J", "C": "C"}
 
 _FIRST_LINE = re.compile(rb"([A-Z]?)([ \d]\d) ([ \d]?\d{1,4}(?: [ \d]\d){4} (?:[ \d]\d(?:\.\d)?|  \.\d))")
+_BODY_START = re.compile(rb"> [A-Z]{3} |" + _FIRST_LINE.pattern)
+# Windows' printf gives three digits of exponent.
+_NUMBER = re.compile(rb"[-+]?\d?\.(\d+)[DdEe][-+]\d{2,3}(?![\d.])")
 _USUAL_KIND = {"G": "LNAV", "J": "LNAV", "I": "LNAV", "E": "INAV", "C": "D1", "R": "FDMA", "S": "SBAS"}
 _IONOSPHERE_KINDS = {"LNAV": 8, "D1D2": 8, "IFNV": 3}  # the models that a legacy message carries
 # A little over what the messages' fields can hold.
@@ -67,9 +71,9 @@ class _Header:
             elif label == "LEAP SECONDS":
                 self.leap_s = int(text[:6])
             elif label in ("ION ALPHA", "ION BETA"):
-                self.coefficients[f"GPS{label[4]}"] = _coefficients(text[2:50])
+                self.coefficients[f"GPS{label[4]}"] = _coefficients(text[2:])
             elif label == "IONOSPHERIC CORR":
-                self.coefficients[text[:4].strip()] = _coefficients(text[5:53])
+                self.coefficients[text[:4].strip()] = _coefficients(text[5:])
 
     def take_rest(self, lines: Lines) -> None:
         for _, line in lines:
@@ -106,7 +110,7 @@ def read_navigation(path: str | PathLike[str]) -> list[Broadcast]:
 
 def parse_navigation(lines: Lines, skipped: Skipped) -> list[Broadcast]:
     header = _Header()
-    for _, line in header_lines(lines):
+    for _, line in header_lines(lines, _BODY_START, skipped):
         header.take(line)
     if header.version.file_type not in SYSTEM_OF_FILE_TYPE:
         raise InputError(f"{lines.name}: is RINEX, but not navigation data; name a navigation file")
@@ -133,7 +137,9 @@ def _blocks(lines: Lines, header: _Header, skipped: Skipped) -> Iterator[_Block]
     for number, line in lines:
         if number - block.line > MAX_BLOCK_LINES:
             raise endless_block(lines, block.line)
-        is_indented = line.startswith(b"   ")
+        if b"," in line or b"\t" in line or not line.isascii():
+            line = retyped(line, skipped)
+        is_indented = line.startswith(b"  ")
         if is_indented and b"RINEX" in line and Version.parse(line):  # a file that was appended
             yield block
             block = _Block(number, _NO_RECORD, [])
@@ -184,12 +190,34 @@ def _numbers(lines: list[bytes], indent: int) -> list[float]:
     """Four to a line, NaN where blank, without the first place, where the time stands."""
     fields = [line[indent : indent + _LINE_WIDTH].rstrip() for line in lines]
     if any(len(text) % layout.NUMBER_WIDTH for text in fields):
-        raise ValueError  # cut in mid-number
+        return _loose_numbers(lines, indent)
     text = b"".join([text.ljust(_LINE_WIDTH) for text in fields]).translate(_EXPONENTS)[layout.NUMBER_WIDTH :]
     return [
         math.nan if number == _BLANK_NUMBER else float(number)
         for number in struct.unpack(f"{layout.NUMBER_WIDTH}s" * (len(text) // layout.NUMBER_WIDTH), text)
     ]
+
+
+def _loose_numbers(lines: list[bytes], indent: int) -> list[float]:
+    """Where a blank is missing or added. Raises ValueError for a number that was cut or has lost a digit."""
+    numbers, digits = [], set()
+    for index, line in enumerate(lines):
+        start = _FIRST_LINE.match(line)
+        end = (start.end() if start else indent + layout.NUMBER_WIDTH) if index == 0 else indent
+        row = [math.nan] * (index == 0)
+        if _NUMBER.sub(b"", line[end if index == 0 else 0 :]).strip():
+            raise ValueError
+        for found in _NUMBER.finditer(line, end if index == 0 else 0):
+            row += [math.nan] * round((found.start() - end) / layout.NUMBER_WIDTH)
+            row.append(float(found[0].translate(_EXPONENTS)))
+            end = found.end()
+            digits.add(len(found[1]))
+        if len(row) > layout.NUMBERS_PER_LINE:
+            raise ValueError
+        numbers += row + [math.nan] * (layout.NUMBERS_PER_LINE - len(row))
+    if len(digits) != 1:
+        raise ValueError
+    return numbers[1:]
 
 
 def _could_be_broadcast(system: str, coefficients: tuple[float, ...]) -> bool:
@@ -199,6 +227,8 @@ def _could_be_broadcast(system: str, coefficients: tuple[float, ...]) -> bool:
 
 def _coefficients(text: str) -> tuple[float, ...]:
     text = text.upper().replace("D", "E")
+    if len(numbers := re.findall(r"[-+]?\d?\.\d+E[-+]\d{2,3}(?![\d.])", text)) >= 3:
+        return (*map(float, numbers), 0.0)[:4]
     return tuple(float(text[start : start + 12].strip() or 0) for start in range(0, 48, 12))
 
 

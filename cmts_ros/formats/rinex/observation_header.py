@@ -90,14 +90,31 @@ class ObservationHeader:
             self.simulated = True
 
     def check(self) -> None:
-        """Raises ValueError unless the observation types are complete."""
+        """Raises ValueError unless there are observation types that can be used."""
         if not self.types:
             raise ValueError("no observation types are listed")
         for system, types in self.types.items():
-            if len(types) != (announced := self._announced_types.get(system, 0)):
-                raise ValueError(f"{announced} observation types are announced and {len(types)} listed")
+            if not types and system in self.miscounted():
+                raise ValueError(self.miscounted()[system])
         if not any((layout := self.layout(system)) and layout.signals for system in SYSTEM_NAMES):
             raise ValueError("no observation type names a signal, as C1C does, or C1 in RINEX 2")
+
+    def miscounted(self) -> dict[str, str]:
+        """By system, where the count of types is not that of their list, which is then what counts."""
+        return {
+            system: f"{announced} observation types are announced and {len(types)} listed"
+            + f" for {SYSTEM_NAMES.get(system)}" * (system in SYSTEM_NAMES)
+            for system, types in self.types.items()
+            if len(types) != (announced := self._announced_types.get(system, 0))
+        }
+
+    def check_width(self, record: bytes) -> None:
+        """Raises ValueError if a record shows that it was the list of types that was wrong."""
+        system = _ANY_SYSTEM if self.version.number < 3 else record[:1].decode("latin-1")
+        if (complaint := self.miscounted().get(system)) and record.count(
+            b".", 3 + 16 * len(self.types[system])
+        ):
+            raise ValueError(f"{complaint}, and the records have more")
 
     def misnamed_types(self) -> list[str]:
         """Observables whose names do not tell the signal, such as those of RINEX 2 in a later version."""
@@ -149,11 +166,19 @@ class ObservationHeader:
         return Layout(signals, list(fields.values()), divisors, shared)
 
     def _take_types(self, text: str) -> None:
-        if text[:6].strip():
-            self._system, count = (_ANY_SYSTEM, text[:6]) if self.version.number < 3 else (text[0], text[1:6])
-            self._announced_types[self._system] = int(count)
+        # By pattern and not by column, since a blank too few or too many leaves no doubt here.
+        start = re.match(r" *(\d+)" if self.version.number < 3 else r" ?([A-Za-z])(?: +(\d+)| )", text)
+        if start:
+            self._system = _ANY_SYSTEM if self.version.number < 3 else start[1].upper()
+            self._announced_types[self._system] = int(start.groups()[-1] or 0)
             self.types[self._system] = []
-        self.types.setdefault(self._system, []).extend(text[6:].upper().split())
+        names = text[start.end() if start else 0 :].upper().split()
+        if any(len(name) == 1 for name in names):
+            raise ValueError("an observation type is unreadable")
+        parted = (
+            re.findall("...", name) if re.fullmatch(r"([A-Z]\d[A-Z])+", name) else [name] for name in names
+        )
+        self.types.setdefault(self._system, []).extend(name for part in parted for name in part)
 
     def _take_scale(self, text: str) -> None:
         old = self.version.number < 3

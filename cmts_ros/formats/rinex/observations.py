@@ -1,20 +1,23 @@
 """Reads observation files of RINEX 2, 3 and 4.
 
 The text is cut into blocks at the lines that look like the start of an epoch, and a block counts only if it
-has the lines that it announces. So damage costs the epoch it is in, and reading goes on at the next.
+is complete. So damage costs the epoch it is in, and reading goes on at the next.
 """
 
 import re
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
+from itertools import takewhile
 
 from cmts_ros.formats.common.limits import MAX_BLOCK_LINES
 from cmts_ros.formats.common.skipped import Skipped
 from cmts_ros.formats.common.text import Lines
 from cmts_ros.formats.common.utc import believable_leap_s
 from cmts_ros.formats.rinex.columns import FIELD_WIDTH, NAME_WIDTH, NUMBER_WIDTH, RawEpoch, parse_epochs
+from cmts_ros.formats.rinex.counts import Listing, is_complete
 from cmts_ros.formats.rinex.header import Version, endless_block, full_year, header_lines
 from cmts_ros.formats.rinex.observation_header import ObservationHeader
+from cmts_ros.formats.rinex.retyped import retyped
 from cmts_ros.gnss.ephemeris import LeapSeconds
 from cmts_ros.gnss.epoch import Epoch
 from cmts_ros.gnss.errors import InputError
@@ -27,6 +30,12 @@ _EPOCH_LINE = re.compile(
     rb"|((?: [ \d]\d){5}[ \d]{3}\.[ \d]{7})| {26}(?=  [2-5][ \d]{3} *$))"
     rb" {2,}(\d)([ \d]{2}\d)(?!\d)"
 )
+# An epoch line whose blanks are not the format's: its time, flag, count, and in RINEX 2 its satellites.
+_LOOSE_EPOCH_LINE = re.compile(
+    rb" ?(?:(>) *(\d{4}(?: +\d\d?){4} +\d\d?(?:[.,]\d*)?)| *(\d\d?(?: +\d\d?){4} +\d\d?[.,]\d+))"
+    rb" +([01]) *(\d{1,3})(?!\d)(?(1)| ?((?:[A-Z][ \d]\d)+))"
+)
+_NAMES = re.compile(rb"(?:[A-Z ][ \d]\d)+")
 _RECORD_LINE = re.compile(rb"(?:[A-Z][ \d]\d)?[ \d.-]*$")
 _POWER_FAILURE, _EVENTS, _SLIP_REPORT = 1, range(2, 6), 6
 
@@ -44,6 +53,8 @@ class _Block:
     start: re.Match[bytes] | None
     body: list[bytes]
     open_ended: bool = False
+    before: "_Block | None" = None
+    after: "_Block | None" = None
 
 
 def read_observations(
@@ -51,7 +62,7 @@ def read_observations(
 ) -> Iterator[Epoch | LeapSeconds | Station]:
     """The epochs of a file. `glonass_channels`, by slot, serves where the header has none."""
     header = ObservationHeader(glonass_channels=dict(glonass_channels))
-    _apply(lines.name, header, header_lines(lines), skipped)
+    _apply(lines.name, header, header_lines(lines, _LOOSE_EPOCH_LINE, skipped), skipped)
     leap_s = None
     for batch in _batches(lines, header, skipped):
         claimed_s = header.leap_s and believable_leap_s(header.leap_s, batch[0].time)
@@ -78,6 +89,8 @@ def _apply(
         raise InputError(
             f"{name}: line {number}: in the RINEX header {cause}; mend or convert it again"
         ) from None
+    for complaint in header.miscounted().values():
+        skipped.remark(f"{complaint}; the list was believed")
     if misnamed := header.misnamed_types():
         skipped.remark(f"left out the types {', '.join(misnamed)!a}, which name no signal of RINEX 3")
 
@@ -87,9 +100,12 @@ def _batches(lines: Lines, header: ObservationHeader, skipped: Skipped) -> Itera
     batch: list[RawEpoch] = []
     # The first epoch goes alone, so that a look at the start of a file is quick.
     room_bytes = 0
-    for block in _blocks(lines):
+    is_miscounted = bool(header.miscounted())
+    for block in _with_neighbours(_blocks(lines, skipped)):
         raw, header_change = _split(block, header, skipped)
         if raw is not None:
+            if is_miscounted:
+                _check_widths(lines.name, raw, header)
             batch.append(raw)
             room_bytes -= (len(raw.records) + 1) * header.field_count * FIELD_WIDTH
         if batch and (header_change or room_bytes < 0):
@@ -97,14 +113,50 @@ def _batches(lines: Lines, header: ObservationHeader, skipped: Skipped) -> Itera
             batch, room_bytes = [], _BATCH_BYTES
         if header_change:
             _apply(lines.name, header, ((block.line, line) for line in header_change), skipped)
+            is_miscounted = bool(header.miscounted())
     if batch:
         yield batch
 
 
-def _blocks(lines: Lines) -> Iterator[_Block]:
+def _check_widths(name: str, raw: RawEpoch, header: ObservationHeader) -> None:
+    try:
+        for record in raw.records:
+            header.check_width(record)
+    except ValueError as error:
+        raise InputError(
+            f"{name}: line {raw.line}: in the RINEX header {error}; mend or convert it again"
+        ) from None
+
+
+def _with_neighbours(blocks: Iterator[_Block]) -> Iterator[_Block]:
+    block = next(blocks)
+    for after in blocks:
+        block.after, after.before = after, block
+        yield block
+        block.before = block.after = None
+        block = after
+    yield block
+
+
+def _epoch_start(line: bytes, skipped: Skipped) -> re.Match[bytes] | None:
+    if (start := _EPOCH_LINE.match(line)) or not (loose := _LOOSE_EPOCH_LINE.match(line)):
+        return start
+    *whole, seconds = (loose[2] or loose[3]).split()
+    year = b"> %s" % whole[0] if loose[1] else b"%3s" % whole[0]
+    time = (
+        year + b"".join(b"%3s" % part for part in whole[1:]) + b"%11.7f" % float(seconds.replace(b",", b"."))
+    )
+    skipped.remark("has epoch lines with blanks missing or added, which were read all the same")
+    return _EPOCH_LINE.match(b"%s  %s%3s%s" % (time, loose[4], loose[5], loose[6] or b""))
+
+
+def _blocks(lines: Lines, skipped: Skipped) -> Iterator[_Block]:
     block = _Block(0, None, [])
     for number, line in lines:
-        if start := _EPOCH_LINE.match(line):
+        if b"," in line or b"\t" in line or not line.isascii():
+            line = retyped(line, skipped)
+        # Of the records, those of RINEX 3 start with a letter, and need no closer look.
+        if not line[:1].isalpha() and (start := _epoch_start(line, skipped)):
             yield block
             block = _Block(number, start, [])
         elif len(block.body) < MAX_BLOCK_LINES:
@@ -130,6 +182,10 @@ def _split(block: _Block, header: ObservationHeader, skipped: Skipped) -> tuple[
 
     split = _records_2 if header.version.number < 3 else _records_3
     records, rest = split(block, count, header)
+    if records is None and (true_count := _true_count(block, header)) not in (None, count):
+        records, rest = split(block, true_count or 0, header)
+        if records is not None:
+            skipped.remark("has epochs that miscount their satellites; the records were believed")
     time = _time(block.start[1] or block.start[2] or b"")
     if records is None or time is None or flag > _SLIP_REPORT:
         skipped.add("incomplete epoch", line=block.line)
@@ -141,6 +197,31 @@ def _split(block: _Block, header: ObservationHeader, skipped: Skipped) -> tuple[
 
 def _count(text: bytes) -> int:
     return int(text.replace(b" ", b"0"))
+
+
+def _true_count(block: _Block, header: ObservationHeader) -> int | None:
+    """The number of satellites by the list of RINEX 2, or by the records of RINEX 3 if they are all there."""
+    assert block.start is not None
+    if header.version.number >= 3:
+        own = _listing(block)
+        is_whole = own is not None and is_complete(own, _listing(block.before), _listing(block.after))
+        return len(own.satellites) if own and is_whole else None
+    count = 0
+    for line in (block.start.string, *block.body):
+        names = _NAMES.fullmatch(line[_SATELLITE_LIST].rstrip())
+        if not names or (count and (count % _SATELLITES_PER_LINE or line[: _SATELLITE_LIST.start].strip())):
+            break
+        count += len(names[0]) // NAME_WIDTH
+    return count or None
+
+
+def _listing(block: _Block | None) -> Listing | None:
+    if block is None or block.start is None or int(block.start[3]) > _POWER_FAILURE:
+        return None
+    if (time := _time(block.start[1] or b"")) is None:
+        return None
+    records = takewhile(_RECORD_LINE.match, filter(bytes.strip, block.body))
+    return Listing(time, _count(block.start[4]), [record[:NAME_WIDTH] for record in records])
 
 
 def _appended_header(rest: list[bytes], line: int, skipped: Skipped) -> list[bytes]:
