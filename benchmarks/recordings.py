@@ -11,6 +11,9 @@ _FILES = {
     "hk-2021-f9p": ("urban/hk-tst-2021", "*f9p.obs", "*.nav"),
     "hk-2021-m8t": ("urban/hk-tst-2021", "*m8t*.obs", "*.nav"),
     "berlin": ("urban/berlin-potsdamer", "*.obs", "*.16?"),
+    "hk-klt": ("urban/hk-klt-2021", "*f9p.obs", "*.nav"),
+    "pixel5": ("phones/mtv-pixel5", "*.21o", "*.21n"),
+    "charleston": ("phones/charleston", "pseudoranges*.txt", "*.16n"),
     "nagoya": ("open-sky/nagoya", "*.obs", "*.nav"),
     "kamakura": ("open-sky/kamakura", "*.21O", "*.21P"),
     "tlse": ("open-sky/tlse", "*.crx.gz", "*.rnx.gz"),
@@ -18,6 +21,8 @@ _FILES = {
     "city-walk": ("ubx/f9p-city-walk", "*.ubx"),
 }
 URBAN = ("hk-2019", "hk-2021-f9p", "hk-2021-m8t", "berlin")
+# Each recording on wheels, and the drive that it is from.
+DRIVES = {name: name.removesuffix("-f9p").removesuffix("-m8t") for name in (*URBAN, "hk-klt", "pixel5")}
 OPEN_SKY = ("nagoya", "kamakura", "tlse")
 
 

@@ -15,6 +15,7 @@ uint8 REASON_NO_CODE=7
 uint8 REASON_UNKNOWN_FREQUENCY=8  # a GLONASS signal whose channel number is not known
 uint8 REASON_WINDOW_FILLING=9     # the paper profile waits for a full window
 uint8 REASON_CODE_RESET=10        # the receiver restarted its carrier smoothing
+uint8 REASON_ERROR_SIZE=11        # the statistic finds nothing, but the expected error is above the tolerance
 
 uint8 SOURCE_NONE=0
 uint8 SOURCE_CARRIER=1            # also says that the carrier was found unbroken
@@ -31,7 +32,7 @@ float64 threshold       # no unit
 float64 noise_m         # m, the standard deviation of a clean code that the test assumed
 float64 mdj_m           # m, the smallest detectable jump
 float64 mdr_mps         # m/s, the smallest detectable ramp
-float64 code_error_m    # m, the estimated size of the code's error, noise included: a sigma to weight by
+float64 code_error_m    # m, the expected size of the code's error; the adaptive profile sizes untested ones too
 float64 code_offset_m   # m, the code minus its level while it was clean; positive when too long
 float64 arc_s           # s, how long the code has been followed without a restart
 float64 carrier_arc_s   # s, how long the carrier has been unbroken

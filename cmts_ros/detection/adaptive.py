@@ -1,14 +1,17 @@
-"""The paper's statistic with the noise, slips and clocks of real receivers."""
+"""The paper's statistic with the noise, slips and clocks of real receivers, and the size of each error."""
 
 import numpy as np
 
 from cmts_ros.detection.cadence import Cadence
 from cmts_ros.detection.design import limits_by_dof
 from cmts_ros.detection.differences import Differencer, Differences
+from cmts_ros.detection.error_size import expected_error_m
 from cmts_ros.detection.flags import Flags, Reason, Source, State
+from cmts_ros.detection.indicators import Indicators
 from cmts_ros.detection.noise import NoiseModel
 from cmts_ros.detection.offset import Offsets
 from cmts_ros.detection.settings import DetectorSettings
+from cmts_ros.detection.tolerance import Tolerance
 from cmts_ros.detection.window import SHORTEST_DIFFERENCE_S, Window
 from cmts_ros.gnss.alignment import Alignment
 from cmts_ros.gnss.arrays import Bools, Floats
@@ -17,6 +20,8 @@ from cmts_ros.gnss.strength import weakness
 
 # Doppler can still vouch for a carrier across one lost epoch at 1 Hz.
 _BRIDGED_S = 2.5
+# The mean absolute value of normal noise.
+_MEAN_PER_SIGMA = 0.8
 
 
 class AdaptiveTest:
@@ -28,6 +33,8 @@ class AdaptiveTest:
         self._noise = NoiseModel()
         self._window = Window(settings.window)
         self._offsets = Offsets()
+        self._indicators = Indicators()
+        self._tolerance = Tolerance()
         self._has_carrier = False
         self._arcs_s = np.zeros((2, 0))  # of the code, and of the carrier
 
@@ -51,9 +58,9 @@ class AdaptiveTest:
         white_m2, walk_m2 = self._variances_m2(weak, interval_s)
         self._window.add(rows, interval_s, new.step_m, new.extra_m2, ~new.ionosphere_free, white_m2, walk_m2)
         self._offsets.add(rows, interval_s, new)
-        flags = self._judge(epoch, new, tested, interval_s, white_m2, walk_m2)
+        flags, detected = self._judge(epoch, new, tested, interval_s, white_m2, walk_m2)
         if self._window.newest_is_whole:
-            self._learn(weak, flags.state == int(State.MULTIPATH))
+            self._learn(weak, detected)
         return flags
 
     def _variances_m2(self, weak: Floats, interval_s: float) -> tuple[Floats, Floats]:
@@ -66,13 +73,13 @@ class AdaptiveTest:
             white_m2, walk_m2 = np.full(len(weak), settings.code_sigma_m**2), np.zeros(len(weak))
         return white_m2 + settings.carrier_sigma_m**2, walk_m2
 
-    def _learn(self, weak: Floats, flagged: Bools) -> None:
+    def _learn(self, weak: Floats, detected: Bools) -> None:
         step_m, span_s, _ = self._window.newest()
         whole = span_s >= SHORTEST_DIFFERENCE_S
         voting = whole & (self._arcs_s[1] >= SHORTEST_DIFFERENCE_S)
         if not self._has_carrier:
             self._has_carrier = bool(voting.any())
-        self._noise.learn(step_m, weak, voting if self._has_carrier else whole, flagged)
+        self._noise.learn(step_m, weak, voting if self._has_carrier else whole, detected)
 
     def _judge(
         self,
@@ -82,7 +89,8 @@ class AdaptiveTest:
         interval_s: float,
         white_m2: Floats,
         walk_m2: Floats,
-    ) -> Flags:
+    ) -> tuple[Flags, Bools]:
+        """The flags, and the channels in which the statistic detects something, however small."""
         settings = self._settings
         thresholds, noncentralities = limits_by_dof(
             settings.window, settings.false_alarm_probability, settings.pmd
@@ -98,15 +106,26 @@ class AdaptiveTest:
         held = self._offsets.hold(alarm, interval_s, 2 * code_m2, thresholds[1], settings.hold_s)
         statistic = outcome.statistic * if_tested
 
+        detected = alarm | held
+        error_m = expected_error_m(self._indicators.update(epoch, new, white_m2, interval_s))
+        error_m = np.maximum(error_m, _MEAN_PER_SIGMA * np.sqrt(white_m2))
+        self._tolerance.observe(tested, detected, error_m, interval_s)
+        if self._tolerance.levels_hold:
+            error_m = np.fmax(error_m, np.abs(offset_m) * detected)
+        error_m[np.isnan(epoch.pseudorange_m)] = np.nan
+        flagged, doubtful = self._tolerance.judge(settings.tolerance_m, detected, error_m)
+        flagged = flagged & tested
+
         # Plain integers, since NumPy takes microseconds to find out what an enumeration's member is.
         reason = new.obstacle
-        reason[held] = int(Reason.OFFSET)
-        reason[alarm] = int(Reason.STATISTIC)
-        state = tested.astype(np.uint8)
-        state[alarm | held] = int(State.MULTIPATH)
+        reason[doubtful & tested] = int(Reason.ERROR_SIZE)
+        reason[flagged & held] = int(Reason.OFFSET)
+        reason[flagged & alarm] = int(Reason.STATISTIC)
+        state = (tested & ~doubtful).astype(np.uint8)
+        state[flagged] = int(State.MULTIPATH)
         source = tested.astype(np.uint8) * int(Source.DOPPLER)
         source[new.by_carrier] = int(Source.CARRIER)
-        return Flags(
+        flags = Flags(
             time=epoch.time,
             channel=epoch.channel,
             state=state,
@@ -118,8 +137,9 @@ class AdaptiveTest:
             noise_m=np.sqrt(code_m2) * if_tested,
             mdj_m=np.sqrt(noncentrality / outcome.jump_gain_per_m2),
             mdr_mps=np.sqrt(noncentrality / outcome.ramp_gain_s2pm2),
-            code_error_m=np.sqrt(code_m2 * np.maximum(statistic / outcome.dof, 1.0) + offset_m**2),
+            code_error_m=error_m,
             code_offset_m=offset_m,
             arc_s=self._arcs_s[0],
             carrier_arc_s=self._arcs_s[1],
         )
+        return flags, detected

@@ -28,6 +28,7 @@ class Reason(IntEnum):
     UNKNOWN_FREQUENCY = 8  # a GLONASS signal whose channel number is not known
     WINDOW_FILLING = 9  # the paper profile waits for B differences
     CODE_RESET = 10  # the receiver restarted its carrier smoothing, which had fallen behind a drifting clock
+    ERROR_SIZE = 11  # the statistic finds nothing, but the expected error is above the tolerance
 
 
 class Source(IntEnum):
@@ -53,7 +54,10 @@ class Flags(PerChannel):
     noise_m: Floats  # the standard deviation of a clean code that the test assumed
     mdj_m: Floats  # the smallest detectable jump
     mdr_mps: Floats  # the smallest detectable ramp
-    code_error_m: Floats  # the estimated size of the code's error, noise included: a sigma to weight by
+    code_error_m: (
+        Floats  # the expected size of the code's error; the adaptive profile sizes untested ones too
+    )
     code_offset_m: Floats  # the code minus its level while it was clean; positive when too long
     arc_s: Floats  # how long the code has been followed without a restart
     carrier_arc_s: Floats  # how long the carrier has been unbroken
+    profile: str = "adaptive"

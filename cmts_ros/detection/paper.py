@@ -77,4 +77,5 @@ class PaperTest:
             code_offset_m=window_m[-1] - window_m[:-1].mean(axis=0),
             arc_s=self._arc_s,
             carrier_arc_s=self._arc_s,
+            profile="paper",
         )

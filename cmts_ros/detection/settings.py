@@ -32,6 +32,11 @@ class DetectorSettings(Settings):
         60.0, "how long a code that jumped and stayed there remains flagged (adaptive)",
         unit="s", limits=(0.0, 3600.0),
     )  # fmt: skip
+    tolerance_m: float | None = setting(
+        None, "a signal whose expected error is larger is flagged; 0 flags whatever the statistic detects; "
+        "unset, 5 to 9 m by the surroundings, and under an open sky also what is detected (adaptive)",
+        unit="m", limits=(0.0, 1000.0),
+    )  # fmt: skip
 
     @property
     def false_alarm_probability(self) -> float:

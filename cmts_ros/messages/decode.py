@@ -90,7 +90,7 @@ def flags_from(message: Any) -> Flags:
     columns = dict(zip(names, table.T.take(order, axis=1), strict=True))
     for name in schema.FLAG_INTEGERS:
         columns[name] = columns[name].astype(np.int64)
-    return Flags(time=time_from(message), channel=channel[order], **columns)
+    return Flags(time=time_from(message), channel=channel[order], profile=message.profile, **columns)
 
 
 def solution_from(message: Any) -> Solution:

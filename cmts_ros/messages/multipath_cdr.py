@@ -53,6 +53,7 @@ def deserialize_flags(serialized: bytes) -> Flags | None:
         week_at = _past_string(data, 8)
         tow_at = _aligned(week_at + 4, 8)
         count_at = _past_string(data, tow_at + 12)
+        profile = data[tow_at + 16 : count_at].partition(b"\0")[0].decode()
         (week,), (tow_s,) = struct.unpack_from("<i", data, week_at), struct.unpack_from("<d", data, tow_at)
         (count,), records = struct.unpack_from("<I", data, count_at), data[count_at + 4 :]
         if (count_at + 4) % 8:
@@ -68,6 +69,7 @@ def deserialize_flags(serialized: bytes) -> Flags | None:
     return Flags(
         time=time_of(week, tow_s),
         channel=channel,
+        profile=profile,
         **{name: table[name].astype(np.int64) for name in FLAG_INTEGERS},
         **{name: table[name].astype(np.float64) for name in FLAG_FLOATS},
     )

@@ -21,6 +21,7 @@ class Inputs:
     flags: Flags | None
     ionosphere: Ionosphere | None
     mask_deg: float
+    deficit_db: Floats  # below the strongest signals
 
     def sight_from(self, origin_m: Floats) -> LinesOfSight:
         return lines_of_sight(
@@ -32,6 +33,11 @@ class Inputs:
         if self.flags is None:
             return np.zeros(len(self.epoch), dtype=bool)
         return self.flags.state == int(State.MULTIPATH)
+
+    @property
+    def sized_error_m(self) -> Floats | None:
+        """The detector's expected errors. Those of the paper profile say nothing of a reflection's size."""
+        return None if self.flags is None or self.flags.profile == "paper" else self.flags.code_error_m
 
 
 @dataclass(frozen=True)
@@ -78,6 +84,15 @@ class Estimate:
 
     def residual_m(self) -> Floats:
         return self.sight.code_m - self.sight.gradient @ self.offset_m - self.clock_m
+
+    def residual_sigma_m(self) -> Floats:
+        """How far the fix's own error, and that of its clock, may put each residual from the true error."""
+        gradient, weight_per_m2 = self.sight.gradient, self.weight_per_m2
+        total_per_m2 = weight_per_m2.sum()
+        # The clock takes up what an error of the position does to all the ranges alike.
+        apart = gradient - weight_per_m2 @ np.nan_to_num(gradient) / total_per_m2
+        sigma_m = np.sqrt(np.einsum("ij,ij->i", apart @ self.covariance_m2, apart) + 1 / total_per_m2)
+        return np.where(np.isnan(self.clock_m), np.nan, sigma_m)
 
     def rate_residual_mps(self) -> Floats:
         return self.sight.rate_mps - self.sight.gradient @ self.motion.velocity_mps - self.motion.drift_mps

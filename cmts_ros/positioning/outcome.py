@@ -9,6 +9,7 @@ from cmts_ros.gnss.frames import geodetic_from_ecef
 from cmts_ros.gnss.signals import satellite_ids
 from cmts_ros.positioning.estimate import Estimate, Inputs, NoFix
 from cmts_ros.positioning.integrity import long_sigma_m, protection_level_m
+from cmts_ros.positioning.measurements.error_model import lasting_sigma_m
 from cmts_ros.positioning.measurements.line_of_sight import LinesOfSight
 from cmts_ros.positioning.settings import PositioningSettings
 from cmts_ros.positioning.snapshot.least_squares import dilution, is_near_earth, redundancy
@@ -34,9 +35,8 @@ def with_position(inputs: Inputs, estimate: Estimate, settings: PositioningSetti
     status, detail = _status(estimate, sigma_m, settings)
     hdop, vdop = _dilution(inputs, sight, used)
     signals = _signals(inputs, sight, estimate.use, estimate)
-    sigma_m2 = np.einsum("ij,ij->i", sight.gradient @ estimate.covariance_m2, sight.gradient)
     return Solution(
-        verdicts=_verdicts(inputs, signals, np.sqrt(sigma_m2)),
+        verdicts=_verdicts(inputs, signals, estimate),
         time=inputs.epoch.time,
         status=status,
         mode=settings.mode,
@@ -69,7 +69,7 @@ def without_position(inputs: Inputs, failure: NoFix, settings: PositioningSettin
     use = np.where(use == int(Use.USED), np.uint8(Use.NO_FIX), use)
     signals = _signals(inputs, failure.sight, use, None)
     return Solution(
-        verdicts=_verdicts(inputs, signals, signals.residual_m),
+        verdicts=_verdicts(inputs, signals, None),
         time=inputs.epoch.time,
         status=failure.status,
         mode=settings.mode,
@@ -80,11 +80,15 @@ def without_position(inputs: Inputs, failure: NoFix, settings: PositioningSettin
     )
 
 
-def _verdicts(inputs: Inputs, signals: Signals, sigma_m: Floats) -> Verdicts:
+def _verdicts(inputs: Inputs, signals: Signals, estimate: Estimate | None) -> Verdicts:
+    verdict, sigma_m = np.zeros(len(signals), dtype=np.uint8), signals.residual_m
+    if estimate is not None:
+        sigma_m, lasting_m = estimate.residual_sigma_m(), lasting_sigma_m(inputs, estimate.sight)
+        verdict = classify(signals.residual_m, sigma_m, lasting_m, inputs.deficit_db)
     return Verdicts(
         time=inputs.epoch.time,
         channel=signals.channel,
-        verdict=classify(signals.residual_m, sigma_m),
+        verdict=verdict,
         error_m=signals.residual_m,
         error_sigma_m=sigma_m,
         azimuth_deg=signals.azimuth_deg,

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from cmts_ros.detection.deficit import Deficit
 from cmts_ros.detection.flags import Flags
 from cmts_ros.gnss.epoch import Epoch
 from cmts_ros.gnss.errors import InputError
@@ -40,6 +41,7 @@ class Positioner:
         self._satellites = Satellites(self._settings)
         self._base = BaseStation()
         self._rtk = RtkGuidance()
+        self._deficit = Deficit()
         self._filter = Filter(self._settings.max_coast_s)
         self._odometry, self._missing, self._navigation = Streams(), MissingEpochs(), Navigation()
         self._before_gap = self._filter
@@ -103,7 +105,12 @@ class Positioner:
     def _solve(self, epoch: Epoch, navigation: Navigation, flags: Flags | None) -> Solution:
         satellites = self._base.correct(epoch, navigation, self._satellites.at(epoch, navigation))
         inputs = Inputs(
-            epoch, satellites, flags, ionosphere_coefficients(navigation), self._settings.elevation_mask_deg
+            epoch,
+            satellites,
+            flags,
+            ionosphere_coefficients(navigation),
+            self._settings.elevation_mask_deg,
+            self._deficit.update_db(epoch),
         )
         try:
             estimate = self._rtk.guide(epoch, with_kind(self._estimate(inputs), satellites), self._settings)

@@ -11,6 +11,11 @@ from cmts_ros.gnss.time import GpsTime
 
 # Beyond what orbit, clock, ionosphere and the ground's reflection do to a direct signal.
 HARMFUL_M = 6.0
+# A fix that is sure of itself tells errors down to half of that.
+_NOTABLE_SIGMAS = 3.0
+# While the direct signal arrives, an echo pulls the code only so far and takes only so much of the strength.
+# Beyond the line between these two, the signal is the reflection alone.
+_ECHO_M, _ECHO_DB = 16.0, 30.0
 
 
 class Verdict(IntEnum):
@@ -34,11 +39,12 @@ class Verdicts(PerChannel):
     used: Bools  # whether the fix relied on the signal
 
 
-def classify(error_m: Floats, sigma_m: Floats) -> Ints:
-    verdict = np.full(len(error_m), int(Verdict.UNKNOWN), dtype=np.uint8)
+def classify(error_m: Floats, sigma_m: Floats, lasting_m: Floats, deficit_db: Floats) -> Ints:
+    """`sigma_m` is that of the error's estimate, and `lasting_m` that of a direct signal's own error."""
     size_m = np.abs(error_m)
-    verdict[(size_m <= HARMFUL_M) & (sigma_m < HARMFUL_M)] = int(Verdict.DIRECT)
-    harmful = (size_m > HARMFUL_M) & (size_m > sigma_m)
-    verdict[harmful] = int(Verdict.MULTIPATH)
-    verdict[harmful & (error_m > 8.0)] = int(Verdict.REFLECTED)
+    limit_m = np.minimum(np.maximum(_NOTABLE_SIGMAS * np.hypot(sigma_m, lasting_m), HARMFUL_M / 2), HARMFUL_M)
+    wrong = size_m > np.maximum(limit_m, sigma_m)
+    verdict = ((size_m <= limit_m) & (sigma_m < HARMFUL_M)).astype(np.uint8)
+    verdict[wrong] = int(Verdict.MULTIPATH)
+    verdict[wrong & (error_m > 0) & (error_m / _ECHO_M + deficit_db / _ECHO_DB > 1)] = int(Verdict.REFLECTED)
     return verdict

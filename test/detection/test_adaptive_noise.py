@@ -28,6 +28,7 @@ def test_noise_is_learnt_from_the_receiver(sigma_m):
     verdicts = channels(200, 12, sigma_m=sigma_m).detect()
     assert 1.0 < np.median(verdicts.noise_m[100:]) / sigma_m < 2.5
     assert verdicts.flagged[20:].mean() < 0.01
+    assert 0.7 < np.median(verdicts.code_error_m[100:]) / sigma_m < 2.0
 
 
 def test_weak_signal_is_allowed_more_noise():
@@ -52,7 +53,7 @@ def test_lasting_multipath_is_not_learnt_as_normal(affected, from_s):
     table = channels(900, 14)
     fading_m = 3.0 * np.sin(table.time_s[:, None] * np.linspace(0.3, 0.7, affected))
     table.code_m[from_s:, -affected:] += fading_m[from_s:]
-    verdicts = table.detect()
+    verdicts = table.detect(tolerance_m=0.0)
     assert verdicts.flagged[-100:, -affected:].all()
     assert verdicts.flagged[-100:, :-affected].mean() < 0.02
 

@@ -66,10 +66,10 @@ def an_epoch():
     return filled(Epoch, time=TIME, channel=CHANNEL, frequency_hz=frequency_hz, **given)
 
 
-def some_flags(rows):
+def some_flags(rows, profile="paper"):
     integers = {"state": [0, 1, 2, 2], "reason": [10, 0, 1, 2], "source": [0, 1, 2, 1], "dof": [0, 300, 1, 9]}
     integers = {name: np.array(values)[:rows] for name, values in integers.items()}
-    return filled(Flags, rows, time=TIME, channel=CHANNEL[:rows], **integers)
+    return filled(Flags, rows, time=TIME, channel=CHANNEL[:rows], profile=profile, **integers)
 
 
 def a_solution(**changes):
@@ -141,10 +141,10 @@ def test_flags(wire, rows):
 @pytest.mark.parametrize("rows", [0, 1, 4])
 def test_fast_serializer_of_flags_agrees_with_the_general_one_at_every_alignment(wire, rows):
     encoder, _, send = wire
-    flags = some_flags(rows)
     for frame_id, profile in product(
         ("", "a", "äb", "gnss", "antenna", "gnss_link"), ("", "paper", "adaptive")
     ):
+        flags = some_flags(rows, profile)
         header = encoder.header(1_700_000_000_123_456_789, frame_id)
         message = encoder.multipath(header, flags, True, profile)
         assert_same(deserialize_flags(send.serialize(message)), flags)

@@ -40,6 +40,7 @@ def flags_at(time_s, channel=CHANNELS, **changes):
     columns = {entry.name: ones * 2.0 for entry in fields(Flags)}
     columns |= {"time": START.plus(time_s), "channel": channel, "state": ones * State.CLEAN.value}
     columns |= {"reason": ones * 0, "source": ones, "dof": ones * 10, "threshold": ones * 30.0}
+    columns["profile"] = "adaptive"
     return Flags(**columns | {name: np.array(values) for name, values in changes.items()})
 
 

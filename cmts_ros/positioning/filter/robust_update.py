@@ -7,11 +7,11 @@ import numpy as np
 from cmts_ros.gnss.arrays import Bools, Floats, Ints
 
 # A measurement that the loss leaves less than this share of its weight is a fault, and is left out.
-_LEAST_TRUST = 0.1
+LEAST_TRUST = 0.1
 
 # More passes than these change no fix by much.
 _WARM_PASSES, _COLD_PASSES = 3, 12
-_WITHDRAWAL = 0.3
+WITHDRAWAL = 0.3
 
 
 @dataclass(frozen=True)
@@ -63,13 +63,13 @@ def reweighted_update(
         trust = errors.dof / (errors.dof + residual * residual / (scale2 + allowance))
         weight = trust / scale2
         if not remaining:
-            weight[trust < _LEAST_TRUST] = 0.0
+            weight[trust < LEAST_TRUST] = 0.0
         weighted = design.T * weight
         scaled_after = np.linalg.inv(scaled_prior + weighted @ design)
         correction = scaled_after @ (weighted @ innovation)
         residual = innovation - design @ correction
         scale2 = np.where(residual > 0, long2, short2)
-        allowance = allowance * _WITHDRAWAL if cold else 0.0
+        allowance = allowance * WITHDRAWAL if cold else 0.0
 
     # The other elements follow through their correlation with those seen.
     gain = prior @ cross

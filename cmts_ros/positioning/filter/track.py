@@ -12,14 +12,15 @@ from cmts_ros.gnss.time import GpsTime
 from cmts_ros.positioning.estimate import UNKNOWN_MOTION, Estimate, Inputs, Motion
 from cmts_ros.positioning.filter.aiding import Aiding
 from cmts_ros.positioning.filter.oscillator import Oscillator
-from cmts_ros.positioning.filter.robust_update import Errors, Update
+from cmts_ros.positioning.filter.robust_update import LEAST_TRUST, Errors, Update
 from cmts_ros.positioning.filter.state import CLOCK, CLOCK_STEP, DRIFT, IONOSPHERE, PLACE, RATE, STEP, State
 from cmts_ros.positioning.integrity import CovarianceInflation, long_sigma_m, velocity_covariance_m2ps2
 from cmts_ros.positioning.measurements.carrier_steps import CarrierSteps
-from cmts_ros.positioning.measurements.error_model import ErrorModel, ReflectionIndicators
+from cmts_ros.positioning.measurements.error_model import ErrorScales, error_scales
 from cmts_ros.positioning.measurements.line_of_sight import LinesOfSight
 from cmts_ros.positioning.snapshot.least_squares import redundancy
 from cmts_ros.positioning.solution import Note, Use
+from cmts_ros.positioning.verdicts import HARMFUL_M
 
 # A range's error is new again after this time, or this distance past the buildings.
 _CODE_CORRELATION_S = 5.0
@@ -33,7 +34,7 @@ _VAGUE_M = 4.0
 # each one's capped so that a single fault does little, loosens the state once it is above the usual.
 _WORST_SHORT_LOSS = 2.0
 _USUAL_SHORTNESS = 0.15
-_LOOSENING_M2 = 200.0
+_LOOSENING_M2 = 100.0
 
 # The first epoch counted in full for its own fix, and must not outweigh the ones that follow.
 _FIRST_DOUBT_M2 = 25.0
@@ -59,7 +60,6 @@ class Track:
         self.state = State(sight.origin_m, sight.to_enu)
         self.time = time
         self.misfit = 0.0  # the mean loss of the last epoch's ranges
-        self._error_model = ErrorModel()
         self._inflation = CovarianceInflation()
         self._oscillator = Oscillator()
         self._interval_s = 0.0  # zero in the first epoch
@@ -82,26 +82,27 @@ class Track:
 
         rows = np.flatnonzero(sight.use == int(Use.USED))
         use, weight_per_m2 = sight.use.copy(), np.zeros(len(group))
+        checked = rows
         sigma_m, rate_sigma_mps = np.full((2, len(group)), np.nan)
         if aiding:
             aiding.begin(state, self.time, self._interval_s)
         if len(rows):
-            indicators = self._error_model.assess(inputs, sight, rows, self._interval_s)
+            scales = error_scales(inputs, sight, rows)
             geometry = np.ones((len(rows), 4))
             geometry[:, :3] = sight.gradient[rows]
             rate_sigma_mps[rows] = self._correct_motion(
-                geometry, sight.rate_mps[rows], step_m[rows], indicators, aiding
+                geometry, sight.rate_mps[rows], step_m[rows], scales, aiding
             )
         if aiding:
             aiding.correct(state)
         if len(rows):
-            errors = indicators.code_errors()
+            errors = scales.code_errors()
             update = self._correct_place(geometry, shapes_m[rows], sight.code_m[rows], group[rows], errors)
-            sigma_m[rows], weight_per_m2[rows] = errors.long, update.weight
-            use[rows] = _uses(update.weight == 0, inputs.flagged[rows])
+            ignored = _ignored(update.residual, update.weight)
+            sigma_m[rows], weight_per_m2[rows] = errors.long, update.weight * ~ignored
+            use[rows], checked = _uses(ignored, inputs.flagged[rows]), rows[update.weight > 0]
         self._carrier_steps.remember(inputs, sight, state.mean[:3])
 
-        used = weight_per_m2 > 0
         estimate = Estimate(
             sight=replace(sight, code_m=sight.code_m - shapes_m @ state.mean[IONOSPHERE]),
             offset_m=state.mean[:3].copy(),
@@ -112,7 +113,7 @@ class Track:
             sigma_m=sigma_m,
             rate_sigma_mps=rate_sigma_mps,
             weight_per_m2=weight_per_m2,
-            spare=redundancy(satellite_ids(inputs.epoch.channel[used]), group[used]),
+            spare=redundancy(satellite_ids(inputs.epoch.channel[checked]), group[checked]),
             notes=self._notes,
         )
         return aiding.annotate(state, estimate) if aiding else estimate
@@ -122,17 +123,15 @@ class Track:
         geometry: Floats,
         rate_mps: Floats,
         step_m: Floats,
-        indicators: ReflectionIndicators,
+        scales: ErrorScales,
         aiding: Aiding | None,
     ) -> Floats:
         """Update from Doppler and from the steps of cleared carriers. Returns Doppler's sigmas."""
         state, count, first = self.state, len(geometry), not self._interval_s
-        errors = indicators.motion_errors(
-            _ASSUMED_SPEED_MPS if first else self._speed_mps(), self._interval_s
-        )
+        errors = scales.motion_errors(_ASSUMED_SPEED_MPS if first else self._speed_mps(), self._interval_s)
         design = np.zeros((2 * count, len(_MOTION)))
         design[:count, :4] = design[count:, 4:] = geometry
-        measured = np.concatenate([rate_mps, np.where(indicators.cleared, step_m, np.nan)])
+        measured = np.concatenate([rate_mps, np.where(scales.cleared, step_m, np.nan)])
         innovation = measured - design @ state.mean[_MOTION]
         _drop_if_absurd(innovation[:count])
         self._follow_clock(DRIFT, innovation[:count], _CARRIER_CLOCK_JUMP)
@@ -217,6 +216,12 @@ def _drop_if_absurd(innovation_mps: Floats) -> None:
     known_mps = innovation_mps[np.isfinite(innovation_mps)]
     if len(known_mps) and median(np.abs(known_mps - median(known_mps))) > _ABSURD_MPS:
         innovation_mps[:] = np.nan
+
+
+def _ignored(residual_m: Floats, weight_per_m2: Floats) -> Bools:
+    """The faults, and the harmful ranges that weigh next to nothing beside the four that count most."""
+    slight = weight_per_m2 < LEAST_TRUST * sum(sorted(weight_per_m2.tolist())[-4:]) / 4
+    return (weight_per_m2 == 0) | (slight & (np.abs(residual_m) > HARMFUL_M))
 
 
 def _uses(left_out: Bools, flagged: Bools) -> Ints:

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import chdtri
 
+from cmts_ros.detection.flags import State
 from cmts_ros.gnss.arrays import Bools, Floats, Ints
 from cmts_ros.gnss.signals import satellite_ids
 from cmts_ros.positioning.estimate import UNKNOWN_MOTION, Estimate, Inputs, Motion
@@ -14,7 +15,14 @@ from cmts_ros.positioning.integrity import FLOOR_M2
 from cmts_ros.positioning.measurements.delays import band_of, system_of
 from cmts_ros.positioning.measurements.line_of_sight import LinesOfSight
 from cmts_ros.positioning.settings import PositioningSettings
-from cmts_ros.positioning.snapshot.least_squares import Fit, dilution, fit, redundancy, with_clocks
+from cmts_ros.positioning.snapshot.least_squares import (
+    VAGUE_PER_M2,
+    Fit,
+    dilution,
+    fit,
+    redundancy,
+    with_clocks,
+)
 from cmts_ros.positioning.solution import Note, Use
 
 # What orbits, clocks and the broadcast ionosphere leave in a range, however well the ranges happen to agree.
@@ -54,7 +62,10 @@ def solve_classic(inputs: Inputs, sight: LinesOfSight, settings: PositioningSett
     if settings.mode == "parity":
         notes = _exclude_by_parity(use, rows, design, sight.code_m[rows], settings)
     elif settings.mode == "cmts":
-        notes = _exclude_flagged(use, rows, inputs, sight)
+        if (error_m := inputs.sized_error_m) is None:
+            notes = _exclude_flagged(use, rows, inputs, sight)
+        else:
+            notes = _exclude_by_size(use, rows, design, np.fmax(error_m[rows], _LEAST_SIGMA_M), inputs)
 
     used = use <= int(Use.SUSPECT_KEPT)
     found = fit(design, sight.code_m[rows], used[rows].astype(float))
@@ -130,6 +141,28 @@ def _exclude_flagged(use: Ints, rows: Ints, inputs: Inputs, sight: LinesOfSight)
         use[row] = Use.SUSPECT_KEPT
         notes = Note.SUSPECTS_KEPT
     return notes
+
+
+def _exclude_by_size(use: Ints, rows: Ints, design: Floats, error_m: Floats, inputs: Inputs) -> Note:
+    """Leave out what is not clean, and take back as many of the least suspect as make the best fix."""
+    assert inputs.flags is not None
+    flagged = inputs.flagged[rows]
+    if not flagged.any():
+        return Note(0)
+    suspect = flagged | (inputs.flags.state[rows] != int(State.CLEAN)) & (error_m >= error_m[flagged].min())
+    order = np.lexsort((error_m, suspect))
+    # The normal matrix, and what the errors put into it, for the first one, two, ... signals in that order.
+    products = design[order, :, None] * design[order, None, :]
+    inverse = np.linalg.inv(products.cumsum(axis=0) + VAGUE_PER_M2 * np.eye(design.shape[1]))[:, :2]
+    spread_m2 = (products * error_m[order, None, None] ** 2).cumsum(axis=0)
+    horizontal_m2 = np.einsum("kij,kjl,kil->k", inverse, spread_m2, inverse)
+    counts = np.arange(1, len(rows) + 1)
+    clocks = (design[order, 3:].cumsum(axis=0) > 0).sum(axis=1)
+    allowed = (counts >= np.count_nonzero(~suspect)) & (counts > 3 + clocks)
+    kept = int(np.where(allowed, horizontal_m2, np.inf).argmin()) + 1 if allowed.any() else len(rows)
+    use[rows[flagged]] = Use.SUSPECT_KEPT
+    use[rows[order[kept:]]] = Use.MULTIPATH
+    return Note.SUSPECTS_KEPT if flagged[order[:kept]].any() else Note(0)
 
 
 def _motion(sight: LinesOfSight, used: Bools) -> tuple[Motion, float]:

@@ -12,7 +12,7 @@ from cmts_ros.positioning.measurements.line_of_sight import lengths
 from cmts_ros.positioning.measurements.satellites import SatelliteStates
 
 # So vague that it never moves an answer, and yet a clock whose signals are all left out stays solvable.
-_VAGUE_PER_M2 = 1e-10
+VAGUE_PER_M2 = 1e-10
 
 # From below any mine to above any balloon, about the equator's radius; the poles are 21 km lower.
 _HEIGHT_LIMITS_M = (-35_000.0, 100_000.0)
@@ -36,7 +36,7 @@ def fit(design: Floats, measured: Floats, weight: Floats) -> Fit:
     level = measured[weight.argmax()]  # taken out, since a clock may be thousands of kilometres off
     weighted = design.T * weight
     normal = weighted @ design
-    normal.flat[:: len(normal) + 1] += _VAGUE_PER_M2
+    normal.flat[:: len(normal) + 1] += VAGUE_PER_M2
     covariance = np.linalg.inv(normal)
     state = covariance @ (weighted @ (measured - level))
     state[3:] += level
@@ -53,9 +53,7 @@ def dilution(satellite: Ints, gradient: Floats, clock_group: Ints) -> tuple[floa
     first = np.ones(len(satellite), dtype=bool)
     first[1:] = satellite[1:] != satellite[:-1]
     design = with_clocks(gradient[first], clock_group[first])
-    east, north, up = np.linalg.inv(design.T @ design + _VAGUE_PER_M2 * np.eye(design.shape[1])).diagonal()[
-        :3
-    ]
+    east, north, up = np.linalg.inv(design.T @ design + VAGUE_PER_M2 * np.eye(design.shape[1])).diagonal()[:3]
     return float(np.sqrt(abs(east + north))), float(np.sqrt(abs(up)))
 
 

@@ -1,0 +1,98 @@
+"""The indicators of a reflection that one receiver shows without a position."""
+
+import math
+
+import numpy as np
+
+from cmts_ros.detection.bands import BandComparison
+from cmts_ros.detection.deficit import Deficit
+from cmts_ros.detection.differences import Differences
+from cmts_ros.detection.error_size import LARGEST_M
+from cmts_ros.gnss.alignment import Alignment
+from cmts_ros.gnss.arrays import Floats, Ints
+from cmts_ros.gnss.epoch import Epoch
+
+NAMES = ("constant", "deficit", "fading", "scatter", "level", "continuity", "excess", "alone", "surroundings")
+
+# What is remembered of each channel, and for how many seconds.
+_DEFICIT, _SLOW_DEFICIT, _FADING, _SCATTER, _CONTINUITY, _MOVE, _LEVEL = range(7)
+_MEMORY_S = np.array([1.0, 3.0, 5.0, 4.0, 20.0, 3.0, 60.0])
+_SURROUNDINGS_MEMORY_S = 10.0
+
+# Lengths count by their logarithm above these, and hardly at all below.
+_QUIET_M, _SHORT_M, _STEADY_DB = 0.3, 3.0, 0.3
+_USUAL_FADING_DB = 1.0
+# How far white noise lies above its own lowest of some tens of samples.
+_NOISE_LEVEL_SIGMAS = 2.0
+# The mean logarithm of the levels in a light street. Deeper ones add little to a signal's own signs.
+_STREET_LEVEL = 1.5
+# Further below the strongest signals than any antenna's pattern puts a direct one.
+_UNVOUCHED_DB = 20.0
+
+
+class Indicators:
+    """Remembers every channel that it has seen: a reflection outlasts a short loss of the signal."""
+
+    def __init__(self) -> None:
+        self._channel = np.zeros(0, dtype=np.int64)
+        self._memory = np.zeros((len(_MEMORY_S), 0))
+        self._deficit = Deficit()
+        self._bands = BandComparison()
+        self._surroundings = 0.0
+        self._age_s = 0.0
+
+    def update(self, epoch: Epoch, new: Differences, white_m2: Floats, interval_s: float) -> Floats:
+        """A row for each of `NAMES`, and a column for each channel."""
+        deficit_db = self._deficit.update_db(epoch)
+        columns = self._columns(epoch, deficit_db)
+        self._age_s += interval_s
+        kept = np.exp(-interval_s / _MEMORY_S)
+        self._memory[_CONTINUITY:] *= kept[_CONTINUITY:, None]
+        memory, gain = self._memory[:, columns], (1 - kept).tolist()
+        followed = np.isfinite(new.step_m)
+        step_m = np.minimum(np.fmax(new.step_m, -LARGEST_M), LARGEST_M) * followed
+
+        memory[_DEFICIT] += gain[_DEFICIT] * (deficit_db - memory[_DEFICIT])
+        memory[_SLOW_DEFICIT] += gain[_SLOW_DEFICIT] * (deficit_db - memory[_SLOW_DEFICIT])
+        fading_db = np.where(epoch.cn0_dbhz > 0, np.abs(deficit_db - memory[_SLOW_DEFICIT]), _USUAL_FADING_DB)
+        memory[_FADING] += gain[_FADING] * (fading_db - memory[_FADING])
+        memory[_MOVE] = (memory[_MOVE] + step_m) * followed
+        memory[_SCATTER] += gain[_SCATTER] * followed * (np.abs(memory[_MOVE]) - memory[_SCATTER])
+        memory[_CONTINUITY] += gain[_CONTINUITY] * followed
+        # Reflections only lengthen a range, so the lowest recent level is the best guess at the direct one.
+        memory[_LEVEL] = np.maximum(memory[_LEVEL] + step_m, 0.0)
+        self._memory[:, columns] = memory
+
+        # The receiver's own white noise, as its best signal has it, moves a code without any reflection.
+        noise_m = math.sqrt(white_m2.min(initial=math.inf))
+        scatter_m = np.maximum(memory[_SCATTER] - noise_m, 0.0)
+        level_m = np.maximum(memory[_LEVEL] - _NOISE_LEVEL_SIGMAS * noise_m, 0.0)
+        table = np.ones((len(NAMES), len(epoch)))
+        table[1] = memory[_DEFICIT]
+        table[2] = np.log1p(memory[_FADING] / _STEADY_DB)
+        table[3] = np.log1p(scatter_m / _QUIET_M)
+        table[4] = np.log1p(level_m / _SHORT_M)
+        table[5] = memory[_CONTINUITY]
+        excess_m, table[7] = self._bands.update(epoch.channel, epoch.pseudorange_m, interval_s)
+        table[6] = np.log1p(excess_m / _SHORT_M)
+        if count := np.count_nonzero(followed):
+            mean = float(np.log1p(level_m / _QUIET_M) @ followed) / count
+            share = min(interval_s / min(self._age_s, _SURROUNDINGS_MEMORY_S), 1.0)
+            self._surroundings += share * (mean - self._surroundings)
+        # Quiet surroundings vouch for a weak signal only while its carrier holds.
+        unvouched = np.minimum(memory[_DEFICIT] / _UNVOUCHED_DB, 1.0) * ~new.by_carrier
+        table[8] = np.maximum(math.tanh(self._surroundings / _STREET_LEVEL), unvouched)
+        return table
+
+    def _columns(self, epoch: Epoch, deficit_db: Floats) -> Ints:
+        """Where the epoch's channels are in the memory, which grows by those that are new."""
+        columns = self._channel.searchsorted(epoch.channel)
+        if len(self._channel) and (self._channel.take(columns, mode="clip") == epoch.channel).all():
+            return columns
+        rows = Alignment(self._channel, channel := np.union1d(self._channel, epoch.channel))
+        self._channel, self._memory = channel, rows.carry(self._memory, 0.0)
+        columns = channel.searchsorted(epoch.channel)
+        new = ~rows.known[columns]
+        self._memory[: _SLOW_DEFICIT + 1, columns[new]] = deficit_db[new]
+        self._memory[_FADING, columns[new]] = _USUAL_FADING_DB
+        return columns
