@@ -51,7 +51,9 @@ def run(arguments: argparse.Namespace) -> None:
                     show(done, scene.epochs)
                 yield step
 
-    paths = write_files(arguments.output, counted_steps(), with_imu=scene.imu_rate_hz > 0)
+    paths = write_files(
+        arguments.output, counted_steps(), with_imu=scene.imu_rate_hz > 0, with_wheels=scene.wheel_rate_hz > 0
+    )
     total = receptions.total()
     shares = (
         f"{receptions[kind] / max(total, 1):.1%} {kind.name.lower().replace('_', ' ')}" for kind in Reception

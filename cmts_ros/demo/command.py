@@ -50,6 +50,8 @@ def _parse() -> argparse.Namespace:
         "--speed", type=float, default=0.0, help="multiple of real time (default: 0, as fast as the nodes go)"
     )
     add("--date", default="", metavar="YYYY-MM-DD", help="the day of an RTCM recording with no ephemeris")
+    add("--odometry", type=Path, metavar="FILE", help="the recording's speed and yaw rate: a table or a bag")
+    add("--scene", choices=simulation.SCENES, default="tunnel", help="what to simulate (default: tunnel)")
     add("--no-detector", action="store_true", help="keep the flags from the solver")
     options.add_settings(parser, "positioning", PositioningSettings)
     options.add_settings(parser, "detector", DetectorSettings)
@@ -59,14 +61,27 @@ def _parse() -> argparse.Namespace:
 def _run(arguments: argparse.Namespace) -> None:
     fixes, flags = arguments.out / "fixes.csv", arguments.out / "flags.csv"
     page = arguments.report or arguments.out / "report.html"
-    check_outputs([fixes, flags, page], [*arguments.files, arguments.truth])
-    driver = DriverSettings(source=_source(arguments.files), speed=arguments.speed, date=arguments.date)
+    check_outputs([fixes, flags, page], [*arguments.files, arguments.truth, arguments.odometry])
+    scene = None if arguments.files else simulation.SCENES[arguments.scene]
+    if scene and arguments.odometry:
+        raise InputError("--odometry is for a recording; name its files too")
+    has_wheels = bool(arguments.odometry or (scene and scene.wheel_rate_hz))
+    if scene and not arguments.antenna:
+        arguments.antenna = "{} {} 0".format(*scene.antenna_m)
+    driver = DriverSettings(
+        source=_source(arguments.files) or f"{SIMULATOR}:{arguments.scene}",
+        speed=arguments.speed,
+        date=arguments.date,
+        odometry_file=str(arguments.odometry or ""),
+        stamp="gnss" if has_wheels else "ros",  # arrivals would say nothing of a replay that hurries
+    )
     positioning = options.settings_from(arguments, PositioningSettings)
     parameters = (
         asdict(driver) | asdict(positioning) | asdict(options.settings_from(arguments, DetectorSettings))
     )
     parameters["use_flags"] = not arguments.no_detector
-    title = ", ".join(path.name for path in arguments.files) or f"The simulated {simulation.DEFAULT_SCENE}"
+    parameters["odom_topic"] = "wheels" * has_wheels
+    title = ", ".join(path.name for path in arguments.files) or f"The simulated {arguments.scene}"
     report = Report(title, _truth(arguments), positioning)
     with ExitStack() as stack:
         fixes_file, flags_file = (
@@ -92,7 +107,7 @@ def _source(files: list[Path]) -> str:
             raise InputError(f"{path}: {'not a recording' if path.exists() else 'no such file'}")
     # A file may be called `sim` or `auto`.
     names = [f"./{path}" if len(path.parts) == 1 else str(path) for path in files]
-    return join_files(names) or SIMULATOR
+    return join_files(names)
 
 
 def _truth(arguments: argparse.Namespace) -> Truth | None:
@@ -101,4 +116,4 @@ def _truth(arguments: argparse.Namespace) -> Truth | None:
         if truth.remark:
             logging.getLogger("cmts_ros").warning("%s: %s", arguments.truth, truth.remark)
         return truth
-    return None if arguments.files else simulation.truth(simulation.SCENES[simulation.DEFAULT_SCENE])
+    return None if arguments.files else simulation.truth(simulation.SCENES[arguments.scene])

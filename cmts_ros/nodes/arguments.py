@@ -38,7 +38,16 @@ OPTIONS = {
 PUBLISHED = {
     "driver": ("observations", "navigation", "receiver/fix", "corrections"),
     "detector": ("multipath",),
-    "positioning": ("fix", "velocity", "velocity/body", "solution", "verdicts", "heading", "odometry"),
+    "positioning": (
+        "fix",
+        "velocity",
+        "velocity/body",
+        "solution",
+        "verdicts",
+        "heading",
+        "orientation",
+        "odometry",
+    ),
 }
 # These are drawn only for a subscriber, and not recorded.
 PICTURES = ("markers/sky", "markers/track")

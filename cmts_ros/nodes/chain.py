@@ -42,7 +42,7 @@ def replay(parameters: Mapping[str, Any]) -> Generator[tuple[Paired, Solution], 
         for name in ("driver", "detector", "positioning"):
             pacing = ["-r", f"solution:={COLLECTED}"] if name == "driver" else []
             nodes[name] = start_node(name, namespace, parameters, ["--log-level", "warn", *pacing])
-        yield from _collect(Collector(namespace), nodes)
+        yield from _collect(Collector(namespace, has_wheels=bool(parameters.get("odom_topic"))), nodes)
     finally:
         stop_nodes(nodes.values())
         rclpy.shutdown()

@@ -19,6 +19,7 @@ from cmts_ros.nodes.replay import FlowControl, Pacer
 from cmts_ros.nodes.settings import DriverSettings
 from cmts_ros.nodes.sources import replayed_records
 from cmts_ros.nodes.topics import ENCODER, EPOCHS, LATCHED
+from cmts_ros.nodes.wheels_replay import WheelsReplay
 from cmts_ros.receiver import LinkState, Receiver, ReceiverSettings, is_live
 from cmts_ros.receiver.corrections.relay import Relay
 
@@ -50,6 +51,9 @@ class DriverNode(ChainNode):
         self._fix: ReceiverFix | None = None
         self._stop = threading.Event()
         self._flow_control = None if self._receiver else FlowControl(self, self._observations, self._stop)
+        self._wheels = WheelsReplay.of(self, self._settings.source, self._settings.odometry_file)
+        if self._wheels and self._receiver:
+            raise InputError("odometry_file is for a recording; give a live robot's wheels as odom_topic")
         self._reader = threading.Thread(target=self._read, daemon=True)
 
     def start(self) -> None:
@@ -78,6 +82,8 @@ class DriverNode(ChainNode):
             values |= {"signals": len(epoch), "simulated": epoch.simulated}
         if (fix := self._fix) is not None:
             values["rtk"] = fix.rtk.name.lower()
+        if self._wheels:
+            values["wheel_subscribers"] = self._wheels.publisher.get_subscription_count()
         if self._receiver is None:
             if epoch is None:
                 return Health(Level.WARN, "waiting for subscribers", values)
@@ -154,6 +160,8 @@ class DriverNode(ChainNode):
                 flow_control.gather(self._settings.wait_for_subscribers)
                 gathered = True
             if isinstance(record, Epoch):
+                if self._wheels:
+                    self._wheels.send_up_to(record.time, pacer.wait_for, self._sample_header)
                 pacer.wait_for(record.time)
                 flow_control.admit(record.time)
             elif isinstance(record, ReceiverFix) and pacer.is_next(record.time):
@@ -200,6 +208,10 @@ class DriverNode(ChainNode):
             stamp_ns = self.get_clock().now().nanoseconds
             self._stamped = instant, stamp_ns
         return ENCODER.header(stamp_ns, self._settings.frame_id)
+
+    def _sample_header(self, instant: GpsTime) -> Any:
+        leap_s = self._navigation.current.leap_s
+        return self._stamp_now(ENCODER.header(instant.unix_ns(leap_s), self._settings.frame_id))
 
     def _stamp_now(self, header: Any) -> Any:
         """The header of a repeat that no epoch has prompted."""

@@ -47,6 +47,10 @@ class Pairing:
         self._latest = Navigation()
         self._now_s = 0.0
 
+    @property
+    def is_waiting(self) -> bool:
+        return bool(self._waiting)
+
     def add_epoch(self, header: Any, epoch: Epoch, revision: int) -> None:
         self._waiting.append(_Waiting(header, epoch, revision, self._now_s))
 

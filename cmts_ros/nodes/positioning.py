@@ -1,25 +1,23 @@
 """The positioning node: `observations`, `multipath` and `navigation` in; fix, velocity and solution out."""
 
+import math
 import time
+from collections import deque
 from typing import Any
 
-import numpy as np
-from geometry_msgs.msg import TwistWithCovarianceStamped
-from rclpy.exceptions import InvalidTopicNameException
-from rclpy.qos import qos_profile_sensor_data
-from sensor_msgs.msg import Imu, NavSatFix
+from sensor_msgs.msg import NavSatFix
 from std_msgs.msg import Header
 from visualization_msgs.msg import MarkerArray
 
 from cmts_ros import msg
-from cmts_ros.gnss import Epoch, InputError
-from cmts_ros.gnss.arrays import Floats
+from cmts_ros.gnss import Epoch, Odometry
 from cmts_ros.messages import corrections_from, navigation_from, time_from
 from cmts_ros.nodes.base import TICK_S, EpochConsumer, Health, Level
-from cmts_ros.nodes.body import BodyFrame
 from cmts_ros.nodes.markers import Track, sky_markers
+from cmts_ros.nodes.motion_inputs import MotionInputs
 from cmts_ros.nodes.pairing import Paired, Pairing
 from cmts_ros.nodes.parameters import declare
+from cmts_ros.nodes.pose_outputs import PoseOutputs
 from cmts_ros.nodes.settings import WiringSettings
 from cmts_ros.nodes.topics import (
     ENCODER,
@@ -30,11 +28,8 @@ from cmts_ros.nodes.topics import (
     flags_from_serialized,
     stamp_ns,
 )
-from cmts_ros.positioning import Positioner, PositioningSettings, Solution
+from cmts_ros.positioning import Note, Positioner, PositioningSettings, Solution
 from cmts_ros.positioning.settings import TUNABLE
-
-# GNSS measures no rate of turn, and consumers read a variance of zero as perfect.
-_UNKNOWN_VARIANCE = 1e6
 
 
 class PositioningNode(EpochConsumer):
@@ -45,14 +40,15 @@ class PositioningNode(EpochConsumer):
         self._pairing = Pairing(
             wiring.pairing_timeout_s, QUEUE_EPOCHS, KEPT_REVISIONS, use_flags=wiring.use_flags
         )
-        self._body, self._track = BodyFrame(wiring), Track()
+        self._awaiting_odometry: deque[Paired] = deque()
+        self._track = Track()
+        self._fault = ""  # of the odometry, since the last report
         self._last: tuple[Paired, Solution] | None = None
         self._without_flags = 0
-        self._flags_stopped = self._lacks_orientation = self._had_fix = False
+        self._flags_stopped = self._had_fix = False
 
         self._fix = self.advertise(NavSatFix, "fix", EPOCHS)
-        self._velocity = self.advertise(TwistWithCovarianceStamped, "velocity", EPOCHS)
-        self._body_velocity = self.advertise(TwistWithCovarianceStamped, "velocity/body", EPOCHS)
+        self._pose = PoseOutputs(self, wiring, self._positioner.settings.antenna_m)
         self._solution = self.advertise(msg.Solution, "solution", EPOCHS)
         self._verdicts = self.advertise(msg.Verdicts, "verdicts", EPOCHS)
         self._sky_view = self.advertise(MarkerArray, "markers/sky", 1)
@@ -61,11 +57,7 @@ class PositioningNode(EpochConsumer):
         self.create_subscription(msg.Corrections, "corrections", self._on_corrections, EPOCHS)
         if wiring.use_flags:
             self.create_subscription(msg.Multipath, "multipath", self._on_multipath, EPOCHS, raw=True)
-        if wiring.imu_topic:
-            try:
-                self.create_subscription(Imu, wiring.imu_topic, self._on_imu, qos_profile_sensor_data)
-            except InvalidTopicNameException:
-                raise InputError(f"imu_topic must be a name such as /imu, not {wiring.imu_topic!r}") from None
+        self._motion = MotionInputs(self, wiring, self._on_twist, self._on_imu)
 
     def on_epoch(self, message: Any, epoch: Epoch) -> None:
         self._pairing.add_epoch(message.header, epoch, message.navigation_revision)
@@ -73,6 +65,7 @@ class PositioningNode(EpochConsumer):
 
     def tick(self) -> None:
         self._pairing.pass_time(TICK_S)
+        self._motion.tick(TICK_S, bool(self._awaiting_odometry))
         self._solve_what_is_ready()
         self._draw()
 
@@ -80,6 +73,7 @@ class PositioningNode(EpochConsumer):
         values: dict[str, Any] = {
             "epochs_without_flags": self._without_flags,
             "subscribers": self._solution.get_subscription_count(),
+            "heading_subscribers": self._pose.heading.get_subscription_count(),
             "verdict_subscribers": self._verdicts.get_subscription_count(),
         }
         if self._last is None:
@@ -95,12 +89,24 @@ class PositioningNode(EpochConsumer):
         values |= {"hdop": solution.hdop, "hpl_m": solution.hpl_m}
         values["ephemerides"] = len(paired.navigation.ephemerides)
         troubles = ["no flags from the detector"] * self._flags_stopped
-        troubles += [f"no orientation on {self._wiring.imu_topic}"] * self._lacks_orientation
+        if learnt := self._positioner.calibration:
+            values |= {"heading_deg": solution.heading_deg, "heading_sigma_deg": solution.heading_sigma_deg}
+            values |= {
+                "speed_error_percent": 100 / learnt.speed_scale - 100,
+                "odometry_lag_ms": 1e3 * learnt.lag_s,
+            }
+            values["gyro_bias_degps"] = math.degrees(learnt.gyro_bias_radps)
+        fault, self._fault = solution.odometry_fault or self._fault, ""
+        troubles += [fault] * bool(fault) + self._odometry_troubles()
         level = Level.OK if solution.is_good and not troubles else Level.WARN
-        message = "; ".join([_in_words(solution), *troubles])
-        return self.with_input_health(
+        words = _in_words(solution)
+        message = "; ".join([words, *(trouble for trouble in troubles if trouble not in words)])
+        health = self.with_input_health(
             Health(level if solution.has_position else Level.ERROR, message, values)
         )
+        if Note.DEAD_RECKONING in solution.notes and message not in health.message:
+            health.message += f"; {message}"
+        return health
 
     def _retune(self, settings: PositioningSettings) -> None:
         self._positioner.settings = settings
@@ -121,39 +127,75 @@ class PositioningNode(EpochConsumer):
         self._pairing.add_navigation(message.revision, navigation)
         self._solve_what_is_ready()
 
+    def _on_twist(self, message: Any) -> None:
+        if self._pose.transform:
+            self._pose.transform.add(message)
+        self._follow_odometry()
+
     def _on_imu(self, message: Any) -> None:
-        self._body.add(stamp_ns(message.header), message)
+        self._pose.body.add(stamp_ns(message.header), message)
+        self._follow_odometry()
+
+    def _follow_odometry(self) -> None:
+        if self._awaiting_odometry:
+            self._solve_what_is_ready()
+        elif not self._pairing.is_waiting:
+            for sample in self._motion.odometry.overdue():
+                self._take(sample)
+
+    def _take(self, sample: Odometry) -> None:
+        self._positioner.add_odometry(sample)
+        self._publish_reckoned(self._positioner.dead_reckon())
 
     def _solve_what_is_ready(self) -> None:
-        for paired in self._pairing.ready():
-            started_s = time.perf_counter()
-            solution = self._positioner.update(paired.epoch, paired.navigation, paired.flags)
-            self._fix.publish(ENCODER.fix(paired.header, solution))
-            self._publish_velocities(paired.header, solution)
-            if self._verdicts.get_subscription_count():  # else its encoding would delay the solution
-                self._verdicts.publish(ENCODER.verdicts(paired.header, solution))
-            self._solution.publish(ENCODER.solution(paired.header, solution))
+        waiting = self._awaiting_odometry
+        waiting.extend(self._pairing.ready())
+        while waiting and (
+            self._motion.have_reached(stamp_ns(waiting[0].header)) or len(waiting) > QUEUE_EPOCHS
+        ):
+            paired, started_s = waiting.popleft(), time.perf_counter()
+            for sample in self._motion.odometry.up_to_epoch(paired.epoch.time, stamp_ns(paired.header)):
+                self._take(sample)
+            self._publish_reckoned(self._positioner.dead_reckon(paired.epoch.time))
+            self._publish(paired, self._positioner.update(paired.epoch, paired.navigation, paired.flags))
             self.count_epoch(paired.header, started_s)
-            self._track.add(solution)
-            self._last = paired, solution
-            self._tell_changes(paired, solution)
+            self._tell_of_flags(paired)
 
-    def _publish_velocities(self, header: Any, solution: Solution) -> None:
-        enu = solution.velocity_enu_mps, solution.velocity_covariance_enu_m2ps2
-        # A twist has no status, so a doubtful one is not sent at all.
-        if not (solution.is_good and np.isfinite(enu[0]).all() and np.isfinite(enu[1]).all()):
-            return
-        self._velocity.publish(_twist(header, self._wiring.velocity_frame_id, *enu))
-        if self._wiring.imu_topic:
-            body = self._body.rotate(stamp_ns(header), *enu)
-            self._lacks_orientation = body is None
-            if body is not None:
-                self._body_velocity.publish(_twist(header, self._wiring.body_frame_id, *body))
-            else:
-                topic = self._wiring.imu_topic
-                self.warn("imu", f"no velocity/body: {topic} has no orientation stamped near the epoch")
+    def _publish_reckoned(self, solutions: list[Solution]) -> None:
+        """Each is stamped as its epoch would have been."""
+        clock = self._motion.odometry.clock
+        for solution in solutions:
+            assert self._last
+            last, _ = self._last
+            header = ENCODER.header(clock.instant_ns(solution.time) + clock.delay_ns, last.header.frame_id)
+            self._publish(Paired(header, Epoch.build(solution.time, []), last.navigation, None), solution)
 
-    def _tell_changes(self, paired: Paired, solution: Solution) -> None:
+    def _publish(self, paired: Paired, solution: Solution) -> None:
+        self._fix.publish(ENCODER.fix(paired.header, solution))
+        learnt = self._positioner.calibration
+        wheels_ns = self._motion.odometry.clock.instant_ns(
+            solution.time.plus(learnt.lag_s if learnt else 0.0)
+        )
+        self._pose.publish(paired.header, solution, wheels_ns, learnt.yaw_rate_radps if learnt else math.nan)
+        if self._verdicts.get_subscription_count():  # else its encoding would delay the solution
+            self._verdicts.publish(ENCODER.verdicts(paired.header, solution))
+        self._solution.publish(ENCODER.solution(paired.header, solution))
+        self._track.add(solution)
+        self._last = paired, solution
+        self._tell_changes(solution)
+
+    def _odometry_troubles(self) -> list[str]:
+        """What is wrong with the robot's topics. The solution itself says what is wrong with their values."""
+        troubles = [self._motion.trouble] * bool(self._motion.trouble) + self._pose.troubles
+        if (
+            self._wiring.imu_topic
+            and self._pose.lacks_attitude
+            and self._motion.odometry.gyro.newest_ns is None
+        ):
+            troubles.append(f"no orientation on {self._wiring.imu_topic} near the epoch's stamp, and no gyro")
+        return troubles
+
+    def _tell_of_flags(self, paired: Paired) -> None:
         stopped = self._wiring.use_flags and not self._pairing.awaits_flags
         self._without_flags += self._wiring.use_flags and paired.flags is None
         if stopped and not self._flags_stopped:
@@ -161,6 +203,13 @@ class PositioningNode(EpochConsumer):
         elif self._flags_stopped and not stopped:
             self.get_logger().info("flags are back", throttle_duration_sec=30.0)
         self._flags_stopped = stopped
+
+    def _tell_changes(self, solution: Solution) -> None:
+        if solution.odometry_fault:
+            self._fault = solution.odometry_fault
+            self.warn(f"odometry: {self._fault[:22]}", f"odometry is left out: {self._fault}")
+        for trouble in self._odometry_troubles():
+            self.warn(trouble[:10], trouble)
         if solution.is_good and not self._had_fix:
             self._had_fix = True
             place = f"{solution.lat_deg:.6f}, {solution.lon_deg:.6f}"
@@ -183,16 +232,6 @@ class PositioningNode(EpochConsumer):
 def _in_words(solution: Solution) -> str:
     status = solution.status.name.lower().replace("_", " ")
     return f"{status} ({solution.detail})" if solution.detail else status
-
-
-def _twist(header: Any, frame_id: str, velocity_mps: Floats, covariance_m2ps2: Floats) -> Any:
-    message = TwistWithCovarianceStamped(header=Header(stamp=header.stamp, frame_id=frame_id))
-    linear = message.twist.twist.linear
-    linear.x, linear.y, linear.z = velocity_mps.tolist()
-    covariance = _UNKNOWN_VARIANCE * np.eye(6)
-    covariance[:3, :3] = covariance_m2ps2
-    message.twist.covariance = covariance.ravel()
-    return message
 
 
 NODE = PositioningNode

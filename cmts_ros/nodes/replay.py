@@ -139,4 +139,7 @@ class FlowControl:
         follower.unread = None
         message = deserialize_message(serialized, follower.kind)
         instant = GpsTime(message.gps_week, message.gps_tow_s)
-        follower.answered = max((n for n, sent in self._sent if sent == instant), default=follower.answered)
+        # Dead reckoning makes solutions between the epochs, once all those before have been solved.
+        passed = [n for n, sent in self._sent if sent < instant and follower.kind is Solution]
+        same = [n for n, sent in self._sent if sent == instant]
+        follower.answered = max(same or [follower.answered, *passed])

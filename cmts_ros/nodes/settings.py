@@ -6,12 +6,11 @@ from typing import Any
 
 from cmts_ros.detection import DetectorSettings
 from cmts_ros.gnss.errors import InputError
-from cmts_ros.gnss.settings import Settings, Spec, setting
+from cmts_ros.gnss.settings import Settings, Spec, numbers, setting
+from cmts_ros.messages.motion import TURN_DEG, MotionSettings
 from cmts_ros.positioning import PositioningSettings
 from cmts_ros.receiver import ReceiverSettings
 from cmts_ros.receiver.corrections.settings import CorrectionSettings
-
-_TURN_DEG = (-360.0, 360.0)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -37,6 +36,7 @@ class DriverSettings(Settings):
     wait_for_recorder: bool = setting(
         False, "start when `ros2 bag record` has subscribed, or after 30 s; implied by `record`"
     )
+    odometry_file: str = setting("", "a table or bag of odometry, to replay on `wheels` with the source")
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -52,7 +52,7 @@ class DriverSettings(Settings):
 
 
 @dataclass(frozen=True, kw_only=True)
-class WiringSettings(Settings):
+class WiringSettings(MotionSettings):
     """How the positioning node meets the rest of the robot."""
 
     use_flags: bool = setting(True, "if false, solve without the detector and do not wait for it")
@@ -63,14 +63,28 @@ class WiringSettings(Settings):
         limits=(0.25, 600.0),
     )
     velocity_frame_id: str = setting("gnss_enu", "the name of the east-north-up frame at the antenna")
-    imu_topic: str = setting("", "sensor_msgs/Imu whose orientation gives `velocity/body`; empty for none")
     body_frame_id: str = setting("base_link", "the frame of `velocity/body`")
-    imu_roll_deg: float = setting(0.0, "roll of the IMU in the body frame", unit="deg", limits=_TURN_DEG)
-    imu_pitch_deg: float = setting(0.0, "pitch of the IMU in the body frame", unit="deg", limits=_TURN_DEG)
-    imu_yaw_deg: float = setting(0.0, "yaw of the IMU in the body frame", unit="deg", limits=_TURN_DEG)
+    imu_yaw_deg: float = setting(0.0, "yaw of the IMU in the body frame", unit="deg", limits=TURN_DEG)
     imu_heading_offset_deg: float = setting(
-        0.0, "added to the IMU's yaw, so that 0 is true east", unit="deg", limits=_TURN_DEG
+        0.0, "added to the IMU's yaw, so that 0 is true east", unit="deg", limits=TURN_DEG
     )
+    base_frame_id: str = setting("base_link", "the robot's frame, for `heading` and `odometry`")
+    map_frame_id: str = setting("map", "the frame of `odometry`: east, north and up from the datum")
+    datum: str = setting(
+        "", "`latitude longitude` of the map's origin, and its height if wanted; empty for the first good fix"
+    )
+    publish_tf: bool = setting(False, "publish the transform from the map's frame to that of `odom_topic`")
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        lat_deg, lon_deg, *height_m = self.datum_numbers() or (0.0, 0.0)
+        if abs(lat_deg) > 90 or abs(lon_deg) > 180 or abs(sum(height_m)) > 1e5:
+            raise InputError(f"datum must be a latitude and then a longitude, in degrees, not {self.datum!r}")
+        if self.publish_tf and not self.odom_topic:
+            raise InputError("publish_tf needs the wheels' pose; name its topic as odom_topic")
+
+    def datum_numbers(self) -> list[float]:
+        return numbers("datum", self.datum, "latitude longitude", "lat lon height") if self.datum else []
 
 
 # Each field of these records is a parameter of that node, and an argument of the launch file.

@@ -7,10 +7,14 @@ import shlex
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from cmts_ros.gnss.errors import InputError
 from cmts_ros.gnss.records import Record
 from cmts_ros.recordings import read_records
+
+if TYPE_CHECKING:
+    from cmts_ros.simulation import Scene
 
 SIMULATOR = "sim"
 
@@ -46,15 +50,23 @@ def split_files(source: str, parameter: str = "source") -> list[Path]:
 def replayed_records(
     source: str, date: datetime.date | None = None, base: str = "", base_position: str = ""
 ) -> Iterator[Record]:
-    kind, _, scene = source.partition(":")
-    if kind != SIMULATOR:
+    if (scene := simulated_scene(source)) is None:
         files = split_files(base, "base") if base else []
         return read_records(split_files(source), date=date, base=files, base_position=base_position)
     if base:
         raise InputError("base is for a recording, and not for a simulated scene; leave it out")
     from cmts_ros import simulation
 
+    return simulation.records(scene)
+
+
+def simulated_scene(source: str) -> "Scene | None":
+    kind, _, scene = source.partition(":")
+    if kind != SIMULATOR:
+        return None
+    from cmts_ros import simulation
+
     scene = scene or simulation.DEFAULT_SCENE
     if scene not in simulation.SCENES:
         raise InputError(f"source {source}: no such scene; there are {', '.join(simulation.SCENES)}")
-    return simulation.records(simulation.SCENES[scene])
+    return simulation.SCENES[scene]

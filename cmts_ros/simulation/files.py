@@ -14,7 +14,9 @@ _LONGEST_HEADER = 1000
 _RECEPTIONS = [reception.name.lower() for reception in Reception]
 
 
-def write_files(folder: Path, steps: Iterable[Step], *, with_imu: bool) -> list[Path]:
+def write_files(
+    folder: Path, steps: Iterable[Step], *, with_imu: bool, with_wheels: bool = False
+) -> list[Path]:
     """Write all the files or none, and return their paths."""
     tables = [
         ("truth.csv", "lat_deg,lon_deg,h_ell_m,vel_e_mps,vel_n_mps,vel_u_mps,yaw_rad", _truth_rows),
@@ -27,6 +29,8 @@ def write_files(folder: Path, steps: Iterable[Step], *, with_imu: bool) -> list[
     if with_imu:
         axes = "gyro_x_radps,gyro_y_radps,gyro_z_radps,accel_x_mps2,accel_y_mps2,accel_z_mps2"
         tables.append(("imu.csv", f"yaw_rad,{axes}", _imu_rows))
+    if with_wheels:
+        tables.append(("odometry.csv", "speed_mps,yaw_rate_radps", _odometry_rows))
     paths = [folder / _LOG_NAME, *(folder / name for name, _, _ in tables)]
     for path in paths[1:]:
         _refuse_foreign(path)
@@ -73,6 +77,10 @@ def _imu_rows(step: Step) -> list[str]:
         + _cells([sample.yaw_rad, *sample.angular_velocity_radps, *sample.acceleration_mps2])
         for sample in step.imu
     ]
+
+
+def _odometry_rows(step: Step) -> list[str]:
+    return [f"{time_cells(at.time)},{at.speed_mps:.4f},{at.yaw_rate_radps:.6f}" for at in step.odometry]
 
 
 def _cells(values: Iterable[float]) -> str:

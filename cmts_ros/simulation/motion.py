@@ -22,12 +22,14 @@ class Motion:
     yaw_rate_radps: Floats
     forward_mps2: Floats
     leftward_mps2: Floats
+    speed_mps: Floats  # forward; this and the two before are the vehicle's, and not the antenna's
 
 
 class Route:
     """The legs, driven over and over. Each lap starts where the last one ended, and facing the same way."""
 
-    def __init__(self, legs: Sequence[Leg]) -> None:
+    def __init__(self, legs: Sequence[Leg], antenna_m: tuple[float, float] = (0.0, 0.0)) -> None:
+        self._arm_m = complex(*antenna_m)
         legs = legs or [Leg(1.0, 0.0)]
         self._duration_s = np.array([leg.duration_s for leg in legs], dtype=float)
         # These have an entry for the start of each leg, and one for the end of the lap.
@@ -55,12 +57,13 @@ class Route:
         easing_rate_ps = np.pi / 2 * np.sin(np.pi * share) / self._duration_s[leg]
         yaw_rate_radps = np.diff(self._yaw_rad)[leg] * easing_rate_ps
         return Motion(
-            position_m=_as_vectors(position_m),
-            velocity_mps=_as_vectors(speed_mps * heading),
+            position_m=_as_vectors(position_m + (heading - 1) * self._arm_m),
+            velocity_mps=_as_vectors((speed_mps + 1j * yaw_rate_radps * self._arm_m) * heading),
             yaw_rad=np.angle(heading),
             yaw_rate_radps=yaw_rate_radps,
             forward_mps2=np.diff(self._speed_mps)[leg] * easing_rate_ps,
             leftward_mps2=speed_mps * yaw_rate_radps,
+            speed_mps=speed_mps,
         )
 
     def _speed_and_yaw(self, leg: Ints, share: Floats) -> tuple[Floats, Floats]:

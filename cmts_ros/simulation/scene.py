@@ -25,7 +25,7 @@ class Leg:
     """A stretch of the route, over which speed and heading change smoothly."""
 
     duration_s: float
-    end_speed_mps: float
+    end_speed_mps: float  # negative in reverse
     turn_deg: float = 0.0  # positive to the left
 
 
@@ -71,6 +71,9 @@ class Scene:
     highest_satellites: int | None = None  # track only so many, chosen at the start
     range_bias_sigma_m: float = 0.0  # each satellite's constant error that broadcast models leave
     imu_rate_hz: float = 0.0
+    wheel_rate_hz: float = 0.0  # of speed and yaw rate
+    antenna_m: tuple[float, float] = (0.0, 0.0)  # ahead and to the left of the point that follows the route
+    tunnels_s: tuple[tuple[float, float], ...] = ()  # when the vehicle enters each, and when it comes out
 
     def __post_init__(self) -> None:
         for name, spec in ADJUSTABLE.items():

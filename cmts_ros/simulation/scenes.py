@@ -1,5 +1,7 @@
 """The scenes that have names."""
 
+from dataclasses import replace
+
 from cmts_ros.simulation.motion import Route
 from cmts_ros.simulation.scene import Leg, Scene, Tracking, Wall
 from cmts_ros.simulation.streets import buildings
@@ -27,6 +29,22 @@ _RECEIVER_OF_2002 = Tracking(
 # 5 m wide and 12 m away, facing the satellite in the east-north-east.
 _PLATE = Wall(start_m=(-12.2, -1.5), end_m=(-10.5, -6.3), top_m=10.0, reflectivity=0.5)
 
+# 90 s of a differential drive at walking pace.
+_ERRAND = (
+    Leg(5, 0), Leg(1, 0.5), Leg(10, 0.5), Leg(6, 0.5, 60), Leg(12, 0.5), Leg(1, 0), Leg(4, 0, 120), Leg(8, 0),
+    Leg(1, -0.3), Leg(8, -0.3, -30), Leg(2, 0.5), Leg(15, 0.5), Leg(8, 0.5, -60), Leg(8, 0.5), Leg(1, 0),
+)  # fmt: skip
+
+_CITY = Scene(
+    description="a drive between buildings, with turns, stops, slips and an IMU",
+    duration_s=180.0,
+    route=_DRIVE,
+    walls=buildings(Route(_DRIVE), laps=2, seed=1),
+    tracking=Tracking(slips_per_hour=12.0),
+    range_bias_sigma_m=0.6,
+    imu_rate_hz=50.0,
+)
+
 SCENES = {
     "open-sky": Scene(description="a fixed antenna with nothing around it", duration_s=300.0),
     "reflector": Scene(
@@ -36,14 +54,23 @@ SCENES = {
         tracking=_RECEIVER_OF_2002,
         highest_satellites=8,
     ),
-    "city": Scene(
-        description="a drive between buildings, with turns, stops, slips and an IMU",
+    "city": _CITY,
+    "tunnel": replace(
+        _CITY,
+        description="the city's drive with wheels and a gyro, and 30 s in a tunnel with two bends",
+        wheel_rate_hz=50.0,
+        tunnels_s=((138.0, 168.0),),
+    ),
+    "robot": Scene(
+        description="a slow robot with wheels and a gyro, which reverses and turns on the spot; "
+        "its antenna is at 0.4 0.2 0",
         duration_s=180.0,
-        route=_DRIVE,
-        walls=buildings(Route(_DRIVE), laps=2, seed=1),
-        tracking=Tracking(slips_per_hour=12.0),
+        rate_hz=5.0,
+        route=_ERRAND,
         range_bias_sigma_m=0.6,
-        imu_rate_hz=50.0,
+        wheel_rate_hz=20.0,
+        antenna_m=(0.4, 0.2),
+        tunnels_s=((120.0, 150.0),),
     ),
     "load": Scene(
         description="64 signals, from a sky that is crowded for the purpose",

@@ -10,6 +10,7 @@ from cmts_ros.formats.ubx import UbxDecoder
 from cmts_ros.gnss.arrays import Floats, Ints
 from cmts_ros.gnss.constants import L1_HZ, SPEED_OF_LIGHT_MPS
 from cmts_ros.gnss.frames import geodetic_from_ecef
+from cmts_ros.gnss.odometry import Odometry
 from cmts_ros.gnss.records import Record
 from cmts_ros.gnss.signals import channel_id, frequency_hz
 from cmts_ros.gnss.time import GpsTime
@@ -24,6 +25,7 @@ from cmts_ros.simulation.rays import Walls
 from cmts_ros.simulation.receiver import Arrivals, Receiver
 from cmts_ros.simulation.scene import Scene
 from cmts_ros.simulation.step import Labels, Reception, Step, TrueState
+from cmts_ros.simulation.wheels import Wheels
 
 # Geometry is computed for this many epochs at once. Batches are always whole, so that a shorter log is the
 # start of a longer one.
@@ -58,15 +60,28 @@ def truth(scene: Scene) -> Truth:
     """The scene's true track, at every epoch."""
     time_s = np.arange(scene.epochs) / scene.rate_hz
     origin_m, rotation = scene.frame()
-    motion = Route(scene.route).at(time_s)
+    motion = Route(scene.route, scene.antenna_m).at(time_s)
     position_m = origin_m + motion.position_m @ rotation
     return Truth(scene.start.seconds + time_s, position_m, motion.velocity_mps @ rotation)
+
+
+def odometry(scene: Scene) -> Iterator[Odometry]:
+    """What the scene's wheels and gyro measure, as in its steps."""
+    wheels = _wheels(scene)
+    for epoch in range(scene.epochs):
+        yield from wheels.samples_until(epoch / scene.rate_hz)
+
+
+def _wheels(scene: Scene) -> Wheels:
+    random = np.random.default_rng(np.random.SeedSequence(scene.seed).spawn(4)[3])
+    return Wheels(Route(scene.route), scene.start, scene.wheel_rate_hz, random)
 
 
 class _Simulation:
     def __init__(self, scene: Scene) -> None:
         self._scene = scene
-        self._route, self._walls, self._orbits = Route(scene.route), Walls(scene.walls), constellation(scene)
+        self._route, self._wheels = Route(scene.route, scene.antenna_m), _wheels(scene)
+        self._walls, self._orbits = Walls(scene.walls), constellation(scene)
         signals = sorted(scene.tracking.signals)
         # Each of these has an entry per channel.
         self._satellite = np.repeat(np.arange(len(self._orbits)), len(signals))
@@ -101,6 +116,7 @@ class _Simulation:
                         epoch.channel, arrivals.reception[row, seen], extra_path_m, code_m, carrier_m, slipped
                     ),
                     imu=self._imu.samples_until(float(time_s[row])),
+                    odometry=self._wheels.samples_until(float(time_s[row])),
                 )
 
     def _states(self, time_s: Floats) -> Iterator[TrueState]:
@@ -156,6 +172,8 @@ class _Simulation:
             carrier_m=range_m - dispersion * paths.ionosphere_m[own] + error.carrier_m,
             range_rate_mps=paths.range_rate_mps[own] + drift_mps[:, None] + error.range_rate_mps,
         )
+        for enters_s, leaves_s in self._scene.tunnels_s:
+            arrivals.cn0_dbhz[(time_s >= enters_s) & (time_s < leaves_s)] = -np.inf
         return arrivals, np.array(
             [np.where(amplitude > 0, extra_path_m, np.nan), error.code_m, error.carrier_m]
         )

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from enum import IntEnum
 
 from cmts_ros.gnss.arrays import Bools, Floats, Ints
+from cmts_ros.gnss.odometry import Odometry
 from cmts_ros.gnss.signals import PerChannel
 from cmts_ros.gnss.time import GpsTime
 
@@ -40,7 +41,7 @@ class Labels(PerChannel):
 
 @dataclass(frozen=True)
 class ImuSample:
-    """From a level IMU at the antenna, with x forward, y left and z up. Acceleration includes gravity."""
+    """From a level IMU at the wheels, with x forward, y left and z up. Acceleration includes gravity."""
 
     time: GpsTime
     yaw_rad: float  # as the IMU reports it
@@ -55,3 +56,4 @@ class Step:
     state: TrueState
     labels: Labels
     imu: tuple[ImuSample, ...]  # since the previous epoch, up to and including this one
+    odometry: tuple[Odometry, ...] = ()  # likewise

@@ -22,6 +22,7 @@ def test_default_is_a_simulated_drive_scored_against_its_truth(tmp_path):
     assert (done.returncode, "Traceback" in done.stderr) == (0, False), done.stderr
     assert "SIMULATED, 180 epochs" in done.stdout
     assert "RMS" in done.stdout
+    assert "30 are by dead reckoning" in done.stdout
     assert len(csv_rows(tmp_path / "my results/fixes.csv")) == 180
     assert "multipath" in {row["state"] for row in csv_rows(tmp_path / "my results/flags.csv")}
     assert "Simulated data" in (tmp_path / "my results/report.html").read_text(encoding="utf-8")

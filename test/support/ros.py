@@ -25,6 +25,7 @@ except ImportError:
 
 from diagnostic_msgs.msg import DiagnosticArray
 from geometry_msgs.msg import TwistWithCovarianceStamped
+from nav_msgs.msg import Odometry
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.qos import QoSProfile
 from rclpy.signals import SignalHandlerOptions
@@ -47,6 +48,10 @@ TYPES = {
     "velocity": TwistWithCovarianceStamped,
     "body": TwistWithCovarianceStamped,
     "imu": Imu,
+    "heading": Imu,
+    "orientation": Imu,
+    "odom": Odometry,
+    "odometry": Odometry,
     "sky": MarkerArray,
     "track": MarkerArray,
     "diagnostics": DiagnosticArray,

@@ -59,8 +59,10 @@ class OdometryAiding:
     def calibration(self) -> Calibration | None:
         if self._state is None:
             return None
-        _, bias_radps, scale, _, lag_s = self._state.mean[AIDING][:5].tolist()
-        return Calibration(scale, bias_radps, lag_s)
+        _, bias_radps, scale, turn_scale, lag_s = self._state.mean[AIDING][:5].tolist()
+        gyro, has_gyro = self._streams.yaw_rate, self._faults.has_yaw_rate
+        rate_radps = gyro.value_and_slope(self._time_s + lag_s)[0].real if has_gyro else math.nan
+        return Calibration(scale, bias_radps, lag_s, turn_scale * rate_radps - bias_radps)
 
     def begin(self, state: State, time: GpsTime, interval_s: float) -> None:
         time_s = time.seconds

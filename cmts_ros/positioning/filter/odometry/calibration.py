@@ -26,6 +26,7 @@ class Calibration(NamedTuple):
     speed_scale: float  # what the speed is multiplied by
     gyro_bias_radps: float
     lag_s: float  # how late the samples' times are
+    yaw_rate_radps: float  # at the last epoch, with all that applied; NaN with no gyro
 
 
 def forget(state: State, antenna_m: complex, *indices: int) -> None:
