@@ -44,7 +44,7 @@ class Positioner:
         self._deficit = Deficit()
         self._filter = Filter(self._settings.max_coast_s)
         self._odometry, self._missing, self._navigation = Streams(), MissingEpochs(), Navigation()
-        self._before_gap = self._filter
+        self._before_gap = self._filter, self._rtk
 
     @property
     def settings(self) -> PositioningSettings:
@@ -66,7 +66,7 @@ class Positioner:
             raise ValueError("the flags belong to another epoch")
         if epoch is not self._missing.made:
             if self._missing.is_late(epoch):
-                self._filter = self._before_gap
+                self._filter, self._rtk = self._before_gap
             self._missing.see(epoch)
             self._navigation = navigation
         with np.errstate(all="ignore"):  # NaN marks what is missing, and runs through every column
@@ -96,7 +96,7 @@ class Positioner:
         starts_gap, solutions = self._missing.made is None, []
         for epoch in self._missing.before(end):
             if starts_gap:
-                self._before_gap, starts_gap = deepcopy(self._filter), False
+                self._before_gap, starts_gap = deepcopy((self._filter, self._rtk)), False
             solutions.append(self.update(epoch, self._navigation))
             if not solutions[-1].has_position:
                 self._missing.give_up()
