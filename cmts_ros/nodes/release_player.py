@@ -12,6 +12,8 @@ from typing import Any
 
 # The player offers its topics before its services, but DDS may tell of them in another order.
 _DISCOVERY_S = 5.0
+# A node that has only just heard the clock may still be matching the player's topics, and its listeners.
+_SETTLE_S = 1.0
 
 
 def main() -> int:
@@ -47,6 +49,7 @@ def main() -> int:
             from cmts_ros.nodes.recorder import wait_for_recorder
 
             wait_for_recorder(node, threading.Event())
+        time.sleep(_SETTLE_S)
         # A service's reply is lost if it overtakes discovery, and resuming twice does no harm.
         reply = None
         while reply is None or not reply.done():
