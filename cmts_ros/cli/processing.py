@@ -12,7 +12,13 @@ from pathlib import Path
 from cmts_ros import report
 from cmts_ros.cli.odometry import OdometryFeed
 from cmts_ros.cli.progress import progress_bar
-from cmts_ros.cli.refusals import check_solvable, check_truth_overlaps, warn_of_distant_truth
+from cmts_ros.cli.refusals import (
+    check_solvable,
+    check_tested,
+    check_truth_overlaps,
+    note_systems_without_orbits,
+    warn_of_distant_truth,
+)
 from cmts_ros.detection import Detector, DetectorSettings, Flags
 from cmts_ros.formats.common.output import check_outputs
 from cmts_ros.gnss import Epoch, Navigation
@@ -126,7 +132,7 @@ class _Results:
 
     def finish(self) -> list[tuple[str, str]]:
         """Complete the files, so that whatever can fail has failed, and return the summary."""
-        check_solvable(self._job.files[0], self._summary)
+        (check_solvable if self._job.positioning else check_tested)(self._job.files[0], self._summary)
         for fault in self._summary.odometry.faults():
             logging.getLogger("cmts_ros").warning("odometry was left out: %s", fault)
         rows = self._summary.rows()
@@ -141,6 +147,7 @@ class _Results:
         for writer in (self._fixes, self._flags):
             if writer:
                 writer.finish()
+        note_systems_without_orbits(self._summary)
         return rows
 
 

@@ -2,9 +2,12 @@
 
 import logging
 import re
+import sys
 from pathlib import Path
 
+from cmts_ros.detection.flags import Reason
 from cmts_ros.gnss import GpsTime, InputError
+from cmts_ros.gnss.signals import SYSTEM_NAMES
 from cmts_ros.positioning import Status
 from cmts_ros.results import Summary, Truth
 
@@ -12,6 +15,12 @@ _log = logging.getLogger("cmts_ros")
 
 # No multipath keeps half the fixes this far off.
 _OTHER_PLACE_M = 1000.0
+
+_UNTESTABLE: dict[Reason | None, str] = {
+    Reason.NO_CARRIER: "it has no carrier, and no Doppler that could stand in; record it with them",
+    Reason.NO_CODE: "it has no pseudoranges; record or convert it with them",
+    Reason.UNKNOWN_FREQUENCY: "the GLONASS channels are not known; add a GLONASS navigation file",
+}
 
 
 def check_solvable(path: Path, summary: Summary) -> None:
@@ -21,6 +30,34 @@ def check_solvable(path: Path, summary: Summary) -> None:
             f"{path}: no epoch has enough ephemerides ({summary.why_no_fix}); "
             f"add a RINEX navigation file for {summary.last.calendar():%Y-%m-%d}"
         )
+    if summary.statuses and not summary.fixes:
+        raise InputError(
+            f"{path}: none of its {summary.epochs} epochs has a fix ({summary.why_no_fix}); "
+            "`cmts detect` gives its flags without one"
+        )
+
+
+def check_tested(path: Path, summary: Summary) -> None:
+    """Epochs that are too few or too far apart leave every signal untested too, but each with its reason."""
+    if not summary.states.sum():
+        raise InputError(f"{path}: no epoch has a signal; check the antenna, and give it a view of the sky")
+    if (reason := summary.why_untested()) in _UNTESTABLE:
+        raise InputError(f"{path}: no signal could be tested, because {_UNTESTABLE[reason]}")
+    if reason is not None:
+        _note("no signal could be tested; the test needs unbroken tracking, at about 1 Hz or faster")
+
+
+def note_systems_without_orbits(summary: Summary) -> None:
+    """Many navigation files have no regional system, so the summary alone names those."""
+    if names := [SYSTEM_NAMES[system] for system in summary.systems_without_orbits() if system in "GREC"]:
+        _note(
+            f"no ephemerides for {', '.join(names)}, whose observations were not used; "
+            "a mixed navigation file of that day would add them"
+        )
+
+
+def _note(text: str) -> None:
+    print(f"cmts: note: {text}", file=sys.stderr)
 
 
 def check_truth_overlaps(path: Path, truth: Truth, scored_epochs: int, summary: Summary) -> None:

@@ -1,10 +1,12 @@
 """Tells the user when measurements come but a fix cannot follow: no satellites, no week or no ephemerides."""
 
 import math
+from collections import Counter
 
 from cmts_ros.gnss.ephemeris import Ephemeris
 from cmts_ros.gnss.epoch import Epoch
 from cmts_ros.gnss.navigation import is_current
+from cmts_ros.gnss.signals import SYSTEM_NAMES
 from cmts_ros.receiver.cache import EphemerisCache
 from cmts_ros.receiver.listener import SBF, Listener
 from cmts_ros.receiver.notices import Notices
@@ -15,6 +17,7 @@ _GRACE_S = 3.0  # a decoder may hold an epoch until the next one begins
 _PATIENCE_S = 90.0  # three broadcast cycles of 30 s
 
 _SUBJECT = "readiness"
+_MESSAGE_OF_SYSTEM = {"G": 1019, "R": 1020, "C": 1042, "J": 1044, "E": 1046}
 _EPHEMERIS_MESSAGES = "1019, 1020, 1042, 1044 and 1046"
 
 
@@ -27,6 +30,7 @@ class FixReadiness:
         self._epoch_s = -math.inf
         self._judged_s = -math.inf
         self._lacking_since_s = math.inf
+        self._system_due_s: dict[str, float] = {}
 
     def note(self, epoch: Epoch) -> None:
         if len(epoch):
@@ -42,12 +46,26 @@ class FixReadiness:
         if epoch is not None and self._usable_satellites(epoch) >= _FIX_SATELLITES:
             self._lacking_since_s = math.inf
             self._notices.clear(_SUBJECT)
+            self._tell_of_systems(epoch, measured_s)
             return
         self._lacking_since_s = min(self._lacking_since_s, measured_s)
         waited_s = measured_s - self._lacking_since_s
         if epoch is not None or waited_s >= _GRACE_S:
             is_overdue = waited_s >= _PATIENCE_S
             self._notices.report(_SUBJECT, self._cause(epoch, is_overdue), expected=not is_overdue)
+
+    def _tell_of_systems(self, epoch: Epoch, now_s: float) -> None:
+        """Once for each system that is tracked well for minutes, and brings no ephemeris at all."""
+        held = {record.satellite[0] for record in self._cache.held.values() if isinstance(record, Ephemeris)}
+        tracked = Counter(satellite[0] for satellite in set(epoch.satellite))
+        for system, number in _MESSAGE_OF_SYSTEM.items():
+            is_lacking = system not in held and tracked[system] >= _FIX_SATELLITES
+            if is_lacking and now_s >= self._system_due_s.setdefault(system, now_s + 2 * _PATIENCE_S):
+                self._system_due_s[system] = math.inf
+                cure = (
+                    "check that the receiver sends them" if self._listener.raw_frames else f"turn on {number}"
+                )
+                self._notices.tell(f"{SYSTEM_NAMES[system]} is tracked, but has no ephemerides; {cure}")
 
     def _usable_satellites(self, epoch: Epoch) -> int:
         ephemerides = (record for record in self._cache.held.values() if isinstance(record, Ephemeris))

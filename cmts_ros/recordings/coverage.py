@@ -106,8 +106,8 @@ class Coverage:
             if (name := self._file_names[system]) not in dict(self._unused):
                 own = [r for key, its in self._by_satellite.items() if key[0] == system for r in its]
                 complaints.append(
-                    f"{name}: {SYSTEM_NAMES[system]}'s ephemerides are for {_hours(own)}, and do not "
-                    f"reach the observations of {_span(*span_s)}; add a navigation file that covers that hour"
+                    f"{name}: {SYSTEM_NAMES[system]}'s ephemerides are for {_hours(own)}, and miss most of "
+                    f"its satellites at {_span(*span_s)}; add a navigation file that covers that hour"
                 )
         return complaints
 

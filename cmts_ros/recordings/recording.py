@@ -78,12 +78,14 @@ def read_records(
         elif position_m is not None:
             records = with_base_position(records, position_m)
         has_signals = False
+        own_orbits = -sum(isinstance(record, Ephemeris) for file in files for record in file.records)
         for record in records:
             has_signals = has_signals or (isinstance(record, Epoch) and len(record) > 0)
+            own_orbits += isinstance(record, Ephemeris)
             if coverage:
                 coverage.add(record)
             yield record
-        if need_epochs and not has_signals:
+        if need_epochs and not (has_signals or own_orbits):
             raise InputError(
                 f"{plan.starts[0][1].name}: no epoch has a signal that could be read; "
                 "check the antenna if it is a log, and otherwise convert it again"

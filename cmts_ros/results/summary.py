@@ -5,10 +5,10 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from cmts_ros.detection.flags import Flags, State
-from cmts_ros.gnss.signals import satellite_name
+from cmts_ros.detection.flags import Flags, Reason, State
+from cmts_ros.gnss.signals import SYSTEM_NAMES, satellite_name
 from cmts_ros.gnss.time import GpsTime
-from cmts_ros.positioning.solution import Solution, Status
+from cmts_ros.positioning.solution import Solution, Status, Use
 from cmts_ros.positioning.verdicts import Verdict
 from cmts_ros.results.odometry_tally import OdometryTally
 from cmts_ros.results.verdict_tally import Tally, VerdictTally, metres, percent
@@ -16,6 +16,7 @@ from cmts_ros.results.verdict_tally import Tally, VerdictTally, metres, percent
 _MOST_SATELLITES_NAMED = 5
 _MOST_SECTORS_NAMED = 3
 _LABEL_WIDTH = 17
+_HAS_ORBIT = ~np.isin(np.arange(256), [Use.NO_EPHEMERIS, Use.NO_CODE, Use.NOT_SELECTED])
 
 
 class Summary:
@@ -34,6 +35,9 @@ class Summary:
         self.odometry = OdometryTally()
         self.mode = ""
         self.why_no_fix = ""
+        self._untested_reasons: Counter[int] = Counter()  # until a signal has been tested
+        self._lacking_orbits: set[int] = set()  # systems, as the top byte of a channel
+        self._having_orbits: set[int] = set()
 
     def add(
         self, time: GpsTime, flags: Flags | None, solution: Solution | None = None, *, simulated: bool = False
@@ -45,7 +49,10 @@ class Summary:
         if flags is not None:
             self.states += np.bincount(flags.state, minlength=len(State))
             self._flagged_by_channel.update(flags.channel[flags.state == State.MULTIPATH.value].tolist())
+            if self.states.sum() == self.states[State.UNTESTED]:
+                self._untested_reasons.update(flags.reason.tolist())
         if solution is not None:
+            self._note_orbits(solution)
             self.simulated |= solution.simulated
             self.statuses[solution.status] += 1
             self.kinds[solution.kind] += 1
@@ -56,6 +63,23 @@ class Summary:
     @property
     def fixes(self) -> int:
         return sum(count for status, count in self.statuses.items() if status >= Status.POOR)
+
+    def why_untested(self) -> Reason | None:
+        """The commonest reason, if there are signals and the detector could test none of them."""
+        if not 0 < self.states.sum() == self.states[State.UNTESTED]:
+            return None
+        return Reason(self._untested_reasons.most_common(1)[0][0])
+
+    def systems_without_orbits(self) -> list[str]:
+        """The letters of those that were observed and selected, and never had an ephemeris."""
+        return [
+            system for system in SYSTEM_NAMES if ord(system) in self._lacking_orbits - self._having_orbits
+        ]
+
+    def _note_orbits(self, solution: Solution) -> None:
+        system, use = solution.signals.channel >> 24, solution.signals.use
+        self._lacking_orbits.update(system[use == int(Use.NO_EPHEMERIS)].tolist())
+        self._having_orbits.update(system[_HAS_ORBIT[use]].tolist())
 
     def most_flagged(self) -> list[tuple[str, int]]:
         """The satellites with the most flagged observations, and how many each has."""
@@ -79,6 +103,8 @@ class Summary:
             rows.append(("Most flagged", ", ".join(f"{name} ({count})" for name, count in worst)))
         if self.statuses:
             rows.append(("Fixes", self._fixes_in_words()))
+        if lacking := self.systems_without_orbits():
+            rows.append(("Not used", f"{', '.join(map(SYSTEM_NAMES.__getitem__, lacking))}: no ephemerides"))
         if self.kinds.keys() - {"", "standalone"}:
             rows.append(
                 ("Kinds", ", ".join(f"{count} {kind}" for kind, count in self.kinds.most_common() if kind))

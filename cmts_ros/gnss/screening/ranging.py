@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from cmts_ros.gnss.alignment import Alignment
-from cmts_ros.gnss.arrays import Floats, Ints
+from cmts_ros.gnss.arrays import Bools, Floats, Ints
 from cmts_ros.gnss.constants import SPEED_OF_LIGHT_MPS
 from cmts_ros.gnss.epoch import MEASURED_COLUMNS, SLIP, Epoch
 from cmts_ros.gnss.robust import median
@@ -17,6 +17,7 @@ from cmts_ros.gnss.screening.steps import (
     CARRIER,
     CODE,
     DOPPLER,
+    Slope,
     slope_across_satellites,
     slope_beside_others,
     steps_m,
@@ -33,8 +34,8 @@ _GROSS_M, _GROSS_MPS = 10.0, 100.0
 # A group that stays undecided rests after this many intervals and seconds, until the next review.
 _TRIED_INTERVALS, _TRIED_S = 15, 6.0
 _REVIEW_EPOCHS = 600
-# Below this a pseudorange is not in metres. Beyond these slopes no other frequency explains a contradiction.
-_SHORTEST_CODE_M = 1e6
+_PRECISE_SLOPE = 0.001
+# Beyond these slopes no other frequency explains a contradiction.
 _FREQUENCY_SLOPES = (0.3, 3.0)
 
 
@@ -42,7 +43,6 @@ class _Group:
     def __init__(self, group: int) -> None:
         self.tests = {kind: ScaleTest(system_of(group), band_of(group)) for kind in _TESTED}
         self.earlier: Epoch | None = None
-        self.has_short_code = False
         self.tried_intervals, self.tried_s = 0, 0.0
 
 
@@ -71,7 +71,9 @@ class Ranging:
     def is_in_doubt(self) -> bool:
         """Whether the latest interval showed a contradiction that has yet to be explained."""
         groups = (self._groups[group] for group in self._open & self._present)
-        return any(test.is_in_doubt for group in groups for test in group.tests.values())
+        tests = [test for group in groups for test in group.tests.values()]
+        # Where one group is wrong, those that cannot be told yet may be too.
+        return any(test.is_in_doubt or (self._repairs and test.scale is None) for test in tests)
 
     def learn(self, epoch: Epoch) -> None:
         last, self._last = self._last, epoch
@@ -163,6 +165,9 @@ class Ranging:
                 by_earlier[state.earlier].append(group)
             state.earlier = epoch
         verdicts = self._verdicts(due)
+        self._compare_levels(due, epoch)
+        if verdicts != self._verdicts(due):
+            self._plan()
         for earlier, groups in by_earlier.items():
             self._test_interval(groups, earlier, epoch)
         if verdicts != self._verdicts(due) or sum(map(len, by_earlier.values())) < len(due):
@@ -182,8 +187,7 @@ class Ranging:
             for kind, test in state.tests.items():
                 if test.is_settled or not np.count_nonzero(rows := own & known[kind]):
                     continue
-                state.has_short_code = abs(epoch.pseudorange_m[rows.argmax()]) < _SHORTEST_CODE_M
-                if slope := slope_across_satellites(steps[CODE][rows], steps[kind][rows], interval_s):
+                if slope := self._slope(state, kind, steps, rows, interval_s):
                     other = state.tests[CARRIER + DOPPLER - kind].scale
                     test.add(
                         slope, interval_s, code_is_vouched_for=bool(other and math.isfinite(other.factor))
@@ -204,6 +208,29 @@ class Ranging:
             if is_tired or all(test.is_settled for test in state.tests.values()):
                 self._open.discard(group)
                 state.earlier = None
+
+    def _slope(self, state: _Group, kind: int, steps: Floats, rows: Bools, interval_s: float) -> Slope | None:
+        """Doppler goes against a carrier that is settled, since that has none of the code's multipath."""
+        carrier = state.tests[CARRIER]
+        if kind == DOPPLER and carrier.is_settled and carrier.scale and not carrier.scale.in_metres:
+            carrier_m = steps[CARRIER] * carrier.scale.factor
+            both = rows & np.isfinite(carrier_m)
+            slope = slope_across_satellites(carrier_m[both], steps[DOPPLER][both], interval_s)
+            if slope and slope.sigma < _PRECISE_SLOPE * abs(slope.value):
+                return replace(slope, is_against_carrier=True)
+        return slope_across_satellites(steps[CODE][rows], steps[kind][rows], interval_s)
+
+    def _compare_levels(self, due: set[int], epoch: Epoch) -> None:
+        ratios = epoch.carrier_cycles * SPEED_OF_LIGHT_MPS / epoch.frequency_hz / epoch.pseudorange_m
+        known, ids = np.isfinite(ratios), group_ids(epoch.channel)
+        if not np.count_nonzero(np.abs(ratios - 1) > _PRECISE_SLOPE):
+            return
+        untold = [(group, self._groups[group].tests[CARRIER]) for group in sorted(due)]
+        columns = [(test, ratios[known & (ids == g)].tolist()) for g, test in untold if not test.is_settled]
+        for test, column in sorted(columns, key=lambda pair: -len(pair[1])):
+            if column:
+                usual = {scale for state in self._groups.values() if (scale := state.tests[CARRIER].scale)}
+                test.add_ratios(column, usual)
 
     def _plan(self) -> None:
         """From the verdicts to what is done to each group."""
@@ -237,9 +264,7 @@ class Ranging:
         # Carrier and Doppler outvote the code, if they agree on what no unit or frequency explains.
         is_outvoted = len(found) == 2 and all(math.isnan(scale.factor) for scale in found)
         is_outvoted = is_outvoted and abs(slopes[0] - slopes[1]) < 0.03 * abs(slopes[0])
-        if (is_outvoted and not low < abs(slopes[0]) < high) or (
-            state.has_short_code and any(abs(slope) > high for slope in slopes)
-        ):
+        if is_outvoted and not low < abs(slopes[0]) < high:
             return Scale(math.nan, slope=1 / slopes[0]), RIGHT, RIGHT
         carrier, doppler = (state.tests[kind].scale or self._presumed(group, kind) for kind in _TESTED)
         return RIGHT, carrier, doppler
@@ -247,7 +272,9 @@ class Ranging:
     def _presumed(self, group: int, kind: int) -> Scale:
         """Until a group can be told, it has the sign and unit of all others of its system, or of all."""
         told = {g: scale for g, state in self._groups.items() if (scale := state.tests[kind].scale)}
-        kin = {scale for g, scale in told.items() if system_of(g) == system_of(group)} or set(told.values())
+        kin = {scale for g, scale in told.items() if system_of(g) == system_of(group)}
+        if not kin and len(set(map(system_of, told))) > 1:
+            kin = set(told.values())
         scale = kin.pop() if len(kin) == 1 else RIGHT
         return scale if math.isfinite(scale.factor) and not scale.band else RIGHT
 
@@ -284,7 +311,7 @@ def _described(subject: str, scale: Scale) -> str:
         others = "carrier and Doppler" if subject == _SUBJECTS[CODE] else "the pseudoranges"
         if math.isnan(scale.slope):
             return f"do not follow {others}, and are left out"
-        return f"show {scale.slope + 0.0:.2g} times the motion of {others}, and are left out"
+        return f"show {round(scale.slope, 3) + 0.0:.3g} times the motion of {others}, and are left out"
     faults = ["have the opposite sign"] * (scale.factor < 0)
     if scale.in_metres:
         faults.append("are in metres" + " per second" * (subject == _SUBJECTS[DOPPLER]))

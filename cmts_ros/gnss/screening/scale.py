@@ -10,6 +10,8 @@ from cmts_ros.gnss.signals import frequency_hz
 
 # A third of the gap between the two closest bands, BeiDou's B1I and B1C.
 _SAME_SCALE = 0.003
+# A carrier that started at its code stays within 2 km of it.
+_SAME_RATIO = 1e-4
 # No multipath bends a slope this far from a sign's or a unit's, so one interval can tell those.
 _NEAR_SCALE = 0.03
 # A frequency, or a slope with no explanation, is believed when it has lasted this long.
@@ -57,6 +59,19 @@ class ScaleTest:
         if self.is_settled:
             self.is_settled, self._slopes = False, []
 
+    def add_ratios(self, ratios: list[float], usual: set[Scale]) -> None:
+        """Of each carrier to its code. Most receivers start the two equal, so a mistake shows at once.
+
+        One satellite is enough for a scale that is `usual` in the other groups.
+        """
+        middle = median(ratios)
+        scale = min(self._units + self._bands, key=lambda scale: abs(scale.slope - middle))
+        # The wavelength is that of the band's centre, which GLONASS's channels lie around.
+        tolerance = _SAME_SCALE if scale.in_metres else _SAME_RATIO
+        fitting = sum(abs(ratio / scale.slope - 1) < tolerance for ratio in ratios)
+        if scale != RIGHT and fitting > len(ratios) / 2 and (fitting >= 3 or scale in usual):
+            self.scale, self.is_settled, self.is_in_doubt, self._knows_frequency = scale, True, False, True
+
     def add(self, slope: Slope, interval_s: float, *, code_is_vouched_for: bool) -> None:
         self._slopes = [*self._slopes[-_KEPT_SLOPES:], (slope, interval_s)]
         held = self.scale or RIGHT
@@ -65,6 +80,11 @@ class ScaleTest:
             return
         allowed = _SAME_SCALE * abs(held.slope) + 2 * slope.sigma
         self.is_in_doubt = abs(slope.value - held.slope) > allowed or slope.sigma > _UNRELATED_SIGMA
+        # Against a carrier, a slope is precise enough to tell the band at once.
+        band = next((band for band in self._bands if _fits(band, slope, _SAME_SCALE / 3)), None)
+        if band and slope.is_against_carrier:
+            self._settle(band)
+            return
         if unit := self._unit():
             was_known = self.scale == unit
             self.scale = unit

@@ -4,13 +4,15 @@ from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
 
-from cmts_ros.gnss.ephemeris import StateEphemeris
+from cmts_ros.gnss.ephemeris import Ephemeris, StateEphemeris
 from cmts_ros.gnss.epoch import Epoch
 from cmts_ros.gnss.navigation import Navigation
 from cmts_ros.gnss.records import Record
 from cmts_ros.gnss.screening.glonass import GlonassChannels
+from cmts_ros.gnss.screening.kilometres import Kilometres
 from cmts_ros.gnss.screening.ranging import Ranging
 from cmts_ros.gnss.screening.strengths import Strengths
+from cmts_ros.gnss.screening.time_tags import TimeTags
 
 # The first epoch waits for the second, and while a contradiction is unexplained, this long at most.
 _WAIT_EPOCHS, _WAIT_S = 5, 4.0
@@ -27,6 +29,7 @@ class Screen:
     def __init__(self, warn: Callable[[str], object]) -> None:
         self._warn = warn
         self._ranging, self._strengths, self._channels = Ranging(), Strengths(), GlonassChannels()
+        self._kilometres, self._tags = Kilometres(), TimeTags()
         self._held: list[Record] | None = []  # None once the start is over
         self._told: set[str] = set()
 
@@ -39,6 +42,9 @@ class Screen:
 
     def _feed(self, record: Record) -> list[Record]:
         if isinstance(record, Epoch):
+            given, record = record, self._kilometres.mended(record)
+            if record is not given:
+                self._tell(self._kilometres.findings())
             self._ranging.learn(record)
         if self._held is None:
             return [self._mended(record, is_late=False)]
@@ -63,18 +69,24 @@ class Screen:
     def _mended(self, record: Record, *, is_late: bool) -> Record:
         if not isinstance(record, Epoch):
             for part in record.ephemerides.values() if isinstance(record, Navigation) else [record]:
+                if isinstance(part, Ephemeris):
+                    self._tags.add(part)
                 if isinstance(part, StateEphemeris) and part.kind == "FDMA":
                     self._channels.add(part)
             return record
         epoch = self._ranging.mended(record, marks_change=not is_late)
         epoch = self._channels.mended(self._strengths.mended(epoch))
+        epoch = self._tags.mended(epoch)
+        self._tell(self._tags.findings())
         if epoch is not record:
-            for check in (self._ranging, self._strengths, self._channels):
-                for kind, text in check.findings().items():
-                    if kind not in self._told:
-                        self._told.add(kind)
-                        self._warn(text)
+            self._tell(self._ranging.findings() | self._strengths.findings() | self._channels.findings())
         return epoch
+
+    def _tell(self, findings: dict[str, str]) -> None:
+        for kind, text in findings.items():
+            if kind not in self._told:
+                self._told.add(kind)
+                self._warn(text)
 
 
 def screened(records: Iterable[Record], warn: Callable[[str], object]) -> Iterator[Record]:

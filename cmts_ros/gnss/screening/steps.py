@@ -27,6 +27,7 @@ class Slope:
     sigma: float
     satellites: int
     spread_mps: float = 0.0  # how far apart their range rates are
+    is_against_carrier: bool = False  # one that has been checked, in place of the code
 
 
 def steps_m(earlier: Epoch, epoch: Epoch, rows: Alignment) -> Floats:

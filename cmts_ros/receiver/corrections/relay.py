@@ -14,6 +14,7 @@ from cmts_ros.gnss.corrections import BASE_REACH_S, BaseQueue, amended
 from cmts_ros.gnss.epoch import Epoch
 from cmts_ros.gnss.errors import InputError
 from cmts_ros.gnss.records import ReceiverFix, Record
+from cmts_ros.gnss.screening import Screen
 from cmts_ros.gnss.signals import glonass_channel
 from cmts_ros.receiver.corrections.feed import Feed, FeedStatus
 from cmts_ros.receiver.corrections.outbox import Outbox
@@ -56,6 +57,7 @@ class Relay:
         self._base = BaseQueue(base_position_m)
         self._undecoded: deque[bytes] = deque(maxlen=_MAX_UNDECODED_FRAMES)
         self._decoder = RtcmDecoder(WeekResolver())
+        self._screen = Screen(lambda text: self._notices.warn(f"the base station: {text}"))
         self._problems: tuple[str, ...] = ()
         self._has_msm = False
         self._flowing_s = 0.0  # for how long both frames and epochs have come
@@ -121,8 +123,9 @@ class Relay:
             self._notices.report("decoder", f"{error}; the receiver gets its corrections all the same")
             return []
         for record in records:
-            if isinstance(record, Epoch):
-                self._base.add(record)
+            for ready in self._screen.feed(record) + self._screen.finish():  # corrections must not wait
+                if isinstance(ready, Epoch):
+                    self._base.add(ready)
         return [record for record in records if not isinstance(record, Epoch)]
 
     def _inform_decoder(self, epoch: Epoch) -> None:
