@@ -33,7 +33,7 @@ _LONGEST_INTERVAL_S = 300.0
 _GROSS_M, _GROSS_MPS = 10.0, 100.0
 # A group that stays undecided rests after this many intervals and seconds, until the next review.
 _TRIED_INTERVALS, _TRIED_S = 15, 6.0
-_REVIEW_EPOCHS = 600
+_FIRST_REVIEW_EPOCHS, _LONGEST_REST_EPOCHS = 32, 600
 _PRECISE_SLOPE = 0.001
 # Beyond these slopes no other frequency explains a contradiction.
 _FREQUENCY_SLOPES = (0.3, 3.0)
@@ -63,7 +63,7 @@ class Ranging:
         self._repairs: dict[int, _Repair] = {}
         self._changed: set[int] = set()
         self._last: Epoch | None = None
-        self._count = 0
+        self._count, self._next_review = 0, _FIRST_REVIEW_EPOCHS
         self._has_news = False
         self._columns: tuple[bytes, Floats, Ints] | None = None
 
@@ -84,7 +84,8 @@ class Ranging:
                 self._groups[group] = _Group(group)
                 self._open.add(group)
         self._count += 1
-        if self._count % _REVIEW_EPOCHS == 0:
+        if self._count == self._next_review:
+            self._next_review += min(self._count, _LONGEST_REST_EPOCHS)
             for group in filter(self._needs_review, self._groups):
                 self._reopen(group, last)
         if last is not None and 0 < epoch.time - last.time <= _LONGEST_INTERVAL_S:
@@ -133,7 +134,7 @@ class Ranging:
 
     def _needs_review(self, group: int) -> bool:
         tests = self._groups[group].tests.values()
-        return any(not test.is_settled or math.isnan((test.scale or RIGHT).factor) for test in tests)
+        return any(not test.knows_frequency or math.isnan((test.scale or RIGHT).factor) for test in tests)
 
     def _reopen(self, group: int, last: Epoch | None) -> None:
         if group not in self._open:

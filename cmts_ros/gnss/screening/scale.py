@@ -45,7 +45,7 @@ class ScaleTest:
         self.scale: Scale | None = None
         self.is_settled = False
         self.is_in_doubt = False
-        self._knows_frequency = False
+        self.knows_frequency = False
         self._slopes: list[tuple[Slope, float]] = []
         own_hz = frequency_hz(system, band, 0)
         units = [Scale(10.0**-power, slope=10.0**power) for power in range(4)]
@@ -70,7 +70,7 @@ class ScaleTest:
         tolerance = _SAME_SCALE if scale.in_metres else _SAME_RATIO
         fitting = sum(abs(ratio / scale.slope - 1) < tolerance for ratio in ratios)
         if scale != RIGHT and fitting > len(ratios) / 2 and (fitting >= 3 or scale in usual):
-            self.scale, self.is_settled, self.is_in_doubt, self._knows_frequency = scale, True, False, True
+            self.scale, self.is_settled, self.is_in_doubt, self.knows_frequency = scale, True, False, True
 
     def add(self, slope: Slope, interval_s: float, *, code_is_vouched_for: bool) -> None:
         self._slopes = [*self._slopes[-_KEPT_SLOPES:], (slope, interval_s)]
@@ -90,14 +90,14 @@ class ScaleTest:
             self.scale = unit
             is_exact = abs(slope.value / unit.slope - 1) + slope.sigma / abs(unit.slope) < _SAME_SCALE
             # A frequency does not change in mid-stream, and few satellites cannot show one.
-            if is_exact or slope.satellites < 4 or (was_known and self._knows_frequency):
+            if is_exact or slope.satellites < 4 or (was_known and self.knows_frequency):
                 self._settle(unit)
                 return
             self.is_in_doubt &= unit == held
         self._judge_lasting(code_is_vouched_for)
 
     def _settle(self, scale: Scale) -> None:
-        self._knows_frequency |= self._slopes[-1][0].satellites >= 4
+        self.knows_frequency |= self._slopes[-1][0].satellites >= 4
         self.scale, self.is_settled, self.is_in_doubt = scale, True, False
 
     def _unit(self) -> Scale | None:
