@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 import pytest
+from rcl_interfaces.srv import GetParameters
 from rosbags.highlevel import AnyReader
 from support.bench import Bench
 from support.simulated_receiver import F9P, RAW_OUTPUT, ubx_log
@@ -70,8 +71,8 @@ from launch.substitutions import LaunchConfiguration
 from launch_ros.actions import PushRosNamespace, SetParameter
 from ament_index_python.packages import get_package_share_path
 
-def gnss(**arguments):
-    path = str(get_package_share_path("cmts_ros") / "launch" / "detector.launch.py")
+def gnss(file="detector", **arguments):
+    path = str(get_package_share_path("cmts_ros") / "launch" / f"{file}.launch.py")
     return IncludeLaunchDescription(path, launch_arguments=arguments.items())
 
 def generate_launch_description():
@@ -151,6 +152,22 @@ def test_two_robots_have_their_own_topics_frames_caches_and_diagnostics(tmp_path
     assert [heard[robot, "solution"][-1].mode for robot in devices] == ["robust", "filter"]
     caches = sorted(path.name for path in tmp_path.glob("cmts_ros/*.nav"))
     assert caches == [f"{robot}.gnss.driver-simulated.nav" for robot in devices]
+
+
+@needs("robot_localization", "tf2_ros")
+def test_included_fusion_has_the_robots_own_frames_and_imu(tmp_path):
+    def values(node, *names):
+        answer = ros.call(
+            GetParameters, f"/r1/gnss/{node}/get_parameters", GetParameters.Request(names=names)
+        )
+        return [value.string_value for value in answer.values]
+
+    fusion = "gnss('fusion', source='sim', antenna='0 0 1')"
+    with included(tmp_path, f"GroupAction([PushRosNamespace('r1'), {fusion}])") as (ros, _):
+        ros.until(lambda: ros.health("positioning", "/r1/gnss"))
+        ros.until(lambda: ros.node.count_subscribers("/r1/imu/data") >= 2)  # ours, and the filter
+        assert values("ekf", "base_link_frame", "world_frame") == ["r1/base_link", "r1/odom"]
+        assert values("positioning", "body_frame_id") == ["r1/gnss"]
 
 
 @needs("ros2bag")
