@@ -6,6 +6,9 @@ from datetime import date
 import numpy as np
 import pytest
 from pyubx2 import GET, UBXMessage
+from support.frames import pack, rtcm
+from support.records import fingerprint
+from support.rinex_text import read_text
 from support.simulated_receiver import (
     F9P,
     OTHER_MAKE,
@@ -129,3 +132,45 @@ def test_week_after_a_cold_start_comes_from_the_receiver_and_never_from_the_host
     week = int.from_bytes(log[-1][-1][1][14:16], "little")
     assert {epoch.time.week for epoch in driver.epochs} == {week}
     assert driver.warnings == []
+
+
+def test_a_turned_doppler_and_a_late_stamp_are_repaired_live_as_in_a_file(bench, tmp_path):
+    faulty, twin = (
+        [msm_epoch_of_ranges(second, turned, turned) for second in range(40)] for turned in (1, 0)
+    )
+    device = bench.attach(OTHER_MAKE, bench.server(), [[("always", data)] for data in faulty], nmea=False)
+    driver = bench.start(device, day=date(2024, 3, 5))
+    bench.until(lambda: len(driver.epochs) >= 10)
+    clean = {e.time: fingerprint(e) for e in read_text(tmp_path, b"".join(twin), date=date(2024, 3, 5))}
+    assert [fingerprint(epoch) for epoch in driver.epochs] == [clean[epoch.time] for epoch in driver.epochs]
+    assert len(driver.warnings) == 2
+    assert "GLONASS is stamped 1 s late" in driver.warnings[0]
+    assert "Doppler shifts of GPS 1C, GLONASS 1C have the opposite sign" in driver.warnings[1]
+
+
+def msm_epoch_of_ranges(second, is_turned, late_s):
+    """MSM5 of six GPS and six GLONASS satellites, whose ranges change at their rates."""
+    rates_mps, tow_ms = range(-500, 700, 200), 216_000_000 + 1000 * second
+    counts = [
+        round((70 + (2e5 * i + rate * second) / 299_792.458) * 2**24) for i, rate in enumerate(rates_mps)
+    ]
+    moscow_ms = 2 << 27 | (tow_ms + 1000 * late_s - 18_000 + 10_800_000) % 86_400_000
+    data = b""
+    for number, stamp, more in ((1075, tow_ms, 1), (1085, moscow_ms, 0)):
+        fields = [
+            (number, 12),
+            (0, 12),
+            (stamp, 30),
+            (more, 1),
+            (0, 18),
+            (63 << 58, 64),
+            (1 << 30, 32),
+            (63, 6),
+        ]
+        fields += (
+            [(count >> 24, 8) for count in counts] + [(7, 4)] * 6 + [(count >> 14, 10) for count in counts]
+        )
+        fields += [(-rate if is_turned else rate, 14) for rate in rates_mps]
+        fields += [(count % 2**14, 15) for count in counts] + [(count % 2**14 << 5, 22) for count in counts]
+        data += rtcm(pack(fields + [(15, 4)] * 6 + [(0, 1)] * 6 + [(45, 6)] * 6 + [(0, 15)] * 6))
+    return data

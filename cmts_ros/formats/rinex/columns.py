@@ -45,9 +45,10 @@ def parse_epochs(
     """The epochs of a batch that was written under one header."""
     records = [record for raw in batch for record in raw.records]
     epoch_of_record = np.repeat(np.arange(len(batch)), [len(raw.records) for raw in batch])
-    parts, damaged = _parse(records, header, glonass_channels)
-    if damaged.any() and (shifted := _shifted_back(records, damaged)):
-        parts, damaged = _parse(shifted, header, glonass_channels)
+    text = _characters(records, header)
+    parts, damaged = _parse(text, header, glonass_channels)
+    if (odd := damaged | _spills_over(text)).any() and (shifted := _shifted_back(records, odd)):
+        parts, damaged = _parse(_characters(shifted, header), header, glonass_channels)
         skipped.remark("has satellite records whose columns are shifted, which were read all the same")
     for part in parts:
         part[0] = epoch_of_record[part[0].astype(int)]
@@ -80,14 +81,24 @@ def parse_epochs(
         )
 
 
-def _parse(
-    records: list[bytes], header: ObservationHeader, glonass_channels: Mapping[int, int]
-) -> tuple[list[Floats], Bools]:
-    """The columns of each system, and the damaged records."""
+def _characters(records: list[bytes], header: ObservationHeader) -> Ints:
     width = NAME_WIDTH + FIELD_WIDTH * header.field_count
     text = np.array(records, dtype=f"S{width}").view(np.uint8).reshape(len(records), width)
-    np.maximum(text, _BLANK, out=text)  # NumPy pads with NUL
-    damaged = np.ones(len(records), dtype=bool)
+    return np.maximum(text, _BLANK, out=text)  # NumPy pads with NUL
+
+
+def _spills_over(text: Ints) -> Bools:
+    """The records in which a number's third decimal stands where the lock or strength digit should."""
+    fields = text[:, NAME_WIDTH:].reshape(len(text), text.shape[1] // FIELD_WIDTH, FIELD_WIDTH)
+    late = slice(_POINT_COLUMN + 1, _POINT_COLUMN + 1 + _LARGEST_SHIFT)
+    return ((fields[:, :, late] == _POINT) & (fields[:, :, NUMBER_WIDTH:] != _BLANK)).any(axis=(1, 2))
+
+
+def _parse(
+    text: Ints, header: ObservationHeader, glonass_channels: Mapping[int, int]
+) -> tuple[list[Floats], Bools]:
+    """The columns of each system, and the damaged records."""
+    damaged = np.ones(len(text), dtype=bool)
     parts = [np.empty((8, 0))]
     for letter in sorted(set(text[:, 0].tolist())):
         if layout := header.layout(chr(letter)):
@@ -102,6 +113,8 @@ def _shifted_back(records: list[bytes], damaged: Bools) -> list[bytes] | None:
     """For a writer with a blank too few or too many after each name. A lone record may have lost a digit."""
     shifts = {}
     for row in np.flatnonzero(damaged).tolist():
+        if re.search(rb"\.(?!\d{3})", records[row]):
+            continue  # other than three decimals
         points = (found.start() - NAME_WIDTH - _POINT_COLUMN for found in re.finditer(rb"\.", records[row]))
         offsets = {(offset + _LARGEST_SHIFT) % FIELD_WIDTH - _LARGEST_SHIFT for offset in points}
         if len(offsets) == 1 and 0 < abs(offset := offsets.pop()) <= _LARGEST_SHIFT:

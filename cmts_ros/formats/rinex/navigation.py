@@ -188,9 +188,16 @@ def _parse_block(block: _Block, header: _Header) -> list[Broadcast]:
 
 def _numbers(lines: list[bytes], indent: int) -> list[float]:
     """Four to a line, NaN where blank, without the first place, where the time stands."""
+    try:
+        return _fixed_numbers(lines, indent)
+    except ValueError:
+        return _loose_numbers(lines, indent)
+
+
+def _fixed_numbers(lines: list[bytes], indent: int) -> list[float]:
     fields = [line[indent : indent + _LINE_WIDTH].rstrip() for line in lines]
     if any(len(text) % layout.NUMBER_WIDTH for text in fields):
-        return _loose_numbers(lines, indent)
+        raise ValueError
     text = b"".join([text.ljust(_LINE_WIDTH) for text in fields]).translate(_EXPONENTS)[layout.NUMBER_WIDTH :]
     return [
         math.nan if number == _BLANK_NUMBER else float(number)

@@ -69,8 +69,10 @@ class Ranging:
 
     @property
     def is_in_doubt(self) -> bool:
-        """Whether the latest interval showed a contradiction that has yet to be explained."""
-        groups = (self._groups[group] for group in self._open & self._present)
+        """Whether a group has yet to be tested, or has shown a contradiction that has yet to be explained."""
+        groups = [self._groups[group] for group in self._open]
+        if any(not group.tried_intervals for group in groups):
+            return True
         tests = [test for group in groups for test in group.tests.values()]
         # Where one group is wrong, those that cannot be told yet may be too.
         return any(test.is_in_doubt or (self._repairs and test.scale is None) for test in tests)
@@ -127,7 +129,7 @@ class Ranging:
                 if scale != RIGHT:
                     found[subject, _described(subject, scale)].append(group)
         return {
-            subject + fault: f"the {subject} of {names(groups)} {fault}; "
+            subject + ("" if "left out" in fault else fault): f"the {subject} of {names(groups)} {fault}; "
             "check the settings of the receiver or converter"
             for (subject, fault), groups in found.items()
         }

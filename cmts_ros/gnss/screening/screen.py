@@ -15,7 +15,7 @@ from cmts_ros.gnss.screening.strengths import Strengths
 from cmts_ros.gnss.screening.time_tags import TimeTags
 
 # The first epoch waits for the second, and while a contradiction is unexplained, this long at most.
-_WAIT_EPOCHS, _WAIT_S = 5, 4.0
+_WAIT_EPOCHS, _WAIT_S = 6, 5.0
 _MAX_HELD_RECORDS = 2000
 _FEWEST_SIGNALS = 4
 

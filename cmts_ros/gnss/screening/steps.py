@@ -14,6 +14,8 @@ CODE, CARRIER, DOPPLER = range(3)
 
 # Satellites' range rates differ by hundreds of m/s. Those that differ by less show no scale.
 _LEAST_SPREAD_MPS = 30.0
+# Codes that part faster have jumped, as a phone's do by whole milliseconds.
+_MOST_SPREAD_MPS = 20_000.0
 _LEAST_NOISE_M = 0.1
 # The share of the satellites that a slope must fit. The others may have slipped, or be reflections.
 _FITTING_SHARE = 0.7
@@ -56,6 +58,8 @@ def slope_across_satellites(code_m: Floats, other_m: Floats, interval_s: float) 
     misfit_m = np.sort(np.abs(residual_m - median(residual_m)))[int(_FITTING_SHARE * count)]
     noise_m = max(float(misfit_m), abs(value) * _LEAST_NOISE_M)
     spread_m = median(apart_m[wide])
+    if spread_m > _MOST_SPREAD_MPS * interval_s:
+        return None
     return Slope(value, noise_m / spread_m, count, spread_m / interval_s)
 
 
