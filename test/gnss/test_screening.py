@@ -190,6 +190,15 @@ def test_noise_slips_clock_steps_and_fading_are_no_contradiction():
         assert run(epochs[start:]) == (epochs[start:], [])
 
 
+def test_the_steered_code_of_sbas_is_no_contradiction():
+    def as_sbas(epoch):
+        channel = np.where(rows(epoch, "G1"), epoch.channel + (ord("S") - ord("G") << 24), epoch.channel)
+        return rebuilt(scaled("G1", 0.92, CARRIER, DOPPLER)(epoch), channel=channel)
+
+    epochs = list(map(as_sbas, sky()))
+    assert run(epochs) == (epochs, [])
+
+
 def test_only_the_first_epoch_waits_and_the_order_is_kept():
     screen, (first, second, third) = Screen(pytest.fail), sky(3)
     orbit = glonass_orbit(1, -3)

@@ -20,7 +20,7 @@ _KEPT_SLOPES = 100
 # With fewer satellites, two slips can mimic any slope.
 _MANY_SATELLITES = 5
 _UNRELATED_SIGMA = 0.3
-# Code and carrier do part at up to this rate, where a ground station steers them as in SBAS.
+# Multipath and smoothing do part a code from its carrier at up to this rate.
 _DIVERGENCE_MPS = 1.5
 
 
@@ -47,6 +47,8 @@ class ScaleTest:
         self.is_in_doubt = False
         self.knows_frequency = False
         self._slopes: list[tuple[Slope, float]] = []
+        # A ground station steers SBAS's code and carrier apart, by metres a second. Only a unit shows there.
+        self._is_steered = system == "S"
         own_hz = frequency_hz(system, band, 0)
         units = [Scale(10.0**-power, slope=10.0**power) for power in range(4)]
         self._units = _with_signs([*units, Scale(in_metres=True, slope=SPEED_OF_LIGHT_MPS / own_hz)])
@@ -90,11 +92,12 @@ class ScaleTest:
             self.scale = unit
             is_exact = abs(slope.value / unit.slope - 1) + slope.sigma / abs(unit.slope) < _SAME_SCALE
             # A frequency does not change in mid-stream, and few satellites cannot show one.
-            if is_exact or slope.satellites < 4 or (was_known and self.knows_frequency):
+            if is_exact or slope.satellites < 4 or self._is_steered or (was_known and self.knows_frequency):
                 self._settle(unit)
                 return
             self.is_in_doubt &= unit == held
-        self._judge_lasting(code_is_vouched_for)
+        if not self._is_steered:
+            self._judge_lasting(code_is_vouched_for)
 
     def _settle(self, scale: Scale) -> None:
         self.knows_frequency |= self._slopes[-1][0].satellites >= 4
@@ -133,12 +136,16 @@ class ScaleTest:
         unit = min(self._units, key=lambda scale: abs(scale.slope - value))
         nearest = min([unit, *self._bands], key=lambda scale: abs(scale.slope - value))
         margin = _SAME_SCALE * abs(nearest.slope) + 2 * sigma
-        from_unit = abs(value - unit.slope)
+        from_unit, spread_mps = abs(value - unit.slope), median(slope.spread_mps for slope in slopes)
         is_many = median(slope.satellites for slope in slopes) >= _MANY_SATELLITES
-        parting_mps = (from_unit + 2 * sigma) / abs(unit.slope) * median(slope.spread_mps for slope in slopes)
+        parting_mps = (from_unit + 2 * sigma) / abs(unit.slope) * spread_mps
         if parting_mps < _DIVERGENCE_MPS or from_unit + 2 * sigma < 2 * _SAME_SCALE * abs(unit.slope):
             self._settle(unit)
-        elif from_unit < 8 * sigma or (from_unit < _NEAR_SCALE * abs(unit.slope) and not is_many):
+        elif (
+            from_unit < 8 * sigma
+            or from_unit * spread_mps < _DIVERGENCE_MPS * abs(unit.slope)
+            or (from_unit < _NEAR_SCALE * abs(unit.slope) and not is_many)
+        ):
             return
         elif abs(value - nearest.slope) < margin:
             if sigma < _SAME_SCALE * abs(nearest.slope):
