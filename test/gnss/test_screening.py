@@ -134,7 +134,7 @@ def test_a_slower_system_is_judged_over_its_own_interval():
 
 def test_a_sign_that_turns_in_mid_stream_is_followed_with_a_slip_mark():
     clean = sky(20)
-    epochs, _ = run(clean[:10] + list(map(scaled("G", -1, CARRIER), clean[10:])))
+    epochs, _ = run(clean[:9] + list(map(scaled("G", -1, CARRIER), clean[9:])))
     assert_same(epochs[12:], clean[12:])
     assert (epochs[11].tracking == SLIP * rows(clean[11], "G")).all()
 

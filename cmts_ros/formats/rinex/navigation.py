@@ -25,7 +25,7 @@ from cmts_ros.formats.rinex.header import (
     header_lines,
     split_label,
 )
-from cmts_ros.formats.rinex.retyped import retyped
+from cmts_ros.formats.rinex.retyped import COMMA, TAB, retyped
 from cmts_ros.gnss.ephemeris import (
     Ephemeris,
     Ionosphere,
@@ -137,7 +137,7 @@ def _blocks(lines: Lines, header: _Header, skipped: Skipped) -> Iterator[_Block]
     for number, line in lines:
         if number - block.line > MAX_BLOCK_LINES:
             raise endless_block(lines, block.line)
-        if b"," in line or b"\t" in line or not line.isascii():
+        if COMMA in line or TAB in line or not line.isascii():
             line = retyped(line, skipped)
         is_indented = line.startswith(b"  ")
         if is_indented and b"RINEX" in line and Version.parse(line):  # a file that was appended

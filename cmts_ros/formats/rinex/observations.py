@@ -17,7 +17,7 @@ from cmts_ros.formats.rinex.columns import FIELD_WIDTH, NAME_WIDTH, NUMBER_WIDTH
 from cmts_ros.formats.rinex.counts import Listing, is_complete
 from cmts_ros.formats.rinex.header import Version, endless_block, full_year, header_lines
 from cmts_ros.formats.rinex.observation_header import ObservationHeader
-from cmts_ros.formats.rinex.retyped import retyped
+from cmts_ros.formats.rinex.retyped import COMMA, TAB, retyped
 from cmts_ros.gnss.ephemeris import LeapSeconds
 from cmts_ros.gnss.epoch import Epoch
 from cmts_ros.gnss.errors import InputError
@@ -153,10 +153,10 @@ def _epoch_start(line: bytes, skipped: Skipped) -> re.Match[bytes] | None:
 def _blocks(lines: Lines, skipped: Skipped) -> Iterator[_Block]:
     block = _Block(0, None, [])
     for number, line in lines:
-        if b"," in line or b"\t" in line or not line.isascii():
+        if COMMA in line or TAB in line or not line.isascii():
             line = retyped(line, skipped)
-        # Of the records, those of RINEX 3 start with a letter, and need no closer look.
-        if not line[:1].isalpha() and (start := _epoch_start(line, skipped)):
+        # Most records need no closer look: they start with a letter, or in RINEX 2 with a number.
+        if not (line[:1].isalpha() or line[10:11] == b".") and (start := _epoch_start(line, skipped)):
             yield block
             block = _Block(number, start, [])
         elif len(block.body) < MAX_BLOCK_LINES:

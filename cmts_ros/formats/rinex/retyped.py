@@ -4,6 +4,8 @@ import re
 
 from cmts_ros.formats.common.skipped import Skipped
 
+COMMA, TAB = b",\t"
+
 _NUMBERS = re.compile(rb"[>A-Z]?[-+. \dDEdeGRCJSI]*")
 # In UTF-8, and then in Latin-1.
 _LOOKALIKES = {b"\xc2\xa0": b" ", b"\xe2\x88\x92": b"-", b"\xa0": b" "}

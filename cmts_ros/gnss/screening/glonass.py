@@ -10,7 +10,6 @@ from functools import lru_cache
 
 import numpy as np
 
-from cmts_ros.gnss.alignment import Alignment
 from cmts_ros.gnss.arrays import Floats
 from cmts_ros.gnss.constants import SPEED_OF_LIGHT_MPS
 from cmts_ros.gnss.ephemeris import StateEphemeris
@@ -46,6 +45,7 @@ class GlonassChannels:
         self._broadcast_s: dict[str, dict[int, float]] = {}
         self._layout = b""
         self._compared_s = math.inf
+        self._undisputed: set[tuple[int, float]] = set()  # channels and frequencies, since the last review
         self._given: dict[str, int] = {}
         self._rows: dict[str, list[int]] = {}  # counted from the first of GLONASS
         self._first_row = 0
@@ -60,7 +60,7 @@ class GlonassChannels:
     def add(self, ephemeris: StateEphemeris) -> None:
         times_s = self._broadcast_s.setdefault(ephemeris.satellite, {})
         if ephemeris.glonass_channel not in times_s:
-            self._layout = b""
+            self._compared_s = math.inf
         times_s[ephemeris.glonass_channel] = ephemeris.toe_s
 
     def mended(self, epoch: Epoch) -> Epoch:
@@ -68,9 +68,18 @@ class GlonassChannels:
         if own.start == own.stop:
             return epoch
         layout = epoch.channel[own].tobytes() + epoch.frequency_hz[own].tobytes()
-        if layout != self._layout or abs(epoch.time.seconds - self._compared_s) > _REVIEW_S:
-            self._layout, self._compared_s = layout, epoch.time.seconds
+        if abs(epoch.time.seconds - self._compared_s) > _REVIEW_S:
+            self._layout, self._compared_s = b"", epoch.time.seconds
+            self._undisputed.clear()
+        if layout != self._layout:
+            # Among buildings the same few signals come and go all the time.
+            signals = set(zip(epoch.channel[own].tolist(), epoch.frequency_hz[own].tolist(), strict=True))
+            if signals <= self._undisputed:
+                return epoch
+            self._layout = layout
             self._compare(epoch, own)
+            is_sound = not (self._wrong or self._disputed)
+            self._undisputed = self._undisputed | signals if is_sound else set()
         self._first_row = own.start
         if self._disputed:
             self._follow(epoch)
@@ -160,7 +169,7 @@ class GlonassChannels:
         last = self._last
         if last is None or not 0 < epoch.time - last.time <= _LONGEST_INTERVAL_S:
             return
-        steps = steps_m(last, epoch, Alignment(last.channel, epoch.channel))
+        steps = steps_m(last, epoch)
         other_m = np.where(np.isnan(steps[CARRIER]), steps[DOPPLER], steps[CARRIER])
         apart_m = steps[CODE] - other_m
         if not len(known_m := apart_m[np.isfinite(apart_m)]):

@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from cmts_ros.gnss.alignment import Alignment
 from cmts_ros.gnss.arrays import Bools, Floats, Ints
 from cmts_ros.gnss.constants import SPEED_OF_LIGHT_MPS
 from cmts_ros.gnss.epoch import MEASURED_COLUMNS, SLIP, Epoch
@@ -31,6 +30,8 @@ _SUBJECTS = ("pseudoranges", "carrier phases", "Doppler shifts")
 _LONGEST_INTERVAL_S = 300.0
 # A settled group is tested again when a step is this far from the code's, which multipath seldom does.
 _GROSS_M, _GROSS_MPS = 10.0, 100.0
+# A writer seldom changes its ways in mid-stream, so a sound stream is looked at only now and then.
+_WATCH_EVERY_EPOCHS = 4
 # A group that stays undecided rests after this many intervals and seconds, until the next review.
 _TRIED_INTERVALS, _TRIED_S = 15, 6.0
 _FIRST_REVIEW_EPOCHS, _LONGEST_REST_EPOCHS = 32, 600
@@ -54,7 +55,7 @@ class _Repair:
 
 
 class Ranging:
-    """Once every group is settled, an epoch costs one comparison with the last."""
+    """Once every group is settled, what is left is a comparison of the whole epoch with the last."""
 
     def __init__(self) -> None:
         self._groups: dict[int, _Group] = {}
@@ -79,8 +80,7 @@ class Ranging:
 
     def learn(self, epoch: Epoch) -> None:
         last, self._last = self._last, epoch
-        rows = Alignment(last.channel if last is not None else epoch.channel[:0], epoch.channel)
-        if not rows.unchanged:
+        if last is None or last.channel.tobytes() != epoch.channel.tobytes():
             self._present = set(group_ids(epoch.channel).tolist())
             for group in self._present - self._groups.keys():
                 self._groups[group] = _Group(group)
@@ -90,8 +90,9 @@ class Ranging:
             self._next_review += min(self._count, _LONGEST_REST_EPOCHS)
             for group in filter(self._needs_review, self._groups):
                 self._reopen(group, last)
-        if last is not None and 0 < epoch.time - last.time <= _LONGEST_INTERVAL_S:
-            for group in self._contradicted(last, epoch, rows):
+        is_due = self._repairs or self._count % _WATCH_EVERY_EPOCHS == 0
+        if is_due and last is not None and 0 < epoch.time - last.time <= _LONGEST_INTERVAL_S:
+            for group in self._contradicted(last, epoch):
                 self._reopen(group, last)
         if self._open and (due := self._open & self._present):
             self._test(due, epoch)
@@ -146,8 +147,8 @@ class Ranging:
             for test in state.tests.values():
                 test.reopen()
 
-    def _contradicted(self, last: Epoch, epoch: Epoch, rows: Alignment) -> set[int]:
-        steps = steps_m(last, epoch, rows)
+    def _contradicted(self, last: Epoch, epoch: Epoch) -> set[int]:
+        steps = steps_m(last, epoch)
         if self._repairs:
             steps *= self._as_labelled(epoch)
         apart_m = steps[CARRIER:] - steps[CODE]
@@ -181,7 +182,7 @@ class Ranging:
 
     def _test_interval(self, groups: list[int], earlier: Epoch, epoch: Epoch) -> None:
         interval_s = epoch.time - earlier.time
-        steps = steps_m(earlier, epoch, Alignment(earlier.channel, epoch.channel))
+        steps = steps_m(earlier, epoch)
         known, ids = np.isfinite(steps + steps[CODE]), group_ids(epoch.channel)
         verdicts, small = self._verdicts(set(groups)), []
         for group in groups:

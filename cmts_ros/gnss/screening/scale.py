@@ -127,7 +127,9 @@ class ScaleTest:
         value = median(slope.value for slope in slopes)
         scatter = median(max(abs(slope.value - value), slope.sigma) for slope in slopes)
         if all(slope.sigma > _UNRELATED_SIGMA * max(abs(slope.value) / 10, 1.0) for slope in slopes):
-            if code_is_vouched_for:
+            # Unmarked slips do this to a few satellites for a few intervals.
+            is_plain = self.scale is None and min(slope.satellites for slope in slopes) >= _MANY_SATELLITES
+            if code_is_vouched_for and (is_plain or len(slopes) >= 3 * _LASTING_INTERVALS):
                 self._settle(Scale(math.nan, slope=math.nan))
             return
         # Multipath lasts for seconds, so faster epochs tell no more.

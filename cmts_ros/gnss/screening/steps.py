@@ -32,8 +32,9 @@ class Slope:
     is_against_carrier: bool = False  # one that has been checked, in place of the code
 
 
-def steps_m(earlier: Epoch, epoch: Epoch, rows: Alignment) -> Floats:
+def steps_m(earlier: Epoch, epoch: Epoch) -> Floats:
     """A row for each of CODE, CARRIER and DOPPLER, and a column for each channel of `epoch`."""
+    rows = Alignment(earlier.channel, epoch.channel)
     last = rows.carry(np.array([earlier.pseudorange_m, earlier.carrier_cycles, -earlier.doppler_hz]))
     steps = np.array([epoch.pseudorange_m, epoch.carrier_cycles, epoch.doppler_hz])
     steps -= last

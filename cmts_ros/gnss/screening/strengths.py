@@ -13,6 +13,7 @@ _WEAKEST_DBHZ, _STRONGEST_DBHZ = 10.0, 65.0
 _DIGIT_DB = 6.0
 # Indoors a few codes do fade below the limit. This many do not, without one that stays above it.
 _MANY_SIGNALS = 4
+_NOTE_EVERY_EPOCHS = 8  # which groups are in dB-Hz
 
 _DIGITS = "are on RINEX's scale of 1 to 9, and were turned into dB-Hz, to within 3 dB"
 _UNKNOWN = "are not in dB-Hz, and are left out"
@@ -22,15 +23,15 @@ class Strengths:
     def __init__(self) -> None:
         self._faults: dict[int, str] = {}
         self._sound: set[int] = set()  # groups that have been seen in dB-Hz
-        self._channel = b""
+        self._count = 0
 
     def mended(self, epoch: Epoch) -> Epoch:
         given = epoch.cn0_dbhz
         odd = (given < _WEAKEST_DBHZ) | (given > _STRONGEST_DBHZ)
-        is_new = self._channel != (channel := epoch.channel.tobytes())
-        if not (is_new or self._faults or np.count_nonzero(odd)):
+        is_due, self._count = self._count % _NOTE_EVERY_EPOCHS == 0, self._count + 1
+        if not (is_due or self._faults or np.count_nonzero(odd)):
             return epoch
-        self._channel, ids = channel, group_ids(epoch.channel)
+        ids = group_ids(epoch.channel)
         usual = set(ids[~odd & (given > 0)].tolist())
         odd &= given != 0  # which some formats write for "none"
         suspects = set(ids[odd].tolist())
