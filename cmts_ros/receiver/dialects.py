@@ -2,7 +2,7 @@
 
 import struct
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from cmts_ros.formats.ubx.decoder import NAV_PVT, RXM_RAWX, RXM_SFRBX
 from cmts_ros.formats.ubx.frames import frame_bytes
@@ -21,6 +21,7 @@ _PORT_PAYLOAD_BYTES = 20
 _BAUD_FIELD = slice(8, 12)
 _RAM_LAYER = 1
 _GPS_TIME = 1
+_RATE_KEYS = ("CFG_RATE_MEAS", "CFG_RATE_NAV")
 
 
 @dataclass(frozen=True)
@@ -46,17 +47,44 @@ def port_of_reply(mon_comms: bytes) -> str | None:
     return _PORT_NAMES.get((mon_comms[2] >> 2 & 0b111) - 1) if len(mon_comms) > 2 else None
 
 
+class Rate(NamedTuple):
+    """A u-blox measures at one period, and gives out every so many measurements."""
+
+    measurement_ms: int
+    measurements: int = 1
+    time_reference: int = _GPS_TIME
+
+    @property
+    def period_ms(self) -> int:
+        return self.measurement_ms * self.measurements
+
+
 class Messages:
     """Generation 8 and earlier: CFG-MSG, CFG-RATE and CFG-PRT, which stay in RAM unless CFG-CFG follows."""
 
     def __init__(self, port: ReceiverPort) -> None:
         self._port = port
 
-    def enable(self, message: str) -> bytes:
-        return frame_bytes(*_CFG_MSG, bytes([*_MESSAGE_IDS[message], 1]))  # the short form: this port only
+    def set_output(self, message: str, every: int) -> bytes:
+        return frame_bytes(
+            *_CFG_MSG, bytes([*_MESSAGE_IDS[message], every])
+        )  # the short form: this port only
 
-    def set_period(self, period_ms: int) -> bytes:
-        return frame_bytes(*_CFG_RATE, struct.pack("<HHH", period_ms, 1, _GPS_TIME))
+    def output_poll(self, message: str) -> bytes:
+        return frame_bytes(*_CFG_MSG, bytes(_MESSAGE_IDS[message]))
+
+    def output_of(self, reply: bytes) -> int | None:
+        number = next(number for number, name in _PORT_NAMES.items() if name == self._port.name)
+        return reply[2 + number] if len(reply) == 8 else None
+
+    def set_rate(self, rate: Rate) -> bytes:
+        return frame_bytes(*_CFG_RATE, struct.pack("<HHH", *rate))
+
+    def rate_poll(self) -> bytes:
+        return frame_bytes(*_CFG_RATE)
+
+    def rate_of(self, reply: bytes) -> Rate | None:
+        return Rate(*struct.unpack("<HHH", reply)) if len(reply) == 6 else None
 
     def set_baud(self, baud: int) -> bytes:
         setup = bytearray(self._port.setup)
@@ -65,24 +93,47 @@ class Messages:
 
 
 class Keys:
-    """Generation 9 and later: CFG-VALSET, with the keys that pyubx2 lists."""
+    """Generation 9 and later: CFG-VALSET and CFG-VALGET, with the keys that pyubx2 lists."""
 
     def __init__(self, port: ReceiverPort) -> None:
         self._port = port
 
-    def enable(self, message: str) -> bytes:
-        return _set({f"CFG_MSGOUT_UBX_{message.replace('-', '_')}_{self._port.name}": 1})
+    def set_output(self, message: str, every: int) -> bytes:
+        return _set({self._output_key(message): every})
 
-    def set_period(self, period_ms: int) -> bytes:
-        return _set({"CFG_RATE_MEAS": period_ms, "CFG_RATE_NAV": 1})
+    def output_poll(self, message: str) -> bytes:
+        return _poll(self._output_key(message))
+
+    def output_of(self, reply: bytes) -> int | None:
+        return reply[8] if len(reply) == 9 else None
+
+    def set_rate(self, rate: Rate) -> bytes:
+        return _set(dict(zip(_RATE_KEYS, rate[:2], strict=True)))
+
+    def rate_poll(self) -> bytes:
+        return _poll(*_RATE_KEYS)
+
+    def rate_of(self, reply: bytes) -> Rate | None:
+        if len(reply) != 16:
+            return None
+        # Pairs of key and value, in any order; the period has the lower key.
+        (_, measurement_ms), (_, measurements) = sorted(struct.iter_unpack("<IH", reply[4:]))
+        return Rate(measurement_ms, measurements)
 
     def set_baud(self, baud: int) -> bytes:
         return _set({f"CFG_{self._port.name}_BAUDRATE": baud})
 
+    def _output_key(self, message: str) -> str:
+        return f"CFG_MSGOUT_UBX_{message.replace('-', '_')}_{self._port.name}"
+
 
 def baud_poll(port_name: str) -> bytes:
     """A CFG-VALGET whose reply ends with the UART's baud rate."""
-    return _messages().config_poll(0, 0, [f"CFG_{port_name}_BAUDRATE"]).serialize()
+    return _poll(f"CFG_{port_name}_BAUDRATE")
+
+
+def _poll(*keys: str) -> bytes:
+    return _messages().config_poll(0, 0, list(keys)).serialize()
 
 
 def _set(values: dict[str, int]) -> bytes:

@@ -18,7 +18,10 @@ _PATIENCE_S = 90.0  # three broadcast cycles of 30 s
 
 _SUBJECT = "readiness"
 _MESSAGE_OF_SYSTEM = {"G": 1019, "R": 1020, "C": 1042, "J": 1044, "E": 1046}
-_EPHEMERIS_MESSAGES = "1019, 1020, 1042, 1044 and 1046"
+_RTCM_CURE = (
+    "turn on RTCM messages 1019, 1020, 1042, 1044 and 1046, or set corrections to a stream that has them; "
+    "a u-blox cannot send them, so turn on its UBX output instead"
+)
 
 
 class FixReadiness:
@@ -75,7 +78,7 @@ class FixReadiness:
     def _cause(self, epoch: Epoch | None, is_overdue: bool) -> str:
         is_rtcm = not self._listener.raw_frames
         if epoch is None and is_rtcm:
-            return f"no ephemeris yet, and RTCM has no week without one; turn on {_EPHEMERIS_MESSAGES}"
+            return f"no ephemeris yet, and RTCM has no week without one; {_RTCM_CURE}"
         if epoch is None:
             return "no satellite has told the date yet; check the antenna, and give it a view of the sky"
         if len(set(epoch.satellite)) < _FIX_SATELLITES:
@@ -83,7 +86,7 @@ class FixReadiness:
         if not is_overdue:
             return "no ephemeris yet for enough satellites; the first fix takes 30 to 60 s under an open sky"
         if is_rtcm:
-            cure = f"turn on RTCM messages {_EPHEMERIS_MESSAGES}"
+            cure = _RTCM_CURE
         elif SBF in self._listener.heard:
             cure = "turn on GPSRawCA, GLORawCA, GALRawINAV and BDSRaw, and give the antenna an open sky"
         elif self._listener.has_subframes:

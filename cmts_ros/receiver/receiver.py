@@ -8,12 +8,14 @@ from pathlib import Path
 
 from cmts_ros.formats.stream import StreamDecoder
 from cmts_ros.gnss.blocks import BlockJoiner
+from cmts_ros.gnss.ephemeris import Ephemeris
 from cmts_ros.gnss.epoch import Epoch
 from cmts_ros.gnss.errors import InputError
 from cmts_ros.gnss.records import ReceiverFix, Record
 from cmts_ros.gnss.screening import Screen
 from cmts_ros.receiver import tcp
 from cmts_ros.receiver.cache import Broadcast, EphemerisCache, cache_folder
+from cmts_ros.receiver.changes import Changes
 from cmts_ros.receiver.corrections.relay import Relay
 from cmts_ros.receiver.link import Connector, LinkError
 from cmts_ros.receiver.listener import Listener
@@ -79,6 +81,7 @@ class Receiver:
         self._raw_log = RawLog(settings.raw_log, self._notices, clock) if keeps_bytes else None
         self._readiness = FixReadiness(self._listener, self._cache, self._notices)
         self._session: Session | None = None
+        self._changes = Changes()
         self._connections = 0
         self._tried_s = -math.inf
 
@@ -93,7 +96,9 @@ class Receiver:
                 return records
 
     def close(self) -> None:
-        """Release the link and write the cache. The receiver keeps its settings until it loses power."""
+        """Put the receiver's settings back, release the link and write the cache."""
+        if self._session is not None:
+            self._session.close()
         self._disconnect()
         self._cache.save(now=True)
         if self._raw_log is not None:
@@ -104,6 +109,7 @@ class Receiver:
         if self._relay is not None:
             self._relay.collect()
             records += self._screened(self._relay.decode())
+            self._lend_week(records)
         try:
             if self._session is not None:
                 self._pass_corrections(self._session)
@@ -120,6 +126,12 @@ class Receiver:
             self._notices.report("link", str(error))
         return records
 
+    def _lend_week(self, ephemerides: list[Record]) -> None:
+        """A receiver's RTCM has no week until an ephemeris comes, and a u-blox sends none."""
+        if (rtcm := self._decoder.rtcm) and rtcm.week_resolver.near_s is None:
+            times_s = (record.toe_s for record in ephemerides if isinstance(record, Ephemeris))
+            rtcm.week_resolver.near_s = next(times_s, None)
+
     def _pass_corrections(self, session: Session) -> None:
         """Not during the set-up, when the baud rate may be wrong or about to change."""
         if self._relay is not None and session.state is not LinkState.CONFIGURING:
@@ -129,7 +141,9 @@ class Receiver:
         link = self._connector.open()
         self._connections += 1
         self._notices.clear("link")
-        self._session = Session(link, self._connector, self._listener, self._notices, self._settings)
+        self._session = Session(
+            link, self._connector, self._listener, self._notices, self._settings, self._changes
+        )
 
     def _disconnect(self) -> None:
         if self._session is not None:

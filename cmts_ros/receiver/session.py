@@ -4,9 +4,10 @@ import math
 
 from cmts_ros.formats.sbf.measurements import SCRAMBLED
 from cmts_ros.gnss.errors import InputError
+from cmts_ros.receiver.changes import Changes
 from cmts_ros.receiver.commands import BITS_PER_BYTE, Commands, Model, Unanswered
 from cmts_ros.receiver.link import Connector, Link, LinkError
-from cmts_ros.receiver.listener import RTCM, SBF, Listener, Steps
+from cmts_ros.receiver.listener import RTCM, SBF, UBX, Listener, Steps
 from cmts_ros.receiver.notices import Notices
 from cmts_ros.receiver.search import BaudSearch, silence
 from cmts_ros.receiver.settings import ReceiverSettings
@@ -34,6 +35,7 @@ class Session:
         listener: Listener,
         notices: Notices,
         settings: ReceiverSettings,
+        changes: Changes,
     ) -> None:
         self.link = link
         self.listener = listener
@@ -42,6 +44,7 @@ class Session:
         self._connector = connector
         self._notices = notices
         self._settings = settings
+        self._changes = changes
         self._commands = Commands(link, listener)
         self._may_write = settings.configure
         self._asked_period_s: float | None = None
@@ -54,6 +57,15 @@ class Session:
         if self.listener.clock() - self.listener.received_s > _REOPEN_S:
             raise LinkError(silence(self.link))
         next(self._steps)
+
+    def close(self) -> None:
+        """Put back what the set-up changed, if this is still the receiver that answered it."""
+        if (
+            self.model is not None
+            and UBX in self.listener.heard
+            and (undone := self._changes.undo(self.link))
+        ):
+            self._notices.tell(f"{self.link.name}: put back {', '.join(undone)}")
 
     @property
     def _stall_s(self) -> float:
@@ -101,7 +113,7 @@ class Session:
             )
         who = f"{self.link.name}: {self.model.name}"
         try:
-            setup = Setup(self.link, self.listener, self._notices, self.model, self._settings)
+            setup = Setup(self.link, self.listener, self._notices, self.model, self._settings, self._changes)
             self._asked_period_s = yield from setup.run()
         except NoRawOutput:
             cause = f"{who} has no raw output (it refused RXM-RAWX); use {RAW_MODELS}"
@@ -113,7 +125,8 @@ class Session:
         except InputError as error:
             return str(error)
         rate = f" at {1 / self._asked_period_s:g} Hz" if self._asked_period_s else ""
-        self._notices.tell(f"{self._where()}: {self.model.name} is set up for raw output{rate}")
+        if setup.is_complete:
+            self._notices.tell(f"{self._where()}: {self.model.name} is set up for raw output{rate}")
         return None
 
     def _await_measurements(self, since_s: float, cause: str | None) -> Steps[None]:

@@ -1,18 +1,25 @@
 """Turns on a u-blox's raw output, at a rate that its link can carry."""
 
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
+from typing import TypeVar
 
 from cmts_ros.receiver import dialects
+from cmts_ros.receiver.changes import BAUD, Changes
 from cmts_ros.receiver.commands import BITS_PER_BYTE, Commands, Model, Unanswered
-from cmts_ros.receiver.dialects import UART1, UART2, USB, Keys, Messages, ReceiverPort
+from cmts_ros.receiver.dialects import UART1, UART2, USB, Keys, Messages, Rate, ReceiverPort
 from cmts_ros.receiver.link import Link
 from cmts_ros.receiver.listener import Listener, Steps
 from cmts_ros.receiver.notices import Notices
 from cmts_ros.receiver.settings import ReceiverSettings
 
+_T = TypeVar("_T")
+
 RAW_MODELS = "an M8T, M8P, F9P, F9T, F9R or X20P"
 
+_RATE = "the rate"
+_FACTORY_PERIOD_MS = 1000
 _FAST_BAUDS = (115_200, 230_400, 460_800, 921_600)
 _ROUND_PERIODS_MS = (50, 100, 200, 250, 500, 1000, 2000, 5000, 10_000)
 
@@ -41,49 +48,117 @@ class Setup:
     """One pass over the settings. What is refused becomes a problem, and the rest goes on."""
 
     def __init__(
-        self, link: Link, listener: Listener, notices: Notices, model: Model, settings: ReceiverSettings
+        self,
+        link: Link,
+        listener: Listener,
+        notices: Notices,
+        model: Model,
+        settings: ReceiverSettings,
+        changes: Changes,
     ) -> None:
+        self.is_complete = True  # every setting was confirmed
         self._link = link
         self._listener = listener
         self._notices = notices
         self._model = model
         self._settings = settings
+        self._changes = changes
         self._commands = Commands(link, listener)
         self._who = f"{link.name}: {model.name}"
+        self._answers_polls = True
 
     def run(self) -> Steps[float | None]:
-        """Returns the seconds between epochs, if that could be set."""
+        """Returns the seconds between epochs, if that was asked for and could be set."""
         port = yield from self._find_port()
         dialect = Keys(port) if self._model.takes_keys else Messages(port)
+        self._changes.begin(self._model.name, port.name)
         # First, so that a model that has none is left untouched.
-        if (yield from self._apply("RXM-RAWX", dialect.enable("RXM-RAWX"))) is False:
+        if (yield from self._enable(dialect, "RXM-RAWX")) is False:
             raise NoRawOutput
-        period_ms = round(1000 / self._settings.rate_hz)
+        own = yield from self._read(dialect.rate_poll(), dialect.rate_of)
+        rate_hz = self._settings.rate_hz
+        period_ms = round(1000 / rate_hz) if rate_hz else (own and own.period_ms) or _FACTORY_PERIOD_MS
         if port.baud:
             baud = yield from self._make_room(dialect, port, period_ms)
             period_ms = self._fit(period_ms, baud)
         for message, consequence in _WITHOUT.items():
-            if (yield from self._apply(message, dialect.enable(message))) is False:
+            if (yield from self._enable(dialect, message)) is False:
                 self._notices.report(message, f"{self._who} refused {message}, {consequence}")
-        accepted = yield from self._apply("the rate", dialect.set_period(period_ms))
-        if accepted is False:
-            text = f"{self._who} refused {1000 / period_ms:g} Hz and keeps its own rate; lower rate_hz"
-            self._notices.report("the rate", text)
+        accepted = rate_hz and (yield from self._set_rate(dialect, Rate(period_ms), own))
         return period_ms / 1000 if accepted else None
 
-    def _apply(self, subject: str, command: bytes) -> Steps[bool | None]:
-        """True if acknowledged, False if refused, and None if neither."""
+    def _enable(self, dialect: Keys | Messages, message: str) -> Steps[bool | None]:
+        poll = dialect.output_poll(message)
+        every = yield from self._read(poll, dialect.output_of)
+        if every == 1:
+            self._notices.clear(message)
+            return True
+        undoing = None if every is None else dialect.set_output(message, every)
+        command = dialect.set_output(message, 1)
+        return (
+            yield from self._apply(
+                message, command, undoing, poll, lambda reply: dialect.output_of(reply) == 1
+            )
+        )
+
+    def _set_rate(self, dialect: Keys | Messages, rate: Rate, own: Rate | None) -> Steps[bool | None]:
+        if own is not None and own.period_ms == rate.period_ms:
+            self._notices.clear(_RATE)
+            return True
+
+        def is_set(reply: bytes) -> bool:
+            return (found := dialect.rate_of(reply)) is not None and found.period_ms == rate.period_ms
+
+        undoing = dialect.set_rate(own) if own is not None and own.period_ms else None
+        accepted = yield from self._apply(_RATE, dialect.set_rate(rate), undoing, dialect.rate_poll(), is_set)
+        new = f"{1000 / rate.period_ms:g} Hz"
+        if accepted is False:
+            text = f"{self._who} refused {new} and keeps its own rate; lower rate_hz, or set it to 0"
+            self._notices.report(_RATE, text)
+        elif accepted and own is not None and own.period_ms:
+            # A slower receiver starves whatever else reads it. A faster one may overfill a slow port.
+            (self._notices.warn if own.period_ms < rate.period_ms else self._notices.tell)(
+                f"{self._who} goes from {1000 / own.period_ms:g} Hz to {new} on all its ports "
+                "until the driver ends; set rate_hz to 0 to keep its rate"
+            )
+        return accepted
+
+    def _read(self, poll: bytes, value_of: Callable[[bytes], _T | None]) -> Steps[_T | None]:
+        """A setting's present value, or None. After one poll that got no answer, no more time is spent."""
+        if self._answers_polls:
+            try:
+                return value_of((yield from self._commands.ask(poll)) or b"")
+            except Unanswered:
+                self._answers_polls = False
+        return None
+
+    def _apply(
+        self,
+        subject: str,
+        command: bytes,
+        undoing: bytes | None,
+        poll: bytes,
+        is_set: Callable[[bytes], bool],
+    ) -> Steps[bool | None]:
+        """True if acknowledged or read back, False if refused, and None if neither."""
+        if undoing is not None:  # beforehand, since the driver may end at any step
+            self._changes.note(subject, undoing)
+        accepted: bool | None
         try:
             accepted = (yield from self._commands.ask(command)) is not None
         except Unanswered:
+            accepted = (yield from self._read(poll, is_set)) or None
+        self.is_complete &= bool(accepted)
+        if accepted:
+            self._notices.clear(subject)
+        elif accepted is None:
             self._notices.report(
                 subject,
                 f"{self._who} did not acknowledge the setting of {subject}; "
                 "check the cable, and that no other program reads the port",
             )
-            return None
-        if accepted:
-            self._notices.clear(subject)
+        else:
+            self._changes.forget(subject)
         return accepted
 
     def _find_port(self) -> Steps[ReceiverPort]:
@@ -117,6 +192,8 @@ class Setup:
             self._link.set_baud(candidate)
             self._listener.restart()
             if (yield from self._commands.model()):
+                if candidate != port.baud:
+                    self._changes.note(BAUD, dialect.set_baud(port.baud))
                 return candidate
         raise Unanswered
 
@@ -126,12 +203,15 @@ class Setup:
         if needed <= baud:
             self._notices.clear("baud")
             return period_ms
+        cure = "leave baud at 0" if self._settings.baud else "raise the baud rate at both ends"
+        rate = f"{1000 / period_ms:.3g} Hz"
+        needs = f"{self._who} needs about {round(needed, -3):.0f} baud for {rate} and has {baud}"
+        if not self._settings.rate_hz:
+            self._notices.report("baud", f"{needs}, so epochs may come late; {cure}, use USB or set rate_hz")
+            return period_ms
         fitting = (slower for slower in _ROUND_PERIODS_MS if needed_baud(self._model, slower) <= baud)
         slower_ms = next(fitting, _ROUND_PERIODS_MS[-1])
-        cure = "leave baud at 0" if self._settings.baud else "raise the baud rate at both ends"
         self._notices.report(
-            "baud",
-            f"{self._who} needs about {round(needed, -3):.0f} baud for {self._settings.rate_hz:g} Hz "
-            f"and has {baud}, so it runs at {1000 / slower_ms:g} Hz; {cure}, use USB or lower rate_hz",
+            "baud", f"{needs}, so it runs at {1000 / slower_ms:g} Hz; {cure}, use USB or lower rate_hz"
         )
         return slower_ms

@@ -135,7 +135,7 @@ class Survey:
         if cause := self.why_no_observations():
             return cause
         if self.rtcm_messages:
-            return "RTCM 3 without observations; set the receiver to send MSM7 and ephemerides"
+            return "RTCM 3 without observations; record MSM7 too or, from a u-blox, RXM-RAWX and RXM-SFRBX"
         return (
             "NMEA only, which has no raw observations; record UBX RXM-RAWX, SBF, RTCM 3 MSM or RINEX instead"
         )

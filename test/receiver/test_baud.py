@@ -34,11 +34,12 @@ def test_uart_that_is_already_overfull_is_still_configured(bench, walk):
     assert bench.count_epochs(driver, 4) == pytest.approx(20, abs=1)
 
 
-def test_restarted_driver_begins_at_the_baud_rate_that_it_left(bench, walk):
+def test_driver_that_was_killed_begins_at_the_baud_rate_that_it_left(bench, walk):
     device = bench.uart(F9P, walk)
     first = bench.start(device)
     bench.until(first.is_streaming)
     bench.stop(first)
+    device.wire.receive()  # as if it had had no time to put anything back
     second = bench.start(device)
     bench.until(lambda: second.epochs, within_s=0.6)
 

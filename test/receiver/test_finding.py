@@ -128,7 +128,7 @@ def test_malformed_address_is_refused_with_an_example(bench, source):
 
 
 @pytest.mark.parametrize(
-    "values", [{"rate_hz": 0.0}, {"rate_hz": float("nan")}, {"baud": -1}, {"configure": "no"}]
+    "values", [{"rate_hz": 0.05}, {"rate_hz": float("nan")}, {"baud": -1}, {"configure": "no"}]
 )
 def test_bad_setting_is_refused(values):
     with pytest.raises(InputError, match=next(iter(values))):

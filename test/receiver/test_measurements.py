@@ -86,7 +86,8 @@ def test_rtcm_without_ephemerides_needs_them_or_a_date(bench, rtcm_frames):
     frames = [frame for frame in rtcm_frames if rtcm_type(frame) not in RTCM_EPHEMERIDES]
     undated = bench.start(other_make(bench, frames))
     dated = bench.start(other_make(bench, frames), day=date(2012, 10, 14))
-    bench.until(lambda: undated.problem("no week without one; turn on 1019"))
+    advice = bench.until(lambda: undated.problem("no week without one; turn on RTCM messages 1019"))
+    assert "a u-blox cannot send them" in advice
     assert undated.epochs == []
     assert dated.epochs[0].time.week in (1709, 1710)
 

@@ -62,11 +62,12 @@ def test_long_absence_logs_two_lines_and_opens_once_a_second(bench, walk, monkey
 def test_loose_plug_does_not_fill_the_log(bench, walk):
     device = bench.usb(F9P, walk)
     driver = streaming(bench, device)
+    driver.lines.clear()
     for _ in range(20):
         unplug(bench, device, driver)
         device.wire.plug()
         bench.until(driver.is_streaming)
-    assert len(driver.lines) <= 5
+    assert len(driver.lines) <= 3
     assert "measurements are coming" in driver.lines[-1]
 
 

@@ -98,9 +98,11 @@ class SimulatedReceiver:
         self.model, self.wire, self.epochs, self.port, self.nmea = model, wire, epochs, port, nmea
         self._flash = (baud or model.factory_baud, period_ms, frozenset(saved))
         self.written = bytearray()  # every byte that the host has sent
+        self.understood = bytearray()  # those that came at its own baud rate
         self.commands = []  # those understood, as pyubx2 reads them
         self.ignores = lambda command: False
         self.refuses = lambda command: False
+        self.acknowledges = True
         self.sent = 0  # epochs
         self.longest_delay_s = 0.0
         self._noise = random.Random(0)
@@ -121,9 +123,12 @@ class SimulatedReceiver:
         elapsed_s, self._stepped_s = now_s - (self._stepped_s or now_s), now_s
         received = self.wire.receive()
         self.written += received
+        if self._is_in_step():
+            self.understood += received
         if self.model.version and self._is_in_step():
             for frame in frames_of(received):
-                self._obey(frame)
+                if frame.startswith(b"\xb5"):
+                    self._obey(frame)
         if self._due_s is None or now_s >= self._due_s - 1e-6:
             self._due_s = max(self._due_s or now_s, now_s - 0.1) + self.ram.period_ms / 1000
             self._measure()
@@ -172,7 +177,7 @@ class SimulatedReceiver:
             self.ram.baud, self._next_baud = self._next_baud, None
 
     def _obey(self, frame):
-        is_poll = len(frame) == 8 or frame[2:4] == b"\x06\x8b"
+        is_poll = len(frame) == 8 or frame[2:4] == b"\x06\x8b" or frame[2:6] == b"\x06\x01\x02\0"
         command = UBXReader.parse(frame, msgmode=POLL if is_poll else SET)
         self.commands.append(command)
         if self.ignores(command):
@@ -189,7 +194,8 @@ class SimulatedReceiver:
         elif command.identity.startswith("CFG"):
             is_known = command.identity in self.model.takes and not self.refuses(command)
             accepted = is_known and getattr(self, f"_{command.identity[4:].lower()}")(command)
-            self._reply("ACK", "ACK-ACK" if accepted else "ACK-NAK", clsID=frame[2], msgID=frame[3])
+            if self.acknowledges:
+                self._reply("ACK", "ACK-ACK" if accepted else "ACK-NAK", clsID=frame[2], msgID=frame[3])
 
     def _reply(self, message_class, identity, **fields):
         self._put(UBXMessage(message_class, identity, GET, **fields).serialize())
@@ -208,16 +214,34 @@ class SimulatedReceiver:
         return True
 
     def _msg(self, command):
+        if len(command.payload) == 2:
+            message = _NAMES[command.payload]
+            ports = (None, *_PORT_IDS, None, None)
+            rates = bytes(message in self.ram.enabled.get(port, ()) for port in ports)
+            if message in self.model.messages:
+                self._reply("CFG", "CFG-MSG", payload=command.payload + rates)
+            return message in self.model.messages
         assert len(command.payload) == 3, "the long form would change the other ports too"
         return self._enable(_NAMES[command.payload[:2]], self.port, command.payload[2])
 
     def _rate(self, command):
+        if not command.payload:
+            self._reply("CFG", "CFG-RATE", measRate=self.ram.period_ms, navRate=1, timeRef=1)
+            return True
         return self._set_period(command.measRate * command.navRate)
 
     def _valget(self, command):
-        key = command.payload[4:8]
-        assert cfgkey2name(int.from_bytes(key, "little"))[0] == f"CFG_{self.port}_BAUDRATE"
-        self._reply("CFG", "CFG-VALGET", payload=b"\1\0\0\0" + key + self.ram.baud.to_bytes(4, "little"))
+        values = {f"CFG_MSGOUT_UBX_{name}_{self.port}": name in self.output for name in self.model.messages}
+        values |= {f"CFG_{self.port}_BAUDRATE": self.ram.baud}
+        values |= {"CFG_RATE_MEAS": self.ram.period_ms, "CFG_RATE_NAV": 1}
+        payload = b"\1\0\0\0"
+        for start in range(4, len(command.payload), 4):
+            key = command.payload[start : start + 4]
+            name, kind = cfgkey2name(int.from_bytes(key, "little"))
+            if name not in values:
+                return False
+            payload += key + values[name].to_bytes(int(kind[1:]), "little")
+        self._reply("CFG", "CFG-VALGET", payload=payload)
         return True
 
     def _valset(self, command):
@@ -232,9 +256,10 @@ class SimulatedReceiver:
         return self._enable(*key.removeprefix("CFG_MSGOUT_UBX_").rsplit("_", 1), value)
 
     def _enable(self, message, port, every):
-        assert every == 1
+        assert every in (0, 1)
         if message in self.model.messages:
-            self.ram.enabled.setdefault(port, set()).add(message)
+            enabled = self.ram.enabled.setdefault(port, set())
+            (enabled.add if every else enabled.discard)(message)
         return message in self.model.messages
 
     def _set_period(self, period_ms):
