@@ -11,9 +11,6 @@ float64 gps_tow_s                  # s, time of week, exactly as in the observat
 bool simulated                     # from the simulator, not from a receiver
 bool reach_receiver                # the driver was given corrections for the receiver
 
-Observations[] base                # the base's epochs that have come since the previous message, oldest first
-float64[] base_position_ecef_m     # m, of the base's antenna; three values per epoch: x, y, z; NaN until known
-
 uint8 rtk                          # RTK_*: the receiver's own solution for this epoch; with RTK_NONE the rest is NaN
 float64 rtk_tow_s                  # s, its time of week, in GPS time
 float64 rtk_lat_deg                # deg, in the base's datum
@@ -21,3 +18,6 @@ float64 rtk_lon_deg                # deg
 float64 rtk_height_m               # m, above the ellipsoid
 float64 rtk_horizontal_accuracy_m  # m, the receiver's own estimate
 float64 rtk_vertical_accuracy_m    # m, the receiver's own estimate
+
+Observations[] base                # the base's epochs that have come since the previous message, oldest first
+float64[] base_position_ecef_m     # m, of the base's antenna; three values per epoch: x, y, z; NaN until known

@@ -133,6 +133,12 @@ class _Results:
     def finish(self) -> list[tuple[str, str]]:
         """Complete the files, so that whatever can fail has failed, and return the summary."""
         (check_solvable if self._job.positioning else check_tested)(self._job.files[0], self._summary)
+        asked_for_rtk = self._job.positioning and self._job.positioning.receiver_rtk == "true"
+        if asked_for_rtk and not any(kind.startswith("rtk") for kind in self._summary.kinds):
+            logging.getLogger("cmts_ros").warning(
+                "--receiver-rtk: no RTK position was taken; that needs the mode filter, and a receiver's own "
+                "float or fixed solution in the recording, such as UBX NAV-PVT"
+            )
         for fault in self._summary.odometry.faults():
             logging.getLogger("cmts_ros").warning("odometry was left out: %s", fault)
         rows = self._summary.rows()

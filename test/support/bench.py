@@ -79,12 +79,14 @@ class Bench(ExitStack):
     def usb(self, model, epochs, name="ttyACM0", usb_socket="1-1", **options):
         return self.attach(model, self.terminal(name, usb_socket), epochs, port="USB", **options)
 
-    def start(self, source, *, name="receiver", day=None, **settings):
+    def start(self, source, *, name="receiver", day=None, relay=None, **settings):
         """`source` is its text, or a simulated receiver."""
         source = source if isinstance(source, str) else source.wire.source
         chosen = ReceiverSettings(**{"cache_dir": str(self.cache_dir), **settings})
         connector = None if source.startswith("tcp:") else SerialConnector(source, chosen.baud, self.root)
-        driver = Driver(source, chosen, name=name, day=day, connector=connector, clock=lambda: self.now_s)
+        driver = Driver(
+            source, chosen, name=name, day=day, connector=connector, clock=lambda: self.now_s, relay=relay
+        )
         self.drivers.append(driver)
         self.callback(driver.receiver.close)
         return driver

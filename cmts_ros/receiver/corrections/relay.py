@@ -27,7 +27,7 @@ _PATIENCE_S = 65.0
 _FLOWING_WITHIN_S = 35.0
 _STALE_FIX_S = 5.0
 _REVIEW_S = 1.0
-_MAX_UNDECODED_FRAMES = 1024
+_MAX_UNDECODED_FRAMES, _MAX_UNDATED_FRAMES = 1024, 64
 # The receiver's next epoch must not wait for a backlog to be decoded.
 _FRAMES_A_TURN = 16
 _WITHOUT_OUR_OWN = "so our own solver has no base"
@@ -56,6 +56,7 @@ class Relay:
         self._can_write = can_write
         self._base = BaseQueue(base_position_m)
         self._undecoded: deque[bytes] = deque(maxlen=_MAX_UNDECODED_FRAMES)
+        self._undated: deque[bytes] = deque(maxlen=_MAX_UNDATED_FRAMES)  # until the receiver tells the week
         self._decoder = RtcmDecoder(WeekResolver())
         self._screen = Screen(lambda text: self._notices.warn(f"the base station: {text}"))
         self._problems: tuple[str, ...] = ()
@@ -74,11 +75,14 @@ class Relay:
         self._outbox.send(link, baud)
 
     def decode(self) -> list[Record]:
-        """The stream's ephemerides. Nothing is decoded before the receiver has told the week."""
+        """The stream's ephemerides. The base's epochs wait for the receiver's next."""
         records: list[Record] = []
-        if self._reviewed_s > -math.inf:
-            for _ in range(min(len(self._undecoded), _FRAMES_A_TURN)):
-                records += self._decode(payload_of(self._undecoded.popleft()))
+        for _ in range(min(len(self._undecoded), _FRAMES_A_TURN)):
+            payload = payload_of(frame := self._undecoded.popleft())
+            if self._reviewed_s == -math.inf and msm_kind(message_number(payload)):
+                self._undated.append(frame)
+            else:
+                records += self._decode(payload)
         return records
 
     def attach(self, epoch: Epoch) -> Epoch:
@@ -87,6 +91,7 @@ class Relay:
         if (elapsed_s := self._clock() - self._reviewed_s) >= _REVIEW_S:
             self._reviewed_s = self._clock()
             self._inform_decoder(epoch)
+            self._undecoded.extendleft(self._undated.pop() for _ in range(len(self._undated)))
             self._review(min(elapsed_s, _STALE_FIX_S))
         return epoch
 

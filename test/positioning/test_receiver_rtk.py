@@ -1,0 +1,144 @@
+"""The receiver's RTK position as a measurement, on a real walk and on a simulated drive."""
+
+from collections import Counter
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from support.base_station import BASE, ROVER, observed
+from support.records import warnings
+
+from cmts_ros import Detector, Positioner, PositioningSettings, Status, read, simulation
+from cmts_ros.gnss.corrections import amended
+from cmts_ros.gnss.frames import ecef_from_geodetic, geodetic_from_ecef
+from cmts_ros.gnss.records import ReceiverFix, Rtk
+
+TRUE_M = simulation.truth(ROVER).position_ecef_m
+EAST = BASE.frame()[1][0]
+
+
+def flagged(pairs):
+    detector = Detector()
+    return [(epoch, navigation, detector.update(epoch)) for epoch, navigation in pairs]
+
+
+@pytest.fixture(scope="module")
+def walk(data):
+    """At 4 Hz. The first 23 s have no ephemeris."""
+    return flagged(read(data / "ubx/triple-band-walk/gnss_1730.ubx"))
+
+
+@pytest.fixture(scope="module")
+def drive():
+    return flagged(observed(ROVER))
+
+
+def position_m(fix):
+    return ecef_from_geodetic(*np.radians([fix.lat_deg, fix.lon_deg]), fix.height_m)
+
+
+def solve_walk(walk, change=lambda time_s, fix: fix):
+    """The solutions, and their distances from the receiver's true positions."""
+    positioner = Positioner(PositioningSettings(receiver_rtk=True))
+    solutions = [
+        positioner.update(amended(epoch, rtk_fix=change(index / 4, epoch.corrections.rtk_fix)), *rest)
+        for index, (epoch, *rest) in enumerate(walk)
+    ]
+    true_m = np.array([position_m(epoch.corrections.rtk_fix) for epoch, *_ in walk])
+    return solutions, np.linalg.norm([s.position_ecef_m for s in solutions] - true_m, axis=1)
+
+
+def solve_drive(drive, state, *, reach_receiver=True, **settings):
+    """`state` gives, for each second, the kind of RTK and its error to the east, or None."""
+    positioner, solutions = Positioner(PositioningSettings(**settings)), []
+    for second, (epoch, *rest) in enumerate(drive):
+        fix = None
+        if found := state(second):
+            lat_rad, lon_rad, height_m = geodetic_from_ecef(TRUE_M[second] + found[1] * EAST)
+            fix = ReceiverFix(
+                epoch.time, True, *np.degrees([lat_rad, lon_rad]), height_m, 0.014, 0.01, True, found[0]
+            )
+        solutions.append(positioner.update(amended(epoch, rtk_fix=fix, reach_receiver=reach_receiver), *rest))
+    return solutions, ([s.position_ecef_m for s in solutions] - TRUE_M[: len(drive)]) @ EAST
+
+
+def test_fix_is_the_receivers_and_the_bases_datum_is_told_once(walk, caplog):
+    solutions, error_m = solve_walk(walk)
+    assert Counter(s.kind for s in solutions) == {"rtk_fixed": 349, "rtk_float": 187}
+    assert all(s.status == Status.FIX for s in solutions)
+    assert np.sqrt(np.mean(error_m[[s.kind == "rtk_fixed" for s in solutions]] ** 2)) < 0.1
+    (warning,) = warnings(caplog)
+    assert "datum" in warning
+    assert np.nanmedian(np.abs(solutions[300].verdicts.error_m)) < 1.5  # and not the datum's 8 m
+
+
+def test_carriers_bridge_twenty_seconds_without_rtk(walk):
+    solutions, error_m = solve_walk(walk[:260], lambda time_s, fix: None if 40 <= time_s < 60 else fix)
+    gap = solutions[160:240]
+    assert error_m.max() < 0.3
+    assert {s.kind for s in gap} == {"standalone"} and solutions[240].kind == "rtk_fixed"
+    assert gap[0].hpl_m < gap[-1].hpl_m < 2.0
+
+
+def test_step_of_two_metres_is_refused_for_as_long_as_it_lasts(walk, caplog):
+    def stepped(time_s, fix):
+        return replace(fix, lat_deg=fix.lat_deg + 2 / 111_000) if 40 <= time_s < 125 else fix
+
+    solutions, error_m = solve_walk(walk, stepped)
+    assert error_m.max() < 1.0
+    assert {(s.kind, "jumped" in s.detail) for s in solutions[160:500]} == {("standalone", True)}
+    assert solutions[500].kind == "rtk_float"
+    assert sum("jumped" in text for text in warnings(caplog)) == 1
+
+
+def test_float_that_was_far_off_gives_way_to_the_first_fixed_position(drive):
+    solutions, east_m = solve_drive(drive[:65], lambda s: (Rtk.FLOAT, 3.0) if s < 60 else (Rtk.FIXED, 0.0))
+    assert east_m[59] == pytest.approx(3.0, abs=0.2) and abs(east_m[60]) < 0.01
+    assert (solutions[59].kind, solutions[60].kind) == ("rtk_float", "rtk_fixed")
+
+
+@pytest.mark.parametrize(("false_m", "by_second"), [(0.6, 145), (30.0, 50)])
+def test_first_fix_that_was_the_false_one_is_given_up(drive, false_m, by_second):
+    solutions, east_m = solve_drive(drive[: by_second + 1], lambda s: (Rtk.FIXED, false_m * (s < 50)))
+    assert solutions[-1].kind == "rtk_fixed" and abs(east_m[-1]) < 0.01
+
+
+def test_datum_is_kept_when_rtk_is_lost_for_good(drive):
+    solutions, east_m = solve_drive(drive, lambda s: (Rtk.FIXED, 20.0) if s < 60 else None)
+    sigma_m = np.sqrt([s.covariance_enu_m2[0, 0] for s in solutions])
+    assert (np.abs(east_m - 20.0) < 3 * sigma_m).all() and sigma_m[-1] > 5 * sigma_m[59]
+
+
+def test_ranges_errors_are_exact_against_a_fixed_position(drive):
+    def lengthened(epoch):  # by so little, on so many, that our own fix takes most of it for a move
+        return replace(epoch, pseudorange_m=epoch.pseudorange_m + added_m)
+
+    solution = solve_drive(drive[:41], lambda s: None)[0][-1]
+    added_m = np.nan_to_num(1.5 * np.sin(np.radians(solution.signals.azimuth_deg)))
+    shifted = [(lengthened(epoch), *rest) for epoch, *rest in drive[40:50]]
+    missed_m = []
+    for setting in (True, False):
+        positioner = Positioner(PositioningSettings(receiver_rtk=setting))
+        for second, (epoch, *rest) in enumerate(shifted, start=40):
+            lat_rad, lon_rad, height_m = geodetic_from_ecef(TRUE_M[second])
+            fix = ReceiverFix(epoch.time, True, *np.degrees([lat_rad, lon_rad]), height_m, rtk=Rtk.FIXED)
+            verdicts = positioner.update(amended(epoch, rtk_fix=fix), *rest).verdicts
+        missed_m.append(np.nanstd(verdicts.error_m - added_m))
+    assert missed_m[0] < 0.4 < 0.6 < missed_m[1]
+
+
+@pytest.mark.parametrize(
+    ("settings", "reach_receiver", "kind"),
+    [
+        ({}, True, "rtk_fixed"),
+        ({}, False, "standalone"),
+        ({"receiver_rtk": True}, False, "rtk_fixed"),
+        ({"receiver_rtk": "false"}, True, "standalone"),
+        ({"mode": "robust"}, True, "standalone"),
+    ],
+)
+def test_rtk_is_followed_by_default_only_with_corrections(drive, settings, reach_receiver, kind):
+    solutions, _ = solve_drive(
+        drive[:36], lambda s: (Rtk.FIXED, 0.0), reach_receiver=reach_receiver, **settings
+    )
+    assert solutions[-1].kind == kind
