@@ -6,6 +6,7 @@ from dataclasses import replace
 from datetime import date
 
 import pytest
+from support import gnss_log
 from support.frames import msm, rawx, signal
 from support.records import epochs_in, epochs_of, everything, fingerprints, warnings
 from support.rinex_text import (
@@ -100,6 +101,11 @@ def test_a_lost_digit_or_a_hole_is_not_taken_for_a_small_slip(tmp_path):
         len(read_text(tmp_path, NAV.replace("5.153625000000E", "5.15625000000E", 1)))
         == len(read_text(tmp_path, NAV)) - 1
     )
+
+
+def test_decimal_commas_between_a_phones_commas_are_named(tmp_path):
+    with pytest.raises(InputError, match="decimal commas"):
+        read_text(tmp_path, gnss_log.log().replace(".", ","))
 
 
 def in_blocks(second):

@@ -33,6 +33,10 @@ class RoundedError(ValueError):
     """A count of nanoseconds has lost its last digits, as it does in a spreadsheet."""
 
 
+class DecimalCommaError(ValueError):
+    """Numbers were written with decimal commas between cells that commas separate."""
+
+
 def cells_of(line: bytes) -> list[str]:
     """Without quotes and blanks, and with decimal points, in case a spreadsheet has saved the log."""
     text = line.decode("latin-1").replace('"', "").replace(" ", "")
@@ -57,6 +61,8 @@ class Columns:
     def pick(self, cells: list[str]) -> tuple[str, ...]:
         """Raises ValueError for a line that is as wide as neither the header nor the line before it."""
         width, last_width = len(cells), self._last_width
+        if any(cells[self._width :]) and not any("." in cell for cell in cells):
+            raise DecimalCommaError
         self._last_width = width
         if width != self._width and last_width not in (None, width):
             raise ValueError("cut, or joined to another")

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 
 from cmts_ros.formats.android import fix, measurements
 from cmts_ros.formats.android.clock import ClockReading
-from cmts_ros.formats.android.columns import RAW_TITLES, Columns, RoundedError, cells_of
+from cmts_ros.formats.android.columns import RAW_TITLES, Columns, DecimalCommaError, RoundedError, cells_of
 from cmts_ros.formats.android.navigation import Messages
 from cmts_ros.formats.common.limits import MAX_SIGNALS_PER_EPOCH
 from cmts_ros.formats.common.skipped import Skipped
@@ -47,6 +47,10 @@ def read_gnss_log(lines: Lines, glonass_channels: Mapping[int, int], skipped: Sk
                 yield own
         except InputError:
             raise
+        except DecimalCommaError:
+            skipped.add(
+                "line{s} with decimal commas, which cannot be told from its separators", line=line_number
+            )
         except RoundedError:
             skipped.add("line{s} whose nanoseconds a spreadsheet has rounded", line=line_number)
         except ValueError:
