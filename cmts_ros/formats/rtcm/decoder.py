@@ -22,8 +22,6 @@ from cmts_ros.gnss.time import GpsTime
 
 _log = logging.getLogger("cmts_ros")
 
-# The standard allows this many satellites times signals in a message.
-_MAX_CELLS = 64
 _MSM_HEADER_BYTES = 22
 
 
@@ -119,7 +117,11 @@ class RtcmDecoder:
         for payload, time in messages:
             try:
                 # MSM1 to 3 lack the whole milliseconds of a range, but one of them may end an epoch.
-                cells = self._cells_of(payload) if msm.msm_kind(message_number(payload)) >= 4 else []
+                cells = (
+                    msm.cells(payload, self.glonass_channels)
+                    if msm.msm_kind(message_number(payload)) >= 4
+                    else []
+                )
             except InputError:
                 raise
             except ValueError:
@@ -137,12 +139,6 @@ class RtcmDecoder:
             if self._trusts_last_flag and msm.is_last_of_epoch(payload):
                 records += self._close()
         return records
-
-    def _cells_of(self, payload: bytes) -> list[msm.Cell]:
-        masks = int.from_bytes(payload[9:_MSM_HEADER_BYTES], "big") >> 7
-        if (masks >> 32 & 2**64 - 1).bit_count() * (masks & 2**32 - 1).bit_count() > _MAX_CELLS:
-            raise ValueError("more cells than a message can have")
-        return msm.cells(parse(payload), self.glonass_channels)
 
     def _close(self) -> list[Record]:
         was_open, self._is_open = self._is_open, False

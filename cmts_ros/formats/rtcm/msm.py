@@ -1,14 +1,14 @@
 """Multiple signal messages: one system's observations at one epoch (RTCM 10403.3, 3.5.12)."""
 
 import math
-import re
-from collections.abc import Mapping
-from typing import Any, NamedTuple
+from functools import cache
+from typing import NamedTuple
 
 from cmts_ros.formats.broadcast.glonass import MOSCOW_AHEAD_OF_UTC_S, channel_number
 from cmts_ros.formats.common.utc import gps_from_utc
 from cmts_ros.formats.rtcm.frames import message_number
 from cmts_ros.gnss.constants import MILLISECOND_M, SPEED_OF_LIGHT_MPS
+from cmts_ros.gnss.errors import require
 from cmts_ros.gnss.signals import channel_id, frequency_hz
 from cmts_ros.gnss.time import BEIDOU_LAG_S, DAY_S, WEEK_S, GpsTime, nearest_congruent
 
@@ -16,15 +16,14 @@ from cmts_ros.gnss.time import BEIDOU_LAG_S, DAY_S, WEEK_S, GpsTime, nearest_con
 _SYSTEMS = {107: "G", 108: "R", 109: "E", 110: "S", 111: "J", 112: "C", 113: "I"}
 _FIRST_SBAS = 20
 _UNKNOWN_DAY = 7
-_NO_CHANNEL = 15
+_NO_ROUGH_RANGE_MS = 255
+_MASKS_AT = 73  # bits
+# The standard allows this many satellites times signals in a message.
+_MAX_CELLS = 64
 
-# The most negative value of a field means "none".
-_NO_ROUGH_RANGE_MS, _NO_ROUGH_RATE_MPS = 255, -8192
-_NO_FINE_CODE_MS, _NO_FINE_CARRIER_MS, _NO_FINE_RATE_MPS = -(2**-10), -(2**-8), -1.63835
-
-# pyrtcm's names of the fine code, fine carrier, lock time and C/N0, in MSM4 and 5 and in MSM6 and 7.
-_STANDARD_FIELDS = ("DF400", "DF401", "DF402", "DF403")
-_EXTENDED_FIELDS = ("DF405", "DF406", "DF407", "DF408")
+# Bits and unit of the fine code and carrier (ms), bits of the lock time, and bits and unit of C/N0 (dB-Hz).
+_STANDARD_FIELDS = (15, 2**-24), (22, 2**-29), 4, (6, 1.0)  # MSM4 and 5
+_EXTENDED_FIELDS = (20, 2**-29), (24, 2**-31), 10, (10, 2**-4)  # MSM6 and 7
 
 
 class Cell(NamedTuple):
@@ -69,52 +68,89 @@ def epoch_time(payload: bytes, near_s: float) -> GpsTime:
     return GpsTime(week, tow_ms / 1000)
 
 
-def cells(message: Mapping[str, Any], glonass_channels: dict[int, int]) -> list[Cell]:
-    """The signals with a name and a value. The message's GLONASS channel numbers are added to those given."""
-    system, kind = _SYSTEMS[message["DF002"] // 10], message["DF002"] % 10
-    slots = [index + 1 for index in range(64) if message["DF394"] >> 63 - index & 1]
-    signal_count = message["DF395"].bit_count()
-    size = len(slots) * signal_count
-    places = [index // signal_count for index in range(size) if message["DF396"] >> size - 1 - index & 1]
+def cells(payload: bytes, glonass_channels: dict[int, int]) -> list[Cell]:
+    """The signals with a name and a value. The message's GLONASS channel numbers are added to those given.
+
+    Raises ValueError if it is too short. pyrtcm would hold a live receiver up for 7 ms at each base epoch.
+    """
+    family, kind = divmod(message_number(payload), 10)
+    system, names = _SYSTEMS[family], _signal_names(family)
+    has_rates, extended = kind in (5, 7), kind >= 6
+    fields = _Fields(payload, _MASKS_AT)
+    slots, signals = fields.mask(64), fields.mask(32)
+    if len(slots) * len(signals) > _MAX_CELLS:
+        raise ValueError("more cells than a message can have")
+    places = [divmod(number - 1, len(signals)) for number in fields.mask(len(slots) * len(signals))]
+
+    whole_ms = fields.unsigned(len(slots), 8)
+    details = fields.unsigned(len(slots), 4) if has_rates else []
+    part_ms = fields.unsigned(len(slots), 10)
+    rough_mps = fields.signed(len(slots), 14, 1.0) if has_rates else [math.nan] * len(slots)
+    code, carrier, lock, cn0 = _EXTENDED_FIELDS if extended else _STANDARD_FIELDS
+    columns = (
+        fields.signed(len(places), *code),
+        fields.signed(len(places), *carrier),
+        fields.unsigned(len(places), lock),
+        fields.unsigned(len(places), 1),
+        fields.unsigned(len(places), cn0[0]),
+        fields.signed(len(places), 15, 1e-4) if has_rates else [math.nan] * len(places),
+    )
     found = []
-    for cell, place in enumerate(places, start=1):
-        signal, slot = message[f"CELLSIG_{cell:02d}"], slots[place]
-        if not re.fullmatch(r"\d[A-Z]", signal):
+    for (place, column), code_ms, carrier_ms, locked, half, strength, fine_mps in zip(
+        places, *columns, strict=True
+    ):
+        if (signal := names.get(signals[column])) is None:
             continue
-        if (number := channel_number(message.get(f"DF419_{place + 1:02d}", _NO_CHANNEL))) is not None:
+        slot = slots[place]
+        if system == "R" and details and (number := channel_number(details[place])) is not None:
             glonass_channels[slot] = number
-        satellite = f"{system}{slot + (_FIRST_SBAS - 1 if system == 'S' else 0):02d}"
         carrier_hz = frequency_hz(system, signal[0], glonass_channels.get(slot))
-        measured = _measurements(message, kind, f"_{place + 1:02d}", f"_{cell:02d}", carrier_hz)
-        if all(map(math.isnan, measured[:3])):
-            continue
-        found.append(
-            Cell(channel_id(satellite, signal), bool(message[f"DF420_{cell:02d}"]), carrier_hz, *measured)
+        rough_ms = (
+            math.nan if whole_ms[place] == _NO_ROUGH_RANGE_MS else whole_ms[place] + part_ms[place] / 1024
         )
+        measured = (
+            (rough_ms + code_ms) * MILLISECOND_M,
+            (rough_ms + carrier_ms) * carrier_hz / 1000,
+            -(rough_mps[place] + fine_mps) * carrier_hz / SPEED_OF_LIGHT_MPS,
+        )
+        if not all(map(math.isnan, measured)):
+            channel = channel_id(f"{system}{slot + (_FIRST_SBAS - 1 if system == 'S' else 0):02d}", signal)
+            lock_time_s = _lock_time_ms(locked, extended=extended) / 1000
+            found.append(
+                Cell(channel, bool(half), carrier_hz, *measured, strength * cn0[1] or math.nan, lock_time_s)
+            )
     return found
 
 
-def _measurements(
-    message: Mapping[str, Any], kind: int, satellite: str, cell: str, carrier_hz: float
-) -> tuple[float, float, float, float, float]:
-    """`satellite` and `cell` are the endings of the names of their fields."""
-    names = _EXTENDED_FIELDS if kind >= 6 else _STANDARD_FIELDS
-    code_ms, carrier_ms, lock, cn0_dbhz = (message[name + cell] for name in names)
-    whole_ms = message[f"DF397{satellite}"]
-    rough_ms = math.nan if whole_ms == _NO_ROUGH_RANGE_MS else whole_ms + message[f"DF398{satellite}"]
-    rough_mps = _above(message.get(f"DF399{satellite}", math.nan), _NO_ROUGH_RATE_MPS)
-    rate_mps = rough_mps + _above(message.get(f"DF404{cell}", math.nan), _NO_FINE_RATE_MPS)
-    return (
-        (rough_ms + _above(code_ms, _NO_FINE_CODE_MS)) * MILLISECOND_M,
-        (rough_ms + _above(carrier_ms, _NO_FINE_CARRIER_MS)) * carrier_hz / 1000,
-        -rate_mps * carrier_hz / SPEED_OF_LIGHT_MPS,
-        cn0_dbhz or math.nan,
-        _lock_time_ms(lock, extended=kind >= 6) / 1000,
-    )
+class _Fields:
+    """Reads runs of equal fields, one run after the other."""
+
+    def __init__(self, payload: bytes, start: int) -> None:
+        self._bits, self._left = int.from_bytes(payload, "big"), 8 * len(payload) - start
+
+    def unsigned(self, count: int, width: int) -> list[int]:
+        self._left -= count * width
+        if self._left < 0:
+            raise ValueError("shorter than its fields")
+        run, ones = self._bits >> self._left & (1 << count * width) - 1, (1 << width) - 1
+        return [run >> shift & ones for shift in range((count - 1) * width, -1, -width)]
+
+    def signed(self, count: int, width: int, unit: float) -> list[float]:
+        """The most negative value means "none"."""
+        half = 1 << width - 1
+        return [
+            math.nan if raw == half else ((raw ^ half) - half) * unit for raw in self.unsigned(count, width)
+        ]
+
+    def mask(self, width: int) -> list[int]:
+        """The bits that are set, counted from 1."""
+        return [number for number, bit in enumerate(self.unsigned(width, 1), start=1) if bit]
 
 
-def _above(value: float, none: float) -> float:
-    return value if value > none else math.nan
+@cache
+def _signal_names(family: int) -> dict[int, str]:
+    signals = require("pyrtcm.rtcmtables", "reading RTCM 3").PRNSIGMAP[str(family)][1]
+    return {number: name for number, (_, name) in signals.items()}
 
 
 def _lock_time_ms(indicator: int, *, extended: bool) -> int:
