@@ -197,6 +197,6 @@ def test_stream_that_our_solver_cannot_use_and_a_receiver_that_ignores_it_are_na
             caster.send(frame)
             client.until(lambda count=count: client.feed.status().frames == count)
             bench.run(20)
-        assert list(relay.status().problems) == client.warnings
+        assert [words in problem for problem in relay.status().problems] == [True]
     assert len(client.warnings) == 2
     assert words in client.warnings[0] + client.warnings[1] and "RTCM 3 input" in "".join(client.warnings)

@@ -5,6 +5,7 @@ import socket
 import time
 from base64 import b64encode
 from contextlib import closing, suppress
+from dataclasses import replace
 from urllib.parse import quote
 
 from cmts_ros.receiver.corrections.address import PASSWORD_VARIABLE, Server
@@ -139,7 +140,7 @@ class NtripInlet(LinkedInlet):
         server = self._server
         lines = [
             f"GET /{quote(mount, safe='/+,:=$&()!*')} HTTP/1.{version - 1}",
-            f"Host: {server.authority.encode('idna').decode()}",
+            f"Host: {replace(server, host=server.host.encode('idna').decode()).authority}",
             "User-Agent: NTRIP cmts_ros/1",
         ]
         if version == 2:

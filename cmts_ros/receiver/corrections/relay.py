@@ -60,7 +60,7 @@ class Relay:
         self._decoder = RtcmDecoder(WeekResolver())
         self._screen = Screen(lambda text: self._notices.warn(f"the base station: {text}"))
         self._problems: tuple[str, ...] = ()
-        self._has_msm = False
+        self._has_msm = self._has_doubted_receiver = False
         self._flowing_s = 0.0  # for how long both frames and epochs have come
         self._uncorrected_s = 0.0  # and of that, how long the receiver's fix has shown no sign of them
         self._frames_s = self._reviewed_s = self._fix_s = -math.inf
@@ -145,11 +145,17 @@ class Relay:
         self._flowing_s = self._flowing_s + elapsed_s if is_flowing else 0.0
         is_watched = is_flowing and self._can_write and self._clock() - self._fix_s < _STALE_FIX_S
         self._uncorrected_s = self._uncorrected_s + elapsed_s if is_watched else 0.0
-        for subject, text in (("base", self._base_trouble()), ("receiver", self._receiver_trouble())):
-            if text:
-                self._notices.report(subject, f"{self.feed.inlet.name}: {text}")
-            else:
-                self._notices.clear(subject)
+        # Said once, and no standing problem: it is as it should be for a model without RTK.
+        if self._uncorrected_s > _PATIENCE_S and not self._has_doubted_receiver:
+            self._has_doubted_receiver = True
+            self._notices.warn(
+                "the receiver's own fix shows no sign of the corrections; "
+                "if it is an RTK model, check that RTCM 3 input is on for its port"
+            )
+        if trouble := self._base_trouble():
+            self._notices.report("base", f"{self.feed.inlet.name}: {trouble}")
+        else:
+            self._notices.clear("base")
         self._problems = tuple(self._notices.problems.values())
 
     def _base_trouble(self) -> str:
@@ -164,11 +170,3 @@ class Relay:
                 f"the base's observations are not of the present, {_WITHOUT_OUR_OWN}; check that it is live"
             )
         return ""
-
-    def _receiver_trouble(self) -> str:
-        if self._uncorrected_s < _PATIENCE_S:
-            return ""
-        return (
-            "the receiver's own fix shows no sign of the corrections; "
-            "check that it is an RTK model, and that RTCM 3 input is on for its port"
-        )
