@@ -46,7 +46,7 @@ class Coverage:
         self._lacking_s: dict[str, tuple[float, float]] = {}
 
     def add(self, record: Record) -> None:
-        if isinstance(record, Epoch):
+        if isinstance(record, Epoch) and len(record):
             self._first, self._latest = self._first or record.time, record
             if abs(record.time.seconds - self._tried_s) >= _RETRY_S:
                 self._try(record)
