@@ -1,198 +1,247 @@
-"""The fused track against truth, on the simulator's city drive, for the default fix and for `plain`.
+"""Odometry on the Berlin drive: outages, heading, faulty sensors, and the same drive through ROS.
 
-    python benchmarks/fusion.py
+    python benchmarks/fusion.py [--ros]
 
-It needs a sourced workspace with cmts_ros, rosbag2 and robot_localization. The drive's observations and IMU
-samples go into a bag, which fusion.launch.py plays; the errors are those of the topics that come out.
+`--ros` needs a sourced workspace with cmts_ros, rosbag2 and robot_localization.
 """
 
-from __future__ import annotations
-
 import argparse
-import heapq
 import math
-import signal
-import subprocess
-import time
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field, replace
-from operator import itemgetter
+import re
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any
 
+import launched
 import numpy as np
-from scipy.interpolate import CubicHermiteSpline
+from common import print_table
+from recordings import paths, truth_path
+from scipy.ndimage import median_filter
 
-from cmts_ros import messages, simulation
+from cmts_ros import Detector, Odometry, Positioner, PositioningSettings, Solution, read, simulation
+from cmts_ros.cli.odometry import OdometryFeed
 from cmts_ros.gnss.arrays import Floats
-from cmts_ros.gnss.frames import ecef_from_geodetic
+from cmts_ros.gnss.frames import enu_rotation, geodetic_from_ecef
+from cmts_ros.gnss.records import with_navigation
+from cmts_ros.messages import solution_from
+from cmts_ros.messages.motion import MotionSettings
 from cmts_ros.nodes.processes import isolate
-from cmts_ros.recordings.bags.typestore import own_typestore
-from cmts_ros.recordings.bags.writer import Entry, driver_entries, write_entries
+from cmts_ros.recordings import read_records
+from cmts_ros.recordings.bags.odometry import bag_odometry
+from cmts_ros.results import Score, Scorer, read_truth
+from cmts_ros.results.odometry_table import read_odometry
 
-MODES = ("filter", "plain")
-ROOF_ANTENNA_M = (0.0, 0.0, 1.5)
-
-# What the simulated IMU declares: its noise and bias together, and for the heading a little more.
-_ORIENTATION_SIGMA_RAD = 0.015
-_RATE_SIGMA_RADPS = 0.003
-_ACCELERATION_SIGMA_MPS2 = 0.04
-# Until the first fixes have arrived the filter rests at the datum, which would flatter it here.
-_SETTLING_S = 3.0
-_START_TIMEOUT_S = 120.0
+_OUTAGE_S, _FIRST_OUTAGE_S, _OUTAGES_APART_S = 30.0, 60.0, 20.0
+_COURSE_MPS = 3.0
+# The reference steps sideways by up to 2 m at a few epochs. A median over so many rows takes those out.
+_COURSE_ROWS = 7
+_FAULT_FROM_S = 60.0
+_RECEIVER_DELAY_S = 0.12
 
 
-@dataclass
-class Tracks:
-    """Rows of stamp in seconds since 1970, then east and north of the scene's origin in metres."""
+class Berlin:
+    def __init__(self) -> None:
+        detector, self.table = Detector(), truth_path("berlin").with_name("odometry.csv")
+        self.epochs = [(epoch, orbits, detector.update(epoch)) for epoch, orbits in read(*paths("berlin"))]
+        self.start, self.end = self.epochs[0][0].time, self.epochs[-1][0].time
+        self.truth, self.odometry = read_truth(truth_path("berlin")), list(read_odometry(self.table))
+        lat_rad, lon_rad, _ = geodetic_from_ecef(self.truth.position_ecef_m[0])
+        self.datum = f"datum:={math.degrees(lat_rad)} {math.degrees(lon_rad)}"
+        self.axes = enu_rotation(lat_rad, lon_rad)
+        self.track_m = (self.truth.position_ecef_m - self.truth.position_ecef_m[0]) @ self.axes[:2].T
 
-    fix: list[tuple[float, float, float]] = field(default_factory=list)
-    fused: list[tuple[float, float, float]] = field(default_factory=list)
-    velocities: int = 0  # messages on velocity/body
+    def solve(self, odometry: Sequence[Odometry], outage_s: float = math.inf) -> list[Solution]:
+        """With an outage, the epochs stop at its start, and the run at its end."""
+        until = [sample for sample in odometry if sample.time - self.start < outage_s + _OUTAGE_S + 0.1]
+        positioner, feed, solutions = Positioner(), OdometryFeed(iter(until), self.table, False), []
+        for epoch, navigation, flags in self.epochs:
+            if epoch.time - self.start < outage_s:
+                solutions += [
+                    *feed.before(epoch.time, positioner),
+                    positioner.update(epoch, navigation, flags),
+                ]
+        return solutions + list(feed.finish(positioner))
+
+    def score(self, solutions: Sequence[Solution]) -> Score:
+        scorer = Scorer(self.truth)
+        for solution in solutions:
+            scorer.add(solution)
+        return scorer.score()
+
+    def heading_errors_deg(self, time_s: Floats, heading_deg: Floats, rows: int = _COURSE_ROWS) -> Floats:
+        velocity_mps = median_filter(np.gradient(self.track_m, self.truth.time_s, axis=0), (rows, 1))
+        east_mps, north_mps = (np.interp(time_s, self.truth.time_s, part) for part in velocity_mps.T)
+        errors_deg = (heading_deg - np.degrees(np.arctan2(east_mps, north_mps)) + 180) % 360 - 180
+        return errors_deg[(np.hypot(east_mps, north_mps) > _COURSE_MPS) & np.isfinite(errors_deg)]
+
+    def altered(self, change: Callable[[Odometry, float], Odometry]) -> list[Odometry]:
+        return [change(sample, sample.time - self.start) for sample in self.odometry]
 
 
-class Drive:
-    """A scene as a bag, with the truth that the bag does not hold."""
+def _rms(values: Floats) -> str:
+    return f"{np.sqrt(np.mean(np.square(values))):.2f}" if len(values) else "none"
 
-    def __init__(self, scene: simulation.Scene, bag: Path) -> None:
-        self.scene, self.bag = scene, bag
-        self.datum = "datum:={} {}".format(*scene.origin)  # makes the world frame that of the truth
-        steps = list(simulation.simulate(scene))
-        samples = [sample for step in steps for sample in step.imu]
-        gnss = driver_entries(simulation.records(scene))
-        write_entries(bag, heapq.merge(_imu_entries(samples), gnss, key=itemgetter(1)))
-        times_s = [step.state.time.unix_ns() / 1e9 for step in steps]
-        self.start_s, self.end_s = times_s[0], times_s[-1]
-        self._antenna_m = CubicHermiteSpline(
-            times_s,
-            [step.state.position_enu_m[:2] for step in steps],
-            [step.state.velocity_enu_mps[:2] for step in steps],
+
+def _headings(solutions: Sequence[Solution]) -> Floats:
+    return np.array([(each.time.seconds, each.heading_deg) for each in solutions]).T
+
+
+def _outages(berlin: Berlin) -> None:
+    spoilt = berlin.altered(
+        lambda at, _: Odometry(at.time, at.speed_mps * 1.03, at.yaw_rate_radps + math.radians(0.5))
+    )
+    columns = []
+    for odometry in (berlin.odometry, spoilt):
+        ends_m, during = [], []
+        for start_s in np.arange(_FIRST_OUTAGE_S, berlin.end - berlin.start - _OUTAGE_S, _OUTAGES_APART_S):
+            solutions = berlin.solve(odometry, start_s)
+            ends_m.append(berlin.score(solutions[-1:]).max_m)
+            during += [each for each in solutions if each.time - berlin.start >= start_s]
+        whole, inside = berlin.solve(odometry), berlin.score(during)
+        columns.append(
+            [
+                f"{np.median(ends_m):.1f}, {np.max(ends_m):.1f}",
+                f"{inside.ellipse_held:.1%}",
+                f"{inside.ellipse_axis_m:.1f}",
+                f"{inside.good_availability:.1%}",
+                _rms(berlin.heading_errors_deg(*_headings(whole))),
+                _rms(berlin.heading_errors_deg(*_headings(whole), rows=1)),
+                f"{berlin.score(whole).rms_m:.2f}",
+            ]
         )
-        self._yaw_times_s = [sample.time.unix_ns() / 1e9 for sample in samples]
-        self._yaws_rad = np.unwrap([sample.true_yaw_rad for sample in samples])
-
-    def errors_m(self, track: Sequence[Sequence[float]], antenna_m: Sequence[float] = (0, 0, 0)) -> Floats:
-        """Horizontal errors of the point of the vehicle from which the antenna lies at `antenna_m`."""
-        rows = np.array(track).reshape(-1, 3)
-        rows = rows[(rows[:, 0] >= self.start_s + _SETTLING_S) & (rows[:, 0] <= self.end_s)]
-        heading = np.exp(1j * np.interp(rows[:, 0], self._yaw_times_s, self._yaws_rad))
-        arm_m = heading * complex(*antenna_m[:2])
-        return np.abs((rows[:, 1:] - self._antenna_m(rows[:, 0])) @ [1, 1j] + arm_m)
-
-    def fuse(self, antenna_m: Sequence[float], speed: float, *arguments: str) -> Tracks:
-        """Play the bag through fusion.launch.py, with these further arguments."""
-        command = [
-            "ros2", "launch", "cmts_ros", "fusion.launch.py", f"bag:={self.bag}", f"speed:={speed}",
-            "antenna:={} {} {}".format(*antenna_m), *arguments,
-        ]  # fmt: skip
-        log = self.bag.with_suffix(".log")
-        # With a terminal for its input, the launch system would not pass our interrupt on to the nodes.
-        with (
-            log.open("w") as output,
-            subprocess.Popen(command, stdin=subprocess.DEVNULL, stdout=output, stderr=output) as launch,
-        ):
-            try:
-                tracks = self._listen(launch, _START_TIMEOUT_S + self.scene.duration_s / speed)
-            finally:
-                launch.send_signal(signal.SIGINT)
-        if not tracks.fused or tracks.fused[-1][0] < self.end_s - 1:
-            raise RuntimeError(f"the fused track did not reach the end of the drive:\n{log.read_text()}")
-        if len(tracks.fix) > self.scene.epochs:
-            raise RuntimeError("something else publishes /gnss/fix in this ROS domain; run this again")
-        return tracks
-
-    def _listen(self, launch: subprocess.Popen[bytes], timeout_s: float) -> Tracks:
-        import rclpy
-        from geometry_msgs.msg import TwistWithCovarianceStamped
-        from nav_msgs.msg import Odometry
-        from rclpy.executors import SingleThreadedExecutor
-        from sensor_msgs.msg import NavSatFix
-
-        tracks = Tracks()
-        origin_m, rotation = self.scene.frame()
-
-        def take_fix(fix: NavSatFix) -> None:
-            if fix.status.status >= 0:
-                place_m = ecef_from_geodetic(
-                    math.radians(fix.latitude), math.radians(fix.longitude), fix.altitude
-                )
-                east_m, north_m, _ = rotation @ (place_m - origin_m)
-                tracks.fix.append((_stamp_s(fix), east_m, north_m))
-
-        def take_fused(odometry: Odometry) -> None:
-            position = odometry.pose.pose.position
-            tracks.fused.append((_stamp_s(odometry), position.x, position.y))
-
-        def take_velocity(_: TwistWithCovarianceStamped) -> None:
-            tracks.velocities += 1
-
-        context = rclpy.Context()
-        context.init()
-        node = rclpy.create_node("fusion_benchmark", namespace="gnss", context=context)
-        node.create_subscription(NavSatFix, "fix", take_fix, 1000)
-        node.create_subscription(Odometry, "odometry/filtered", take_fused, 1000)
-        node.create_subscription(TwistWithCovarianceStamped, "velocity/body", take_velocity, 1000)
-        executor = SingleThreadedExecutor(context=context)
-        executor.add_node(node)
-        deadline_s = time.monotonic() + timeout_s
-        while launch.poll() is None and time.monotonic() < deadline_s:
-            executor.spin_once(timeout_sec=0.1)
-            if tracks.fused and tracks.fused[-1][0] >= self.end_s - 0.5:
-                break
-        node.destroy_node()
-        context.shutdown()
-        return tracks
+    labels = [
+        f"Error at the end of {len(ends_m)} outages: median, worst (m)",
+        "Truth inside the 95% ellipse during outages",
+        "Median long half-axis of that ellipse (m)",
+        "Fit to fuse during outages",
+        "Heading against the truth's course, RMS (°)",
+        "The same with the truth's steps left in (°)",
+        f"Whole drive, RMS (m); {berlin.score(berlin.solve([])).rms_m:.2f} without odometry",
+    ]
+    header = ["", "As recorded", "With 3% of scale and 0.5°/s of bias"]
+    print_table("Outages of 30 s", header, list(zip(labels, *columns, strict=True)))
 
 
-def _imu_entries(samples: Sequence[simulation.ImuSample]) -> Iterator[Entry]:
-    types = own_typestore().types
-    encoder = messages.Encoder(types.__getitem__)
-    vector, quaternion = types["geometry_msgs/msg/Vector3"], types["geometry_msgs/msg/Quaternion"]
-    for sample in samples:
-        time_ns = sample.time.unix_ns()
-        imu = types["sensor_msgs/msg/Imu"](
-            header=encoder.header(time_ns, "base_link"),
-            orientation=quaternion(0.0, 0.0, math.sin(sample.yaw_rad / 2), math.cos(sample.yaw_rad / 2)),
-            orientation_covariance=np.eye(3).ravel() * _ORIENTATION_SIGMA_RAD**2,
-            angular_velocity=vector(*sample.angular_velocity_radps),
-            angular_velocity_covariance=np.eye(3).ravel() * _RATE_SIGMA_RADPS**2,
-            linear_acceleration=vector(*sample.acceleration_mps2),
-            linear_acceleration_covariance=np.eye(3).ravel() * _ACCELERATION_SIGMA_MPS2**2,
+def _faults(berlin: Berlin) -> None:
+    held = next(sample for sample in berlin.odometry if sample.time - berlin.start >= _FAULT_FROM_S)
+    changes: dict[str, Callable[[Odometry, float], Odometry]] = {
+        "speed alone": lambda at, _: replace(at, yaw_rate_radps=math.nan),
+        "yaw rate alone": lambda at, _: replace(at, speed_mps=math.nan),
+        "stamped 0.3 s late": lambda at, _: replace(at, time=at.time.plus(0.3)),
+        "stamped 1.5 s late": lambda at, _: replace(at, time=at.time.plus(1.5)),
+        "yaw rate's sign wrong": lambda at, _: replace(at, yaw_rate_radps=-at.yaw_rate_radps),
+        "yaw rate in degrees": lambda at, _: replace(at, yaw_rate_radps=math.degrees(at.yaw_rate_radps)),
+        "speed in km/h": lambda at, _: replace(at, speed_mps=at.speed_mps * 3.6),
+        "speed frozen from the start": lambda at, _: replace(at, speed_mps=berlin.odometry[0].speed_mps),
+        "speed frozen from 60 s": lambda at, s: replace(
+            at, speed_mps=(held if s > _FAULT_FROM_S else at).speed_mps
+        ),
+        "50% of slip from 100 to 104 s": lambda at, s: replace(
+            at, speed_mps=at.speed_mps * (1.5 if 100 < s < 104 else 1)
+        ),
+    }
+    rows = []
+    for label, change in changes.items():
+        solutions = berlin.solve(berlin.altered(change))
+        kinds = [(re.split("[,:;]", each.odometry_fault)[0], each.time) for each in solutions]
+        warning = "none"
+        for kind, _ in Counter(kind for kind, _ in kinds if kind).most_common(1):
+            warning = f"{kind}, at {next(time for each, time in kinds if each == kind) - berlin.start:.0f} s"
+        rows.append([label, f"{berlin.score(solutions).rms_m:.2f}", warning])
+    print_table("One sensor, and faulty ones", ["Odometry", "RMS (m)", "Warning"], rows)
+
+
+def _slow_robot(seeds: int = 10) -> None:
+    at_10_m_deg, known_m, ratios = [], [], []
+    for seed in range(1, seeds + 1):
+        scene = replace(simulation.SCENES["robot"], seed=seed, duration_s=30.0)
+        positioner, detector = Positioner(PositioningSettings(antenna="0.4 0.2 0")), Detector()
+        driven_m, errors = 0.0, []
+        steps = zip(simulation.simulate(scene), with_navigation(simulation.records(scene)), strict=True)
+        for step, (epoch, navigation) in steps:
+            for sample in step.odometry:
+                positioner.add_odometry(sample)
+            fix = positioner.update(epoch, navigation, detector.update(epoch))
+            driven_m += float(np.linalg.norm(step.state.velocity_enu_mps)) / scene.rate_hz
+            error_deg = math.remainder(fix.heading_deg - 90 + math.degrees(step.state.yaw_rad), 360)
+            errors.append((driven_m, abs(error_deg), fix.heading_sigma_deg))
+        known = [row for row in errors if math.isfinite(row[1])]
+        known_m.append(known[0][0])
+        at_10_m_deg.append(next(error_deg for at_m, error_deg, _ in errors if at_m >= 10))
+        ratios += [error_deg / sigma_deg for _, error_deg, sigma_deg in known]
+    header = ["Known after (m), worst", "Error at 10 m (°), worst", "Error over sigma, RMS"]
+    row = [f"{max(known_m):.1f}", f"{max(at_10_m_deg):.1f}", _rms(np.array(ratios))]
+    print_table(f"Heading of a SIMULATED robot at 0.5 m/s, {seeds} runs", header, [row])
+
+
+def _through_ros(berlin: Berlin, folder: Path, speed: float) -> Iterator[list[str]]:
+    bag, duration_s = folder / "berlin", berlin.end - berlin.start
+    gyro = (launched.imu_entry(at.time.unix_ns(), (0, 0, at.yaw_rate_radps)) for at in berlin.odometry)
+    wheels = launched.wheel_entries(berlin.odometry, with_tf=True)
+    launched.write_drive(bag, read_records(paths("berlin")), wheels, gyro, late_s=_RECEIVER_DELAY_S)
+    from_table, from_bag = (
+        berlin.solve(berlin.odometry),
+        berlin.solve(list(bag_odometry(bag, MotionSettings()))),
+    )
+
+    def fixes_row(label: str, solutions: list[Solution], offline: list[Solution]) -> list[str]:
+        own = {each.time: each.position_ecef_m for each in offline}
+        apart_m = [
+            np.linalg.norm(each.position_ecef_m - own[each.time]) for each in solutions if each.time in own
+        ]
+        return [label, str(len(solutions)), f"{berlin.score(solutions).rms_m:.2f}", "", f"{max(apart_m):.3f}"]
+
+    def poses_row(label: str, poses: list, late_s: float) -> list[str]:
+        rows = launched.track(poses)
+        rows[:, 0] += berlin.start.seconds - berlin.start.unix_ns() / 1e9 - late_s
+        # Until the first fix has arrived the filter rests at the datum, which would flatter it here.
+        rows = rows[(rows[:, 0] > berlin.start.seconds + 1) & (rows[:, 0] < berlin.end.seconds)]
+        truth_m = np.interp(rows[:, 0], berlin.truth.time_s, berlin.track_m @ [1, 1j])
+        errors_deg = berlin.heading_errors_deg(rows[:, 0], 90 - np.degrees(rows[:, 4]))
+        return [label, str(len(rows)), _rms(np.abs(rows[:, 1:3] @ [1, 1j] - truth_m)), _rms(errors_deg), ""]
+
+    def run(file: str, *arguments: str, speed: float = speed) -> tuple[dict[str, list], list[Solution]]:
+        heard = launched.launch(
+            folder / "launch.log", file, [f"speed:={speed}", *arguments], duration_s / speed
         )
-        yield "/imu/data", time_ns, imu
+        for complaint in sorted(launched.complaints(heard, 2)):
+            print(f"ERROR in /diagnostics: {complaint}")
+        return heard, list(map(solution_from, heard["solution"]))
 
-
-def _stamp_s(message: Any) -> float:
-    return float(message.header.stamp.sec + message.header.stamp.nanosec / 1e9)
-
-
-def _row(mode: str, topic: str, errors_m: Floats) -> str:
-    figures = np.median(errors_m), np.sqrt(np.mean(errors_m**2)), np.percentile(errors_m, 95), errors_m.max()
-    return f"| `{mode}` | `{topic}` | {len(errors_m)} | " + " | ".join(f"{m:.2f}" for m in figures) + " |"
+    yield fixes_row("`cmts solve` on the bag, against the table", from_bag, from_table)
+    files = ",".join(map(str, paths("berlin")))
+    replayed = f"source:={files}", f"odometry_file:={berlin.table}", "odom_topic:=wheels", "stamp:=gnss"
+    yield fixes_row("the driver's replay: `solution`", run("detector.launch.py", *replayed)[1], from_table)
+    robot = f"bag:={bag}", "odom_topic:=/odom", "imu_topic:=/imu/data", berlin.datum
+    heard, solutions = run("detector.launch.py", *robot, "publish_tf:=true")
+    yield fixes_row("`detector.launch.py` on the bag: `solution`", solutions, from_bag)
+    yield poses_row("`detector.launch.py`: `odometry`", heard["odometry"], _RECEIVER_DELAY_S)
+    yield poses_row("`detector.launch.py`: `map` to `base_link`", launched.poses_by_tf(heard), 0.0)
+    heard, solutions = run("fusion.launch.py", *robot, "world_frame_id:=map", "antenna:=0 0 0", speed=1.0)
+    yield fixes_row("`fusion.launch.py` on the bag: `solution`", solutions, from_bag)
+    yield poses_row("`fusion.launch.py`: `odometry/filtered`", heard["odometry/filtered"], 0.0)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--ros", action="store_true", help="measure the runs through ros2 launch instead")
     parser.add_argument(
-        "--speed", type=float, default=2.0, help="times real time; lower it on a slow machine"
+        "--speed", type=float, default=4.0, help="times real time, for the runs without robot_localization"
     )
-    parser.add_argument("--seeds", type=int, default=3, help="how many drives, each with other noise")
     options = parser.parse_args()
+    berlin = Berlin()
+    if not options.ros:
+        _outages(berlin)
+        _faults(berlin)
+        _slow_robot()
+        return
     isolate()
-    errors_m: dict[tuple[str, str], list[Floats]] = {}
     with TemporaryDirectory() as scratch:
-        for seed in range(1, options.seeds + 1):
-            drive = Drive(replace(simulation.SCENES["city"], seed=seed), Path(scratch, f"drive_{seed}"))
-            for mode in MODES:
-                tracks = drive.fuse(ROOF_ANTENNA_M, options.speed, drive.datum, f"mode:={mode}")
-                errors_m.setdefault((mode, "fix"), []).append(drive.errors_m(tracks.fix))
-                fused_m = drive.errors_m(tracks.fused, ROOF_ANTENNA_M)
-                errors_m.setdefault((mode, "odometry/filtered"), []).append(fused_m)
-    print(f"Horizontal error in metres on {options.seeds} simulated drives\n")
-    print("| Mode | Topic | Messages | Median | RMS | 95% | Maximum |\n|---|---|---|---|---|---|---|")
-    for (mode, topic), parts in errors_m.items():
-        print(_row(mode, topic, np.concatenate(parts)))
+        rows = list(_through_ros(berlin, Path(scratch), options.speed))
+    header = ["Run", "Messages", "RMS (m)", "Heading, RMS (°)", "Farthest from offline (m)"]
+    print_table("Through ROS", header, rows)
 
 
 if __name__ == "__main__":

@@ -5,6 +5,8 @@
   ros__parameters:
     frequency: 30.0
     two_d_mode: false
+    # Without this the filter counts none of its messages, and reports that as an ERROR.
+    print_diagnostics: true
     # A fix is stamped with its epoch and arrives later, so the filter has to go back for it.
     smooth_lagged_data: true
     history_length: 2.0
@@ -24,12 +26,18 @@
                     false, false, false,  false, false, false]
     twist0_queue_size: 10
 
-    # The orientation has to be absolute, with yaw 0 to the east.
+    # Of the IMU itself, only the gyro. Its yaw may be relative, and without an orientation gravity cannot be
+    # taken from its acceleration.
     imu0: imu
-    imu0_config: [false, false, false,  true, true, true,  false, false, false,
-                  true, true, true,  true, true, true]
+    imu0_config: [false, false, false,  false, false, false,  false, false, false,
+                  true, true, true,  false, false, false]
     imu0_queue_size: 100
-    imu0_remove_gravitational_acceleration: true
+
+    # The positioning node's choice: the IMU's orientation where it has a true one, and otherwise our heading.
+    imu1: orientation
+    imu1_config: [false, false, false,  true, true, true,  false, false, false,
+                  false, false, false,  false, false, false]
+    imu1_queue_size: 10
 
     # Humble takes only whole matrices. Variance per second; speed and acceleration vary most along x.
     process_noise_covariance: [
@@ -70,7 +78,7 @@
 /**/navsat_transform:
   ros__parameters:
     frequency: 30.0
-    # The heading comes from the filter, which has it from the IMU. With `false` the node was seen to stall.
+    # The heading comes from the filter. With `false` the node was seen to stall.
     use_odometry_yaw: true
     # With `true` the node was seen to abort.
     use_local_cartesian: false

@@ -23,8 +23,9 @@ _LEVELLING_S = 60.0
 _CLOCK_S, _CLOCK_EPOCHS = 5.0, 5
 # Samples wait this long for an epoch that is stamped before them.
 _HELD_NS = 100_000_000
-# After this long without the gyro, the wheels' own yaw rate is taken.
-_GYRO_SILENCE_NS = 10**9
+# After this long without the gyro, and a few of its periods, the wheels' own yaw rate is taken.
+_GYRO_SILENCE_NS, _GYRO_SILENCE_PERIODS = 300_000_000, 2.5
+_STOPPED_NS = 10**9
 _REWIND_NS = 2 * 10**9
 _MOST_WAITING = 20_000
 
@@ -99,20 +100,21 @@ class Inbox:
     def __init__(self) -> None:
         self.waiting: deque[tuple[int, float, float, float]] = deque(maxlen=_MOST_WAITING)
         self.newest_ns: int | None = None
-        self._period_ns = 0
+        self.period_ns = 0
 
     def add(self, stamp_ns: int, speed_mps: float, yaw_rate_radps: float, lateral_mps: float) -> None:
         if self.newest_ns is not None and stamp_ns < self.newest_ns - _REWIND_NS:
             self.waiting.clear()  # a bag has looped
-        elif self.newest_ns is not None and stamp_ns > self.newest_ns:
-            step_ns = stamp_ns - self.newest_ns
-            self._period_ns = min(step_ns, 2 * self._period_ns or step_ns)
+        elif self.newest_ns is not None:
+            if (step_ns := stamp_ns - self.newest_ns) <= 0:
+                return
+            self.period_ns = min(step_ns, 2 * self.period_ns or step_ns)
         self.newest_ns = stamp_ns
         self.waiting.append((stamp_ns, speed_mps, yaw_rate_radps, lateral_mps))
 
     def reaches(self, stamp_ns: int) -> bool:
         """Whether no more samples are to be expected up to that stamp."""
-        return self.newest_ns is not None and self.newest_ns + 0.9 * self._period_ns >= stamp_ns
+        return self.newest_ns is not None and self.newest_ns + 0.9 * self.period_ns >= stamp_ns
 
 
 class StampedOdometry:
@@ -129,7 +131,7 @@ class StampedOdometry:
         level = math.cos(pitch_rad)
         self._up = [-math.sin(pitch_rad), math.sin(roll_rad) * level, math.cos(roll_rad) * level]
         self._finds_up, self._levelled = not (roll_rad or pitch_rad), 0
-        self._gyro_ns = -_GYRO_SILENCE_NS
+        self._gyro_ns = self._stood_in_ns = -math.inf  # of the last yaw rate from each
 
     def add_twist(self, message: Any, received_ns: int) -> None:
         """Any of `TWISTS`. One with no stamp counts from when it was received."""
@@ -171,7 +173,7 @@ class StampedOdometry:
         if not (self.clock and newest_ns):
             return []
         # The slower topic sets the pace, unless it has stopped.
-        reached_ns = max(min(newest_ns), max(newest_ns) - _GYRO_SILENCE_NS)
+        reached_ns = max(min(newest_ns), max(newest_ns) - _STOPPED_NS)
         return list(self._release(max(newest_ns) if at_end else reached_ns - self.clock.delay_ns - _HELD_NS))
 
     def _release(self, until_ns: int) -> Iterator[Odometry]:
@@ -180,9 +182,15 @@ class StampedOdometry:
             queue = min(due, key=lambda queue: queue[0][0])
             at_ns, speed_mps, yaw_rate_radps, lateral_mps = queue.popleft()
             if queue is gyro:
+                if at_ns <= self._stood_in_ns <= (self.wheels.newest_ns or 0):
+                    continue  # too late
                 self._gyro_ns = at_ns
-            elif abs(at_ns - self._gyro_ns) < _GYRO_SILENCE_NS:
+            elif abs(at_ns - self._gyro_ns) < max(
+                _GYRO_SILENCE_NS, _GYRO_SILENCE_PERIODS * self.gyro.period_ns
+            ):
                 yaw_rate_radps = math.nan
+            elif math.isfinite(yaw_rate_radps):
+                self._stood_in_ns = at_ns
             yield Odometry(self.clock.time(at_ns), speed_mps, yaw_rate_radps, lateral_mps)
 
     def _level(self, force: Any, step_s: float) -> None:

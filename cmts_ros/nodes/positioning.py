@@ -77,7 +77,9 @@ class PositioningNode(EpochConsumer):
             "verdict_subscribers": self._verdicts.get_subscription_count(),
         }
         if self._last is None:
-            return self.with_input_health(Health(Level.WARN, "no solution yet", values))
+            health = self.with_input_health(Health(Level.WARN, "no solution yet", values))
+            health.message = "; ".join([health.message, *self._odometry_troubles()])
+            return health
         paired, solution = self._last
         values |= {
             "status": solution.status.name.lower(),

@@ -6,7 +6,6 @@ from array import array
 from collections.abc import Iterator
 from io import BufferedReader
 from pathlib import Path
-from typing import cast
 
 import numpy as np
 
@@ -43,7 +42,7 @@ def read_odometry(path: Path | str) -> Iterator[Odometry]:
     path = Path(path)
     try:
         with path.open("rb") as file:
-            table = np.array(_values(cast(BufferedReader, file), Rows(path))).reshape(-1, 1 + len(_COLUMNS))
+            table = np.frombuffer(_values(file, Rows(path))).reshape(-1, 1 + len(_COLUMNS))
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror}; name the odometry's file") from error
     table = table[np.isfinite(table[:, 1:3]).any(axis=1)]

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from cmts_ros.gnss.arrays import Floats
-from cmts_ros.positioning.solution import Solution, Status
+from cmts_ros.positioning.solution import Note, Solution, Status
 from cmts_ros.results.writer import FixWriter, satellites_used, to_milliseconds
 
 _QUALITIES = {"rtk_fixed": 1, "rtk_float": 2, "differential": 4, "standalone": 5}
@@ -33,10 +33,11 @@ class PosWriter(FixWriter):
     def _entry(self, solution: Solution) -> str:
         if not solution.has_position:
             return ""
+        is_predicted = solution.status == Status.COASTING or Note.DEAD_RECKONING in solution.notes
         line = _POSITION % (
             to_milliseconds(solution.time.calendar(), " ").replace("-", "/"),
             *(solution.lat_deg, solution.lon_deg, solution.height_m),
-            _QUALITY_DEAD_RECKONING if solution.status == Status.COASTING else _QUALITIES[solution.kind],
+            _QUALITY_DEAD_RECKONING if is_predicted else _QUALITIES[solution.kind],
             satellites_used(solution),
             *_deviations(solution.covariance_enu_m2),
         )

@@ -5,21 +5,21 @@ import math
 from cmts_ros.positioning.filter.odometry.model import independent_share
 
 _MEMORY_S = 2.0
-_GATE_SIGMAS = 3.5
-# After disagreeing for the first time, a sensor is named. After the second it has to agree for as long
-# again before it is used, though for no longer than the third.
-_NAMED_S, _DISTRUSTED_S, _LONGEST_DISTRUST_S = 0.5, 2.0, 10.0
+_GATE_SIGMAS = 4.0
+# Reflections mislead the satellites for a moment too, so a sensor is named only at twice the gate, or after
+# the first of these times. After the second it has to agree for as long again, up to the third.
+_NAMED_S, _DISTRUSTED_S, _LONGEST_DISTRUST_S = 1.0, 2.0, 10.0
 
 
 class Agreement:
     def __init__(self) -> None:
-        self.disagrees = False
+        self.disagrees = self._is_glaring = False
         self._weight = self._weighted = 0.0
         self._distrust_s = 0.0
 
     @property
     def is_lasting(self) -> bool:
-        return self.is_distrusted or (self.disagrees and self._distrust_s >= _NAMED_S)
+        return self.is_distrusted or (self.disagrees and (self._is_glaring or self._distrust_s >= _NAMED_S))
 
     @property
     def is_distrusted(self) -> bool:
@@ -45,6 +45,7 @@ class Agreement:
         self._weighted = kept * self._weighted + weight * min(max(difference_mps, -gate_mps), gate_mps)
         mean_gate_mps = _GATE_SIGMAS * math.sqrt(1 / self._weight + lasting_m2ps2)
         self.disagrees = abs(difference_mps) > gate_mps or abs(self._weighted / self._weight) > mean_gate_mps
+        self._is_glaring = abs(difference_mps) > 2 * gate_mps
         step_s = min(interval_s, 1.0)
         if self.disagrees:
             self._distrust_s = min(self._distrust_s + step_s, _LONGEST_DISTRUST_S)
