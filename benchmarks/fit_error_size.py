@@ -20,21 +20,30 @@ from cmts_ros.gnss.arrays import Floats
 
 # How the variance of an error's size grows with its mean; 1 is Poisson's law, and 2 the gamma law.
 VARIANCE_POWER = 1.3
+# A detector that has just started knows less, and the fit has to see that too.
+START_EVERY_S, START_S = 45.0, 15.0
 
 
 @cache
 def samples(name: str) -> tuple[Floats, Floats]:
     """The indicators that the detector read, a row per signal, and the size of each one's true error."""
-    recording, detector = labelled(name), Detector()
+    recording = labelled(name)
+    time_s = np.array([epoch.time.seconds for epoch in recording.epochs])
+    starts_s = np.arange(time_s[0], time_s[-1], START_EVERY_S)
+    spans = [(0, len(time_s)), *zip(*time_s.searchsorted([starts_s, starts_s + START_S]), strict=True)]
     with patch.object(adaptive, "expected_error_m", wraps=adaptive.expected_error_m) as sized:
-        for epoch in recording.epochs:
-            detector.update(epoch)
+        for first, end in spans:
+            detector = Detector()
+            for epoch in recording.epochs[first:end]:
+                detector.update(epoch)
     indicators = np.hstack([call.args[0] for call in sized.call_args_list]).T
     error_m = recording.error_m.copy()
     if name in OPEN_SKY:  # what stays the same there is the orbit's and the ionosphere's, and no reflection
         channel = np.concatenate([epoch.channel for epoch in recording.epochs])
         for one in np.unique(channel[np.isfinite(error_m)]):
             error_m[channel == one] -= np.nanmedian(error_m[channel == one])
+    rows = np.cumsum([0, *map(len, recording.epochs)])
+    error_m = np.concatenate([error_m[rows[first] : rows[end]] for first, end in spans])
     known = np.isfinite(error_m)
     return indicators[known], np.minimum(np.abs(error_m[known]), LARGEST_M)
 

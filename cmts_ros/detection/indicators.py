@@ -17,15 +17,17 @@ NAMES = ("constant", "deficit", "fading", "scatter", "level", "continuity", "exc
 # What is remembered of each channel, and for how many seconds.
 _DEFICIT, _SLOW_DEFICIT, _FADING, _SCATTER, _CONTINUITY, _MOVE, _LEVEL = range(7)
 _MEMORY_S = np.array([1.0, 3.0, 5.0, 4.0, 20.0, 3.0, 60.0])
-_SURROUNDINGS_MEMORY_S = 10.0
+_SURROUNDINGS_MEMORY_S = 30.0
 
 # Lengths count by their logarithm above these, and hardly at all below.
 _QUIET_M, _SHORT_M, _STEADY_DB = 0.3, 3.0, 0.3
 _USUAL_FADING_DB = 1.0
 # How far white noise lies above its own lowest of some tens of samples.
 _NOISE_LEVEL_SIGMAS = 2.0
-# The mean logarithm of the levels in a light street. Deeper ones add little to a signal's own signs.
-_STREET_LEVEL = 1.5
+# The mean logarithm of the codes' moves in a light street. Deeper ones add little to a signal's own signs.
+_LIGHT_STREET = 0.6
+# A receiver that has only just started may be in the deepest, which counts as one second's evidence.
+_DEEP_STREET, _FIRST_EVIDENCE_S = 1.5, 1.0
 # Further below the strongest signals than any antenna's pattern puts a direct one.
 _UNVOUCHED_DB = 20.0
 
@@ -38,14 +40,12 @@ class Indicators:
         self._memory = np.zeros((len(_MEMORY_S), 0))
         self._deficit = Deficit()
         self._bands = BandComparison()
-        self._surroundings = 0.0
-        self._age_s = 0.0
+        self._surroundings, self._age_s = _DEEP_STREET, _FIRST_EVIDENCE_S
 
     def update(self, epoch: Epoch, new: Differences, white_m2: Floats, interval_s: float) -> Floats:
         """A row for each of `NAMES`, and a column for each channel."""
         deficit_db = self._deficit.update_db(epoch)
         columns = self._columns(epoch, deficit_db)
-        self._age_s += interval_s
         kept = np.exp(-interval_s / _MEMORY_S)
         self._memory[_CONTINUITY:] *= kept[_CONTINUITY:, None]
         memory, gain = self._memory[:, columns], (1 - kept).tolist()
@@ -76,12 +76,13 @@ class Indicators:
         excess_m, table[7] = self._bands.update(epoch.channel, epoch.pseudorange_m, interval_s)
         table[6] = np.log1p(excess_m / _SHORT_M)
         if count := np.count_nonzero(followed):
-            mean = float(np.log1p(level_m / _QUIET_M) @ followed) / count
+            self._age_s += interval_s
+            mean = float(np.log1p(np.abs(memory[_MOVE]) / _QUIET_M).sum()) / count
             share = min(interval_s / min(self._age_s, _SURROUNDINGS_MEMORY_S), 1.0)
             self._surroundings += share * (mean - self._surroundings)
         # Quiet surroundings vouch for a weak signal only while its carrier holds.
         unvouched = np.minimum(memory[_DEFICIT] / _UNVOUCHED_DB, 1.0) * ~new.by_carrier
-        table[8] = np.maximum(math.tanh(self._surroundings / _STREET_LEVEL), unvouched)
+        table[8] = np.maximum(math.tanh(self._surroundings / _LIGHT_STREET), unvouched)
         return table
 
     def _columns(self, epoch: Epoch, deficit_db: Floats) -> Ints:

@@ -15,13 +15,15 @@ _SHARE_OF_AVERAGE = 0.8
 _AVERAGE_MEMORY_S = 200.0
 # Where the average is below this no wall is near, and a poor signal is more likely low than reflected.
 _OPEN_SKY_M = 2.0
+# The first sizes are cautious guesses. An open sky is presumed with the weight of this long.
+_FIRST_EVIDENCE_S = 5.0
 
 
 class Tolerance:
     def __init__(self) -> None:
         self._detected_share = 0.0
         self._average_m = 0.0
-        self._age_s = 0.0
+        self._age_s = _FIRST_EVIDENCE_S
 
     @property
     def levels_hold(self) -> bool:
