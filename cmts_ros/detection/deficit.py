@@ -11,6 +11,8 @@ from cmts_ros.gnss.time import GpsTime
 
 # The strongest signals set the standard at once, and are forgotten slowly, as under a bridge.
 _RISE_S, _FALL_S = 5.0, 100.0
+# Even a poor antenna gets 37 dB-Hz from a direct signal. If the strongest are weaker, none is direct.
+_POOREST_ANTENNA_DB = 8.0
 # The mean over all signals, under an open sky as in a city. It stands in for a strength that is not given.
 _USUAL_DB = 10.0
 
@@ -24,7 +26,7 @@ class Deficit:
         interval_s, self._last = epoch.time - (self._last or epoch.time), epoch.time
         known, loss = epoch.cn0_dbhz > 0, loss_db(epoch)
         if strongest := sorted(loss[known].tolist())[:3]:
-            strongest_db = sum(strongest) / len(strongest)
+            strongest_db = min(sum(strongest) / len(strongest), _POOREST_ANTENNA_DB)
             change_db = strongest_db - self._direct_loss_db
             if math.isnan(change_db) or interval_s < 0:
                 self._direct_loss_db = strongest_db

@@ -2,6 +2,7 @@
 
 from cmts_ros.positioning.positioner import Positioner
 from cmts_ros.positioning.settings import PositioningSettings
+from cmts_ros.positioning.smoothing.smoother import Smoother
 from cmts_ros.positioning.solution import Note, Signals, Solution, Status, Use
 from cmts_ros.positioning.verdicts import Verdict, Verdicts
 
@@ -10,6 +11,7 @@ __all__ = [
     "Positioner",
     "PositioningSettings",
     "Signals",
+    "Smoother",
     "Solution",
     "Status",
     "Use",

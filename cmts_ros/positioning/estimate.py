@@ -9,6 +9,7 @@ from cmts_ros.detection.flags import Flags, State
 from cmts_ros.gnss.arrays import Bools, Floats, Ints
 from cmts_ros.gnss.ephemeris import Ionosphere
 from cmts_ros.gnss.epoch import Epoch
+from cmts_ros.positioning.integrity import residual_variance_m2
 from cmts_ros.positioning.measurements.line_of_sight import LinesOfSight, lines_of_sight
 from cmts_ros.positioning.measurements.satellites import SatelliteStates
 from cmts_ros.positioning.solution import Note, Status
@@ -78,6 +79,7 @@ class Estimate:
     heading_sigma_deg: float = math.nan
     odometry_fault: str = ""
     step: Step | None = None  # none in a track's first epoch
+    settling: bool = False  # the position has only just been searched for
 
     def position_m(self) -> Floats:
         return self.sight.position_m(self.offset_m)
@@ -86,12 +88,7 @@ class Estimate:
         return self.sight.code_m - self.sight.gradient @ self.offset_m - self.clock_m
 
     def residual_sigma_m(self) -> Floats:
-        """How far the fix's own error, and that of its clock, may put each residual from the true error."""
-        gradient, weight_per_m2 = self.sight.gradient, self.weight_per_m2
-        total_per_m2 = weight_per_m2.sum()
-        # The clock takes up what an error of the position does to all the ranges alike.
-        apart = gradient - weight_per_m2 @ np.nan_to_num(gradient) / total_per_m2
-        sigma_m = np.sqrt(np.einsum("ij,ij->i", apart @ self.covariance_m2, apart) + 1 / total_per_m2)
+        sigma_m = np.sqrt(residual_variance_m2(self.sight.gradient, self.weight_per_m2, self.covariance_m2))
         return np.where(np.isnan(self.clock_m), np.nan, sigma_m)
 
     def rate_residual_mps(self) -> Floats:

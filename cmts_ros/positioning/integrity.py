@@ -1,24 +1,23 @@
 """From an estimator's own covariance to one that holds, and a protection level."""
 
 import math
+from dataclasses import dataclass
 
 import numpy as np
 
-from cmts_ros.gnss.arrays import Floats
+from cmts_ros.gnss.arrays import Floats, Ints
 
-# What orbits, clocks and the atmosphere leave under an open sky, however many ranges are averaged.
-FLOOR_M2 = np.diag([1.0, 1.0, 2.5]) ** 2
-
-# The share of a range's variance that stays with its satellite, and so never averages out...
+# Errors of ranges have tails in time as well: the formal covariance is too small by this factor...
+_FORMAL_FACTOR = 1.0
+# ...and this share of one epoch's variance stays with the satellites, and never averages out.
 _LASTING_SHARE = 0.7
-# ...and the time over which the geometry that carries it into the position is remembered.
+# The time over which the geometry that carries that into the position is remembered.
 _GEOMETRY_MEMORY_S = 60.0
-# A single epoch can choose the ranges that happen to agree, so its weights are believed only this far.
-_FIRST_CREDIT = 0.2
+# Orbits and the atmosphere bend all ranges together, which moves a fix by this many times a range's lasting
+# error, east, north and up, however many satellites there are.
+_COMMON_DILUTION = np.array([0.85, 0.85, 2.5])
 
-# Ranges that follow the error model have a mean loss of 0.4. Well above that, the model is too kind.
-_TOLERATED_MISFIT = 0.7
-_MISFIT_MEMORY_S = 10.0
+_VAGUE_PER_M2 = 1e-6 * np.eye(3)
 
 # An antenna sways about the path of whatever carries it.
 _SWAY_M2PS2 = np.eye(3) * 0.03**2
@@ -27,27 +26,63 @@ _SWAY_M2PS2 = np.eye(3) * 0.03**2
 _PROTECTION_SIGMAS = 5.75
 
 
+@dataclass(frozen=True)
+class LastingErrors:
+    """What one epoch's ranges have that does not average out."""
+
+    sigma_m: float  # of orbit and clock, for the ranges that count most
+    bands: float  # the signals of one satellite, which share their errors
+
+    @classmethod
+    def of(cls, weight_per_m2: Floats, sigma_m: Floats, satellite: Ints) -> "LastingErrors":
+        total_per_m2 = weight_per_m2.sum()
+        bands = satellite.searchsorted(satellite, "right") - satellite.searchsorted(satellite)
+        return cls(
+            math.sqrt(total_per_m2 / (weight_per_m2 @ sigma_m**-2)), total_per_m2 / (weight_per_m2 @ (1 / bands))
+        )
+
+
 class CovarianceInflation:
-    """Adds to a filter's covariance what it cannot know: errors that last, and a model that does not fit."""
+    """Adds to a filter's covariance what it cannot know: the errors that last."""
 
-    def __init__(self) -> None:
-        self._information_per_m2 = np.zeros((4, 4))
-        self._misfit = 0.0
+    def __init__(self, memory_s: float = _GEOMETRY_MEMORY_S) -> None:
+        self._memory_s, self._seen_s = memory_s, 0.0
+        self._information_per_m2 = np.zeros((3, 3))
+        self._sigma_m = 0.0
+        self._added_m2: Floats | None = None
 
-    def observe(self, geometry: Floats, weight_per_m2: Floats, misfit: float, interval_s: float) -> None:
-        """Take one epoch's ranges; an interval of zero marks the first."""
-        information_per_m2 = (geometry.T * weight_per_m2) @ geometry
-        if not interval_s:
-            self._information_per_m2, self._misfit = information_per_m2 * _FIRST_CREDIT, misfit
-            return
-        gain = min(interval_s / _GEOMETRY_MEMORY_S, 1.0)
-        self._information_per_m2 += gain * (information_per_m2 - self._information_per_m2)
-        self._misfit += min(interval_s / _MISFIT_MEMORY_S, 1.0) * (misfit - self._misfit)
+    def observe(self, information_per_m2: Floats, lasting: LastingErrors, interval_s: float) -> None:
+        """Take what one epoch's ranges say of the position."""
+        interval_s = interval_s if self._seen_s else 1.0
+        self._seen_s += interval_s
+        gain = min(interval_s / min(self._seen_s, self._memory_s), 1.0)
+        self._information_per_m2 += gain * (information_per_m2 / lasting.bands - self._information_per_m2)
+        # A base's corrections can end at once, and the fix then leaves its place sooner than the mean says.
+        self._sigma_m = max(self._sigma_m + gain * (lasting.sigma_m - self._sigma_m), lasting.sigma_m)
+        self._added_m2 = None
 
     def covariance_m2(self, formal_m2: Floats) -> Floats:
-        lasting_m2 = np.linalg.inv(self._information_per_m2 + 1e-6 * np.eye(4))[:3, :3]
-        factor = math.exp(2 * min(max(self._misfit - _TOLERATED_MISFIT, 0.0), 4.0))
-        return factor * (formal_m2 + _LASTING_SHARE / 2 * (lasting_m2 + lasting_m2.T)) + FLOOR_M2
+        if self._added_m2 is None:
+            single_m2 = np.linalg.inv(self._information_per_m2 + _VAGUE_PER_M2)
+            self._added_m2 = _LASTING_SHARE / 2 * (single_m2 + single_m2.T) + floor_m2(self._sigma_m)
+        return _FORMAL_FACTOR * formal_m2 + self._added_m2
+
+
+def true_covariance(formal: Floats, single: Floats) -> Floats:
+    """From that of an estimator over many epochs, and that of one epoch alone."""
+    return _FORMAL_FACTOR * formal + _LASTING_SHARE * single
+
+
+def floor_m2(lasting_m: float) -> Floats:
+    return np.diag((_COMMON_DILUTION * lasting_m) ** 2)
+
+
+def residual_variance_m2(gradient: Floats, weight_per_m2: Floats, covariance_m2: Floats) -> Floats:
+    """How far a fix's own error, and that of its clock, may put each residual from the range's true error."""
+    total_per_m2 = weight_per_m2.sum()
+    # The clock takes up what an error of the position does to all the ranges alike.
+    apart = gradient - weight_per_m2 @ np.where(gradient == gradient, gradient, 0.0) / total_per_m2
+    return np.einsum("ij,ij->i", apart @ covariance_m2, apart) + 1 / total_per_m2
 
 
 def velocity_covariance_m2ps2(formal_m2ps2: Floats) -> Floats:

@@ -14,10 +14,12 @@ from cmts_ros.positioning.measurements.line_of_sight import LinesOfSight
 from cmts_ros.positioning.settings import PositioningSettings
 from cmts_ros.positioning.snapshot.least_squares import dilution, is_near_earth, redundancy
 from cmts_ros.positioning.solution import Note, Signals, Solution, Status, Use
-from cmts_ros.positioning.verdicts import Verdicts, classify
+from cmts_ros.positioning.verdicts import HARMFUL_M, Verdicts, classify
 
 # A position less certain than this is of no use, and is not given out.
 _MEANINGLESS_SIGMA_M = 150.0
+# The first good fix anchors a map. One that is less certain than this waits for further epochs.
+_SETTLED_SIGMA_M = HARMFUL_M
 
 
 def with_position(inputs: Inputs, estimate: Estimate, settings: PositioningSettings) -> Solution:
@@ -106,6 +108,8 @@ def _status(estimate: Estimate, sigma_m: float, settings: PositioningSettings) -
         return Status.COASTING, "no usable signal; the position is predicted"
     if sigma_m > settings.max_sigma_m:
         return Status.POOR, f"the horizontal standard deviation is above {settings.max_sigma_m:g} m"
+    if estimate.settling and sigma_m > _SETTLED_SIGMA_M:
+        return Status.POOR, "the first ranges leave several places open; a few seconds more will tell"
     if estimate.spare < 1:
         return Status.POOR, "no satellite is spare, so a faulty range would go unseen"
     if Note.FAULT_NOT_ISOLATED in estimate.notes:

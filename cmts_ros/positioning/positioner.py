@@ -18,7 +18,7 @@ from cmts_ros.positioning.filter.odometry.aiding import OdometryAiding
 from cmts_ros.positioning.filter.odometry.calibration import Calibration
 from cmts_ros.positioning.filter.odometry.missing_epochs import MissingEpochs
 from cmts_ros.positioning.filter.odometry.streams import Streams
-from cmts_ros.positioning.filter.reinitialization import single_epoch
+from cmts_ros.positioning.filter.track import single_epoch
 from cmts_ros.positioning.guidance import RtkGuidance
 from cmts_ros.positioning.measurements.base import BaseStation, only_corrected, with_kind
 from cmts_ros.positioning.measurements.line_of_sight import ionosphere_coefficients
@@ -112,8 +112,11 @@ class Positioner:
             self._settings.elevation_mask_deg,
             self._deficit.update_db(epoch),
         )
+        self._solved: tuple[Inputs, Estimate | None] = inputs, None  # with what the ranges alone gave
         try:
-            estimate = self._rtk.guide(epoch, with_kind(self._estimate(inputs), satellites), self._settings)
+            own = with_kind(self._estimate(inputs), satellites)
+            if (estimate := self._rtk.guide(epoch, own, self._settings)) is own:
+                self._solved = inputs, own
             return with_position(inputs, estimate, self._settings)
         except np.linalg.LinAlgError:
             failure = NoFix(Status.NO_SOLUTION, "the satellites' geometry fixes no position")

@@ -36,6 +36,7 @@ class Note(IntFlag):
     FAULT_NOT_ISOLATED = 64
     DEAD_RECKONING = 128  # no usable signal; the position follows the odometry
     ODOMETRY_FAULT = 256  # speed or yaw rate is left out; `odometry_fault` says why
+    SMOOTHED = 512  # later epochs went into it too
     # The kind of fix. At most one of these is set, and none in a stand-alone fix.
     DIFFERENTIAL = 1024  # the ranges are corrected by a base station's
     RTK_FLOAT = 2048  # follows the receiver's RTK position, whose carriers are not resolved

@@ -5,8 +5,8 @@ from typing import Protocol
 from cmts_ros.gnss.arrays import Floats
 from cmts_ros.gnss.time import GpsTime
 from cmts_ros.positioning.estimate import Estimate
-from cmts_ros.positioning.filter.robust_update import Errors
 from cmts_ros.positioning.filter.state import State
+from cmts_ros.positioning.measurements.error_laws import MotionErrors
 
 
 class Aiding(Protocol):
@@ -16,7 +16,7 @@ class Aiding(Protocol):
         """See the state as predicted, before any measurement."""
 
     def observe(
-        self, state: State, design: Floats, innovation: Floats, errors: Errors, independent_share: float
+        self, state: State, design: Floats, innovation: Floats, errors: MotionErrors, independent_share: float
     ) -> None:
         """See the rows of Doppler and carrier steps, if there are any, before the state takes them."""
 

@@ -4,29 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cmts_ros.gnss.arrays import Bools, Floats, Ints
-
-# A measurement that the loss leaves less than this share of its weight is a fault, and is left out.
-LEAST_TRUST = 0.1
+from cmts_ros.gnss.arrays import Floats, Ints
+from cmts_ros.positioning.measurements.error_laws import ErrorLaw
 
 # More passes than these change no fix by much.
-_WARM_PASSES, _COLD_PASSES = 3, 12
+WARM_PASSES, COLD_PASSES = 3, 12
+# From a cold start, each pass keeps this share of the variance that the last one allowed a residual.
 WITHDRAWAL = 0.3
-
-
-@dataclass(frozen=True)
-class Errors:
-    """A Student law for each measurement, with one scale for long residuals and one for short ones."""
-
-    long: Floats
-    short: Floats
-    dof: float
-
-    def of(self, rows: Bools) -> "Errors":
-        return Errors(self.long[rows], self.short[rows], self.dof)
-
-    def loss(self, residual: Floats) -> Floats:
-        return np.log1p((residual / np.where(residual > 0, self.long, self.short)) ** 2 / self.dof)
 
 
 @dataclass(frozen=True)
@@ -34,7 +18,7 @@ class Update:
     correction: Floats
     covariance: Floats
     residual: Floats
-    weight: Floats  # zero for a fault
+    weight: Floats
 
 
 def reweighted_update(
@@ -42,7 +26,7 @@ def reweighted_update(
     seen: Ints,
     design: Floats,
     innovation: Floats,
-    errors: Errors,
+    errors: ErrorLaw,
     independent_share: float,
     cold: bool,
 ) -> Update:
@@ -56,19 +40,14 @@ def reweighted_update(
     before = cross.take(seen, axis=1)
     prior = np.linalg.inv(before)
     scaled_prior = prior / independent_share
-    long2, short2 = errors.long**2, errors.short**2
     allowance = np.einsum("ij,ij->i", design @ before, design)
-    residual, scale2 = innovation, long2
-    for remaining in reversed(range(_COLD_PASSES if cold else _WARM_PASSES)):
-        trust = errors.dof / (errors.dof + residual * residual / (scale2 + allowance))
-        weight = trust / scale2
-        if not remaining:
-            weight[trust < LEAST_TRUST] = 0.0
+    residual = innovation
+    for _ in range(COLD_PASSES if cold else WARM_PASSES):
+        weight, lean = errors.linearize(residual, allowance)
         weighted = design.T * weight
         scaled_after = np.linalg.inv(scaled_prior + weighted @ design)
-        correction = scaled_after @ (weighted @ innovation)
+        correction = scaled_after @ (weighted @ (innovation + lean))
         residual = innovation - design @ correction
-        scale2 = np.where(residual > 0, long2, short2)
         allowance = allowance * WITHDRAWAL if cold else 0.0
 
     # The other elements follow through their correlation with those seen.

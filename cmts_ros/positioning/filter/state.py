@@ -6,7 +6,8 @@ import numpy as np
 
 from cmts_ros.gnss.arrays import Bools, Floats, Ints
 from cmts_ros.gnss.robust import median
-from cmts_ros.positioning.filter.robust_update import Errors, Update, reweighted_update
+from cmts_ros.positioning.filter.robust_update import Update, reweighted_update
+from cmts_ros.positioning.measurements.error_laws import ErrorLaw
 
 # Three blocks of east, north, up and the clock, all in metres: where they are, their rates, and how far
 # the last interval's step was from its prediction. Then come the heading and the calibration of odometry,
@@ -19,8 +20,7 @@ CLOCK, DRIFT, CLOCK_STEP, FIRST_DELAY = 3, 7, 11, 22
 _ACCELERATION_M2PS3 = np.array([1.0, 1.0, 0.03, 0.005])
 # Of jolts, which move the antenna or the clock and are over before Doppler is next sampled.
 _JOLT_M2PS = np.array([0.01, 0.01, 0.01, 0.02])
-# The code's clock parts from the carrier's on some receivers, and the ionosphere moves the band delays.
-_CODE_CLOCK_M2PS, _CODE_CLOCK_M2PS2 = 5.0, 20.0
+# The receiver's temperature and the ionosphere move the band delays.
 _DELAY_M2PS = 0.001
 # Orbit and ionosphere errors change by millimetres a second, and shift even a carrier track by that.
 _CREEP_M2PS = 1e-4
@@ -30,7 +30,6 @@ _FIRST_SIGMAS = np.array([100.0, 100.0, 100.0, 100.0, 30.0, 30.0, 10.0, 1000.0, 
 _IONOSPHERE_SIGMAS = np.array([0.2, 0.15, 0.15])
 _IONOSPHERE_CORRELATION_S = 3600.0
 _DELAY_SIGMA_M = 15.0
-_ODD_DELAY_M = 150.0
 
 # How white acceleration enters the three blocks, by the power of time: t, t² and t³.
 _RATES = np.array([[0, 0, 0], [0, 1, 0], [0, 0, 0]])
@@ -40,9 +39,8 @@ _PLACE_ALONE = np.diag([1, 0, 0])
 _NOISE_BY_POWER = (
     np.kron(_RATES, np.diag(_ACCELERATION_M2PS3))
     + np.kron(3 * _STEPS, np.diag(_JOLT_M2PS))
-    + np.kron(_PLACE_ALONE, np.diag([_CREEP_M2PS] * 3 + [_CODE_CLOCK_M2PS])),
-    np.kron(_MIXED, np.diag(_ACCELERATION_M2PS3))
-    + np.kron(_PLACE_ALONE, np.diag([0, 0, 0, _CODE_CLOCK_M2PS2])),
+    + np.kron(_PLACE_ALONE, np.diag([_CREEP_M2PS] * 3 + [0.0])),
+    np.kron(_MIXED, np.diag(_ACCELERATION_M2PS3)),
     np.kron(_STEPS, np.diag(_ACCELERATION_M2PS3)),
 )
 
@@ -56,7 +54,12 @@ class State:
         self.covariance = np.eye(FIRST_DELAY)
         self.covariance[: STEP.stop, : STEP.stop] = np.diag(_FIRST_SIGMAS**2)
         self.covariance[IONOSPHERE, IONOSPHERE] = np.diag(_IONOSPHERE_SIGMAS**2)
-        self._groups: list[int] = []  # in the order of their delays
+        self._first_delays_m: dict[int, tuple[float, float]] = {}  # each group's first mean and sigma
+
+    @property
+    def groups(self) -> list[int]:
+        """The clock groups, in the order of their delays."""
+        return list(self._first_delays_m)
 
     def predict(self, interval_s: float, unsteadiness_m2ps3: float) -> None:
         """Move on at constant velocity, and put the origin at the predicted position."""
@@ -74,29 +77,33 @@ class State:
         )
         clock = covariance[CLOCK : STEP.stop : 4, CLOCK : STEP.stop : 4]
         clock += unsteadiness_m2ps3 * interval_s * (_RATES + interval_s * (_MIXED + interval_s * _STEPS))
-        kept = math.exp(-interval_s / _IONOSPHERE_CORRELATION_S)
-        for part in (mean[IONOSPHERE], covariance[IONOSPHERE], covariance[:, IONOSPHERE]):
-            part *= kept
-        covariance[IONOSPHERE, IONOSPHERE] += np.diag(_IONOSPHERE_SIGMAS**2 * (1 - kept**2))
-        covariance.flat[FIRST_DELAY * (len(mean) + 1) :: len(mean) + 1] += _DELAY_M2PS * interval_s
+        age_shared(mean, covariance, IONOSPHERE.start, interval_s)
 
     def release(self, index: int, shift: float, sigma: float) -> None:
         """One element has jumped by about `shift`, for a reason that the motion model does not know."""
         self.mean[index] += shift
         self.covariance[index, index] += sigma**2
 
-    def loosen(self, variance_m2: float) -> None:
-        """Believe the position less, and with it the delays, which share in any error of it."""
-        added_m2 = np.zeros(len(self.mean))
-        added_m2[:3], added_m2[FIRST_DELAY:] = variance_m2, variance_m2 / 3
-        self.covariance.flat[:: len(self.mean) + 1] += added_m2
+    def adopt(self, seen: Ints, mean: Floats, covariance: Floats) -> None:
+        """Take a better estimate of some elements. The others follow through their correlation with them."""
+        cross = self.covariance.take(seen, axis=0)
+        before = cross.take(seen, axis=1)
+        gain = np.linalg.solve(before, cross)
+        self.mean += (mean - self.mean[seen]) @ gain
+        after = self.covariance + gain.T @ (covariance - before) @ gain
+        self.covariance = (after + after.T) / 2
+
+    def first_guess(self) -> tuple[Floats, Floats]:
+        """Mean and sigma of position, ionosphere and delays, before any range."""
+        mean_m, sigma_m = zip(*self._first_delays_m.values(), strict=True)
+        return np.array([*[0.0] * 6, *mean_m]), np.array([*_FIRST_SIGMAS[:3], *_IONOSPHERE_SIGMAS, *sigma_m])
 
     def correct(
         self,
         seen: Ints,
         design: Floats,
         innovation: Floats,
-        errors: Errors,
+        errors: ErrorLaw,
         independent_share: float,
         cold: bool,
     ) -> Update:
@@ -107,20 +114,31 @@ class State:
 
     def delay_design(self, clock_group: Ints, code_m: Floats) -> Bools:
         """Which of the delays each signal has. The state grows when a system or band is first seen."""
-        for group in sorted(set(clock_group.tolist()).difference(self._groups)):
-            apart_m = median(code_m[clock_group == group]) - median(code_m)
+        for group in sorted(set(clock_group.tolist()).difference(self._first_delays_m)):
             # Most receivers hold their bands within some metres of each other. Others are taken as they come.
-            start_m, sigma_m = (
-                (0.0, _DELAY_SIGMA_M) if abs(apart_m) < _ODD_DELAY_M else (apart_m, _ODD_DELAY_M)
-            )
-            self._groups.append(group)
+            others_m = code_m - self.clocks_m(clock_group)
+            others_m = others_m[np.isfinite(others_m)] + self.mean[CLOCK]
+            apart_m = median(code_m[clock_group == group]) - median(others_m) if len(others_m) else 0.0
+            is_odd = abs(apart_m) > 4 * _DELAY_SIGMA_M
+            start_m, sigma_m = (apart_m, 4 * _DELAY_SIGMA_M) if is_odd else (0.0, _DELAY_SIGMA_M)
+            self._first_delays_m[group] = start_m, sigma_m
             self.mean = np.append(self.mean, start_m)
             covariance = np.diag(np.full(len(self.mean), sigma_m**2))
             covariance[:-1, :-1] = self.covariance
             self.covariance = covariance
-        return np.equal.outer(clock_group, self._groups)
+        return np.equal.outer(clock_group, self.groups)
 
     def clocks_m(self, clock_group: Ints) -> Floats:
         """The receiver's clock as each signal sees it; NaN for a band that has not been used yet."""
-        by_group = dict(zip(self._groups, (self.mean[CLOCK] + self.mean[FIRST_DELAY:]).tolist(), strict=True))
+        by_group = dict(zip(self.groups, (self.mean[CLOCK] + self.mean[FIRST_DELAY:]).tolist(), strict=True))
         return np.array([by_group.get(group, math.nan) for group in clock_group.tolist()])
+
+
+def age_shared(mean: Floats, covariance: Floats, first: int, interval_s: float) -> None:
+    """Let the ionosphere's corrections, which begin at `first`, and the delays after them, change in place."""
+    ionosphere, size = slice(first, first + len(_IONOSPHERE_SIGMAS)), len(mean)
+    kept = math.exp(-interval_s / _IONOSPHERE_CORRELATION_S)
+    for part in (mean[ionosphere], covariance[ionosphere], covariance[:, ionosphere]):
+        part *= kept
+    covariance[ionosphere, ionosphere] += np.diag(_IONOSPHERE_SIGMAS**2 * (1 - kept**2))
+    covariance.flat[ionosphere.stop * (size + 1) :: size + 1] += _DELAY_M2PS * interval_s

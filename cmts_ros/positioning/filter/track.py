@@ -5,39 +5,29 @@ from dataclasses import replace
 
 import numpy as np
 
-from cmts_ros.gnss.arrays import Bools, Floats, Ints
+from cmts_ros.gnss.alignment import Alignment
+from cmts_ros.gnss.arrays import Floats
 from cmts_ros.gnss.robust import median
 from cmts_ros.gnss.signals import satellite_ids
 from cmts_ros.gnss.time import GpsTime
-from cmts_ros.positioning.estimate import UNKNOWN_MOTION, Estimate, Inputs, Motion
+from cmts_ros.positioning.estimate import UNKNOWN_MOTION, Estimate, Inputs, Motion, Step
 from cmts_ros.positioning.filter.aiding import Aiding
 from cmts_ros.positioning.filter.oscillator import Oscillator
-from cmts_ros.positioning.filter.robust_update import LEAST_TRUST, Errors, Update
-from cmts_ros.positioning.filter.state import CLOCK, CLOCK_STEP, DRIFT, IONOSPHERE, PLACE, RATE, STEP, State
-from cmts_ros.positioning.integrity import CovarianceInflation, long_sigma_m, velocity_covariance_m2ps2
+from cmts_ros.positioning.filter.ranging import Ranged, Ranging
+from cmts_ros.positioning.filter.state import CLOCK_STEP, DRIFT, IONOSPHERE, RATE, STEP, State
+from cmts_ros.positioning.filter.uses import uses
+from cmts_ros.positioning.integrity import LastingErrors, velocity_covariance_m2ps2
 from cmts_ros.positioning.measurements.carrier_steps import CarrierSteps
 from cmts_ros.positioning.measurements.error_model import ErrorScales, error_scales
 from cmts_ros.positioning.measurements.line_of_sight import LinesOfSight
+from cmts_ros.positioning.snapshot.coarse import coarse_sight
 from cmts_ros.positioning.snapshot.least_squares import redundancy
 from cmts_ros.positioning.solution import Note, Use
-from cmts_ros.positioning.verdicts import HARMFUL_M
 
 # A range's error is new again after this time, or this distance past the buildings.
 _CODE_CORRELATION_S = 5.0
 _CODE_CORRELATION_M = 7.0
 _MOTION_CORRELATION_S = 0.75
-
-# A position this uncertain has to be searched for, as in the first epoch.
-_VAGUE_M = 4.0
-
-# Reflections explain long ranges, but many short ones mean that the position is wrong. Their mean loss, with
-# each one's capped so that a single fault does little, loosens the state once it is above the usual.
-_WORST_SHORT_LOSS = 2.0
-_USUAL_SHORTNESS = 0.15
-_LOOSENING_M2 = 100.0
-
-# The first epoch counted in full for its own fix, and must not outweigh the ones that follow.
-_FIRST_DOUBT_M2 = 25.0
 
 _STANDING_MPS = 0.15
 # Satellites move, so even at rest a reflection changes within about this time.
@@ -49,8 +39,7 @@ _UNKNOWN_SPEED_MPS = 20.0
 _ABSURD_MPS = 100.0
 
 # A surprise that all signals share is the clock's once it is larger than this, in metres or metres a second.
-_CODE_CLOCK_JUMP = 20.0
-_CARRIER_CLOCK_JUMP = 2.0
+_CLOCK_JUMP = 2.0
 
 _MOTION = np.arange(RATE.start, STEP.stop)
 
@@ -59,8 +48,10 @@ class Track:
     def __init__(self, sight: LinesOfSight, time: GpsTime) -> None:
         self.state = State(sight.origin_m, sight.to_enu)
         self.time = time
-        self.misfit = 0.0  # the mean loss of the last epoch's ranges
-        self._inflation = CovarianceInflation()
+        self.ranging = Ranging(self.state)
+        self.ranged: Ranged | None = None  # of the last epoch
+        self._predicted_m = np.zeros(3)
+        self._channel, self._residual_m = np.zeros(0, dtype=np.int64), np.zeros(0)  # of the last ranges
         self._oscillator = Oscillator()
         self._interval_s = 0.0  # zero in the first epoch
         self._standing_s = 0.0
@@ -68,9 +59,8 @@ class Track:
         self._carrier_steps = CarrierSteps()
 
     def predict(self, time: GpsTime) -> None:
-        if not self._interval_s:
-            self.state.loosen(_FIRST_DOUBT_M2)
         self._interval_s, self.time = time - self.time, time
+        self._predicted_m = self.state.mean[RATE][:3] * self._interval_s
         self.state.predict(self._interval_s, self._oscillator.excess_m2ps3)
 
     def correct(self, inputs: Inputs, sight: LinesOfSight, aiding: Aiding | None = None) -> Estimate:
@@ -82,12 +72,12 @@ class Track:
 
         rows = np.flatnonzero(sight.use == int(Use.USED))
         use, weight_per_m2 = sight.use.copy(), np.zeros(len(group))
-        checked = rows
+        checked, channel = rows, inputs.epoch.channel[rows]
         sigma_m, rate_sigma_mps = np.full((2, len(group)), np.nan)
         if aiding:
             aiding.begin(state, self.time, self._interval_s)
         if len(rows):
-            scales = error_scales(inputs, sight, rows)
+            scales = error_scales(inputs, sight, rows, Alignment(self._channel, channel).carry(self._residual_m))
             geometry = np.ones((len(rows), 4))
             geometry[:, :3] = sight.gradient[rows]
             rate_sigma_mps[rows] = self._correct_motion(
@@ -95,18 +85,31 @@ class Track:
             )
         if aiding:
             aiding.correct(state)
+        self.ranging.follow_motion(self._interval_s)
+        step = Step(state.mean[STEP][:3] + self._predicted_m, state.covariance[STEP, STEP][:3, :3].copy())
+        self.ranged, self._channel = None, channel
         if len(rows):
-            errors = scales.code_errors()
-            update = self._correct_place(geometry, shapes_m[rows], sight.code_m[rows], group[rows], errors)
-            ignored = _ignored(update.residual, update.weight)
-            sigma_m[rows], weight_per_m2[rows] = errors.long, update.weight * ~ignored
-            use[rows], checked = _uses(ignored, inputs.flagged[rows]), rows[update.weight > 0]
+            errors, design = scales.code_errors(), np.concatenate([geometry, shapes_m[rows]], axis=1)
+            self.ranged = ranged = self.ranging.correct(
+                design,
+                sight.code_m[rows],
+                group[rows],
+                errors,
+                LastingErrors.of(1 / errors.long_m2, inputs.satellites.sigma_m[rows], satellite_ids(channel)),
+                self._code_independent_share(),
+            )
+            self._notes |= Note.CLOCK_STEP * ranged.clock_stepped
+            sigma_m[rows] = np.sqrt(errors.long_m2)
+            use[rows], weight_per_m2[rows], heeded = uses(
+                errors, ranged.residual_m, ranged.weight_per_m2, inputs.flagged[rows]
+            )
+            checked, self._residual_m = rows[heeded], ranged.residual_m
         self._carrier_steps.remember(inputs, sight, state.mean[:3])
 
         estimate = Estimate(
             sight=replace(sight, code_m=sight.code_m - shapes_m @ state.mean[IONOSPHERE]),
             offset_m=state.mean[:3].copy(),
-            covariance_m2=self._inflation.covariance_m2(state.covariance[:3, :3]),
+            covariance_m2=self.ranging.covariance_m2,
             motion=self._motion(),
             use=use,
             clock_m=state.clocks_m(group),
@@ -115,6 +118,7 @@ class Track:
             weight_per_m2=weight_per_m2,
             spare=redundancy(satellite_ids(inputs.epoch.channel[checked]), group[checked]),
             notes=self._notes,
+            step=step if self._interval_s else None,
         )
         return aiding.annotate(state, estimate) if aiding else estimate
 
@@ -134,8 +138,8 @@ class Track:
         measured = np.concatenate([rate_mps, np.where(scales.cleared, step_m, np.nan)])
         innovation = measured - design @ state.mean[_MOTION]
         _drop_if_absurd(innovation[:count])
-        self._follow_clock(DRIFT, innovation[:count], _CARRIER_CLOCK_JUMP)
-        self._follow_clock(CLOCK_STEP, innovation[count:], _CARRIER_CLOCK_JUMP)
+        self._follow_clock(DRIFT, innovation[:count])
+        self._follow_clock(CLOCK_STEP, innovation[count:])
         if np.count_nonzero(known := np.isfinite(innovation)):
             independent_share = self._independent_share(1 / _MOTION_CORRELATION_S)
             measurements = design[known], innovation[known], errors.of(known), independent_share
@@ -146,28 +150,7 @@ class Track:
                 *_, climb_mps, drift_mps = update.correction[RATE].tolist()
                 shared_mps = drift_mps + climb_mps * float(geometry[:, 2].sum()) / count
                 self._oscillator.observe(shared_mps, self._interval_s)
-        return errors.long[:count]
-
-    def _correct_place(
-        self, geometry: Floats, shapes_m: Floats, code_m: Floats, group: Ints, errors: Errors
-    ) -> Update:
-        state = self.state
-        delays = state.delay_design(group, code_m)
-        design = np.concatenate([geometry, shapes_m, delays], axis=1)
-        seen = np.array([*range(PLACE.stop), *range(IONOSPHERE.start, len(state.mean))])
-        innovation_m = code_m - design @ state.mean[seen]
-        if self._follow_clock(CLOCK, innovation_m, _CODE_CLOCK_JUMP) and self._interval_s:
-            self._notes |= Note.CLOCK_STEP
-
-        independent_share, vague = self._code_independent_share(), long_sigma_m(state.covariance) > _VAGUE_M
-        update = state.correct(seen, design, innovation_m, errors, independent_share, vague)
-        loss = errors.loss(update.residual)
-        self.misfit = float(loss.sum()) / len(loss)
-        self._inflation.observe(geometry, update.weight, self.misfit, self._interval_s)
-        shortness = float(np.minimum(loss, _WORST_SHORT_LOSS) @ (update.residual < 0)) / len(loss)
-        if self._interval_s and shortness > _USUAL_SHORTNESS:
-            state.loosen(independent_share * _LOOSENING_M2 * (shortness - _USUAL_SHORTNESS) ** 2)
-        return update
+        return errors.sigma[:count]
 
     def _code_independent_share(self) -> float:
         speed_mps = self._speed_mps()
@@ -182,23 +165,22 @@ class Track:
         """What one more sample of a first-order Gauss-Markov error is worth, against an independent one."""
         return math.tanh(renewals_per_s * self._interval_s / 2) if self._interval_s else 1.0
 
-    def _follow_clock(self, index: int, innovation: Floats, least: float) -> bool:
+    def _follow_clock(self, index: int, innovation: Floats) -> None:
         """Let the clock jump if all signals say so. The jump is taken out of `innovation`, in place."""
         known = innovation[np.isfinite(innovation)]
         if not len(known):
-            return False
+            return
         shift = median(known)
         expected = (
-            least + 3 * math.sqrt(abs(self.state.covariance[index, index])) if self._interval_s else 0.0
+            _CLOCK_JUMP + 3 * math.sqrt(abs(self.state.covariance[index, index])) if self._interval_s else 0.0
         )
         if abs(shift) < expected:
-            return False
+            return
         doubt = 5 * median(np.abs(known - shift))
         if self._interval_s and abs(shift) < expected + doubt:
-            return False
-        self.state.release(index, shift, least + doubt)
+            return
+        self.state.release(index, shift, _CLOCK_JUMP + doubt)
         innovation -= shift
-        return True
 
     def _speed_mps(self) -> float:
         return math.hypot(*self.state.mean[RATE][:3].tolist())
@@ -218,12 +200,7 @@ def _drop_if_absurd(innovation_mps: Floats) -> None:
         innovation_mps[:] = np.nan
 
 
-def _ignored(residual_m: Floats, weight_per_m2: Floats) -> Bools:
-    """The faults, and the harmful ranges that weigh next to nothing beside the four that count most."""
-    slight = weight_per_m2 < LEAST_TRUST * sum(sorted(weight_per_m2.tolist())[-4:]) / 4
-    return (weight_per_m2 == 0) | (slight & (np.abs(residual_m) > HARMFUL_M))
-
-
-def _uses(left_out: Bools, flagged: Bools) -> Ints:
-    by_case = np.array([[Use.USED, Use.SUSPECT_KEPT], [Use.OUTLIER, Use.MULTIPATH]], dtype=np.uint8)
-    return by_case[left_out.view(np.uint8), flagged.view(np.uint8)]
+def single_epoch(inputs: Inputs) -> tuple[Track, Estimate]:
+    sight = coarse_sight(inputs)
+    track = Track(sight, inputs.epoch.time)
+    return track, track.correct(inputs, sight)

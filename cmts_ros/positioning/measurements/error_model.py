@@ -14,7 +14,7 @@ from cmts_ros.detection.error_size import error_from_strength_m
 from cmts_ros.detection.flags import Source
 from cmts_ros.gnss.arrays import Bools, Floats, Ints
 from cmts_ros.positioning.estimate import Inputs
-from cmts_ros.positioning.filter.robust_update import Errors
+from cmts_ros.positioning.measurements.error_laws import MotionErrors, RangeErrors
 from cmts_ros.positioning.measurements.line_of_sight import LinesOfSight
 
 # Noise and near multipath of a direct signal, and the share of the ionosphere that no smooth model gets.
@@ -23,9 +23,9 @@ _IONOSPHERE_SHARE = 0.1
 
 # A reflection's scale at the horizon, from the detector's mean error. The power is above one because a small
 # mean is owed to rare reflections, which the law's tails cover. Toward the zenith, walls reflect less.
-_REFLECTION_SHARE, _REFLECTION_POWER, _LOWNESS = 0.75, 1.2, 0.5
+_REFLECTION_SHARE, _REFLECTION_POWER, _LOWNESS = 0.5, 1.5, 0.5
 # Mixed with the direct signal, a reflection can also shorten the range, though by less.
-_SHORT_SHARE = 0.33
+_SHORT_SHARE = 0.45
 
 # On a clean signal. A reflection comes from another direction, so its Doppler errs with the speed.
 _RATE_SIGMA_MPS = 0.025
@@ -33,10 +33,7 @@ _RATE_SIGMA_PER_SPEED = 0.0075
 _CARRIER_SIGMA_MPSQRTS = 0.012
 # What disturbs a code disturbs its Doppler and carrier nearly in proportion.
 _MOTION_POWER = 0.8
-
-# Degrees of freedom of the Student laws: the fewer, the sooner a large residual is disbelieved.
-_CODE_DOF = 2.5
-_MOTION_DOF = 1.5
+_A, _B = 0.5, 0.5
 
 
 @dataclass(frozen=True)
@@ -48,20 +45,20 @@ class ErrorScales:
     motion_factor: Floats
     cleared: Bools  # the detector found the carrier unbroken
 
-    def code_errors(self) -> Errors:
-        direct_m = np.hypot(self.lasting_m, _DIRECT_SIGMA_M)
-        long_m = np.hypot(direct_m, self.reflection_m)
-        return Errors(long_m, np.hypot(direct_m, _SHORT_SHARE * self.reflection_m), _CODE_DOF)
+    def code_errors(self) -> RangeErrors:
+        direct_m2, reflection_m2 = self.lasting_m**2 + _DIRECT_SIGMA_M**2, self.reflection_m**2
+        return RangeErrors(direct_m2 + reflection_m2, direct_m2 + _SHORT_SHARE**2 * reflection_m2)
 
-    def motion_errors(self, speed_mps: float, interval_s: float) -> Errors:
+    def motion_errors(self, speed_mps: float, interval_s: float) -> MotionErrors:
         """For each row's Doppler, and after those for each row's carrier step."""
         factor = self.motion_factor
         rate_mps = math.hypot(_RATE_SIGMA_MPS, _RATE_SIGMA_PER_SPEED * speed_mps)
         sigma = np.concatenate([factor * rate_mps, factor * (_CARRIER_SIGMA_MPSQRTS * math.sqrt(interval_s))])
-        return Errors(sigma, sigma, _MOTION_DOF)
+        return MotionErrors(sigma)
 
 
-def error_scales(inputs: Inputs, sight: LinesOfSight, rows: Ints) -> ErrorScales:
+def error_scales(inputs: Inputs, sight: LinesOfSight, rows: Ints, seen_m: Floats) -> ErrorScales:
+    """`seen_m` is each range's residual in the epoch before, or NaN."""
     sized_m, flags = inputs.sized_error_m, inputs.flags
     error_m = None if sized_m is None else sized_m[rows]
     if error_m is None or not error_m.min() > 0:  # flags that an earlier release recorded have holes
@@ -71,7 +68,7 @@ def error_scales(inputs: Inputs, sight: LinesOfSight, rows: Ints) -> ErrorScales
         reflection_m=_REFLECTION_SHARE
         * error_m**_REFLECTION_POWER
         * np.exp(_LOWNESS * sight.gradient[rows, 2]),
-        motion_factor=(1 + error_m) ** _MOTION_POWER,
+        motion_factor=(1 + np.where(np.isnan(seen_m), error_m, _A * error_m + _B * np.abs(seen_m))) ** _MOTION_POWER,
         cleared=np.zeros(len(rows), bool) if flags is None else flags.source[rows] == int(Source.CARRIER),
     )
 

@@ -11,7 +11,7 @@ from cmts_ros.detection.flags import State
 from cmts_ros.gnss.arrays import Bools, Floats, Ints
 from cmts_ros.gnss.signals import satellite_ids
 from cmts_ros.positioning.estimate import UNKNOWN_MOTION, Estimate, Inputs, Motion
-from cmts_ros.positioning.integrity import FLOOR_M2
+from cmts_ros.positioning.integrity import floor_m2
 from cmts_ros.positioning.measurements.delays import band_of, system_of
 from cmts_ros.positioning.measurements.line_of_sight import LinesOfSight
 from cmts_ros.positioning.settings import PositioningSettings
@@ -77,7 +77,8 @@ def solve_classic(inputs: Inputs, sight: LinesOfSight, settings: PositioningSett
     return Estimate(
         sight=sight,
         offset_m=found.state[:3],
-        covariance_m2=found.covariance[:3, :3] * sigma_m**2 + FLOOR_M2,
+        covariance_m2=found.covariance[:3, :3] * sigma_m**2
+        + floor_m2(float(inputs.satellites.sigma_m[used].mean())),
         motion=motion,
         use=use,
         clock_m=clock_m,

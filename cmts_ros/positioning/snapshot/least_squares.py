@@ -14,6 +14,8 @@ from cmts_ros.positioning.measurements.satellites import SatelliteStates
 # So vague that it never moves an answer, and yet a clock whose signals are all left out stays solvable.
 VAGUE_PER_M2 = 1e-10
 
+_ALIKE = 0.01
+
 # From below any mine to above any balloon, about the equator's radius; the poles are 21 km lower.
 _HEIGHT_LIMITS_M = (-35_000.0, 100_000.0)
 
@@ -38,7 +40,7 @@ def fit(design: Floats, measured: Floats, weight: Floats) -> Fit:
     normal = weighted @ design
     normal.flat[:: len(normal) + 1] += VAGUE_PER_M2
     covariance = np.linalg.inv(normal)
-    state = covariance @ (weighted @ (measured - level))
+    state = covariance @ (weighted @ (measured - level * design[:, 3:].sum(axis=1)))
     state[3:] += level
     return Fit(state, covariance, measured - design @ state)
 
@@ -63,17 +65,26 @@ def coarse_position_m(satellites: SatelliteStates, usable: Bools) -> Floats | No
     # The receiver is on the side of the Earth that its satellites face.
     position_m = satellite_m.mean(axis=0)
     position_m *= WGS84_RADIUS_M / max(float(np.linalg.norm(position_m)), 1.0)
-    weight = np.ones(len(satellite_m))
+    # A clock for each system and band, since a receiver may delay them by kilometres. Further rows say,
+    # faintly, that they are alike, which a few satellites need.
+    group = satellites.clock_group[usable]
+    clocks = np.equal.outer(group, np.unique(group)).astype(float)
+    alike = _ALIKE * np.diff(np.eye(clocks.shape[1]), axis=0)
+    design = np.pad(np.vstack([clocks, alike]), ((0, 0), (3, 0)))
+    measured_m, weight = np.zeros(len(design)), np.ones(len(design))
     for iteration in range(30):
         line_m = position_m - satellite_m
         range_m = lengths(line_m)
-        design = np.column_stack([line_m / range_m[:, None], np.ones(len(line_m))])
-        found = fit(design, pseudorange_m - range_m, weight)
+        design[: len(line_m), :3], measured_m[: len(line_m)] = (
+            line_m / range_m[:, None],
+            pseudorange_m - range_m,
+        )
+        found = fit(design, measured_m, weight)
         position_m = position_m + found.state[:3]
         if not np.abs(position_m).max() < 10 * WGS84_RADIUS_M:
             return None
         # Once the geometry has settled, discount a code that is off by whole milliseconds.
-        scale_m = max(100.0, median(np.abs(found.residual)))
+        scale_m = max(100.0, median(np.abs(found.residual[: len(line_m)])))
         if iteration >= 3:
             weight = 1 / (1 + (found.residual / scale_m) ** 2)
         if iteration > 3 and np.abs(found.state[:3]).max() < 1.0:

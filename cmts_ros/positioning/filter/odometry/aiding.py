@@ -24,8 +24,8 @@ from cmts_ros.positioning.filter.odometry.model import UNSEEN_TURN_RADPS, VELOCI
 from cmts_ros.positioning.filter.odometry.streams import Streams
 from cmts_ros.positioning.filter.odometry.travel import Span, Travel, Turn
 from cmts_ros.positioning.filter.odometry.witness import SatelliteVelocity, Witness
-from cmts_ros.positioning.filter.robust_update import Errors
 from cmts_ros.positioning.filter.state import AIDING, State
+from cmts_ros.positioning.measurements.error_laws import MotionErrors
 from cmts_ros.positioning.solution import Note, Use
 
 # A yaw this uncertain is beyond a linear filter, and has to be found anew.
@@ -82,7 +82,7 @@ class OdometryAiding:
         self._before = state.mean[VELOCITY].copy(), state.covariance[VELOCITY, VELOCITY].copy()
 
     def observe(
-        self, state: State, design: Floats, innovation: Floats, errors: Errors, independent_share: float
+        self, state: State, design: Floats, innovation: Floats, errors: MotionErrors, independent_share: float
     ) -> None:
         self._witness.observe(state, design, innovation, errors, independent_share)
 

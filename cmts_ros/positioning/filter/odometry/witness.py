@@ -10,8 +10,9 @@ import numpy as np
 
 from cmts_ros.gnss.arrays import Floats
 from cmts_ros.positioning.filter.odometry.model import VELOCITY, variance_along
-from cmts_ros.positioning.filter.robust_update import Errors, reweighted_update
+from cmts_ros.positioning.filter.robust_update import reweighted_update
 from cmts_ros.positioning.filter.state import RATE, STEP, State
+from cmts_ros.positioning.measurements.error_laws import MotionErrors
 
 # A velocity this uncertain is no evidence, and has to be searched for.
 _USELESS_MPS = 2.0
@@ -50,7 +51,7 @@ class Witness:
         self.seen, self._measured = None, False
 
     def observe(
-        self, state: State, design: Floats, innovation: Floats, errors: Errors, independent_share: float
+        self, state: State, design: Floats, innovation: Floats, errors: MotionErrors, independent_share: float
     ) -> None:
         prior = state.covariance[_MOTION, _MOTION] * _UNMIXED + self._excess
         cold = bool(self._covariance_m2ps2.trace() > 2 * _USELESS_MPS**2)

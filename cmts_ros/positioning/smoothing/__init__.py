@@ -1,0 +1,1 @@
+"""Fixes that use a whole recording: the filter's forward pass is kept on disk, and its ranges solved again."""
