@@ -1,13 +1,14 @@
-"""One pass over a recording, for `detect` and `solve`: the objects of the nodes, driven from files."""
+"""A run over a recording, for `detect` and `solve`: the objects of the nodes, driven from files."""
 
 import argparse
 import logging
 import sys
-from collections.abc import Iterable, Sequence
-from contextlib import ExitStack
+from collections.abc import Generator, Sequence
+from contextlib import ExitStack, closing
 from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
+from typing import NamedTuple
 
 from cmts_ros import report
 from cmts_ros.cli.odometry import OdometryFeed
@@ -23,7 +24,7 @@ from cmts_ros.detection import Detector, DetectorSettings, Flags
 from cmts_ros.formats.common.output import check_outputs
 from cmts_ros.gnss import Epoch, Navigation
 from cmts_ros.gnss.records import with_navigation
-from cmts_ros.positioning import Positioner, PositioningSettings, Solution
+from cmts_ros.positioning import Positioner, PositioningSettings, Smoother, Solution
 from cmts_ros.recordings import read_records
 from cmts_ros.results import (
     STANDARD_OUTPUT,
@@ -46,6 +47,7 @@ class Job:
     detector: DetectorSettings
     positioning: PositioningSettings | None = None
     solver_gets_flags: bool = True
+    smooth: bool = False
     base: Sequence[Path] = ()
     base_position: str = ""
     odometry: OdometryFeed | None = None
@@ -71,10 +73,30 @@ def process(job: Job) -> None:
         job.outputs, [*job.files, *job.base, job.truth, job.odometry.path if job.odometry else None]
     )
     detector = Detector(job.detector) if job.solver_gets_flags or job.flags or job.report else None
-    positioner = Positioner(job.positioning) if job.positioning else None
     with ExitStack() as stack:
         results = _Results(job, stack)
-        progress = stack.enter_context(progress_bar())
+        if job.smooth:
+            steps = _smoothed(job, detector)
+        else:
+            steps = _forward(job, detector, Positioner(job.positioning) if job.positioning else None)
+        for step in stack.enter_context(closing(steps)):
+            results.add(*step)
+        rows = results.finish()
+    _print_summary(job, rows)
+
+
+class _Step(NamedTuple):
+    epoch: Epoch
+    navigation: Navigation
+    flags: Flags | None
+    solution: Solution | None
+    forward: Solution | None = None  # the filter's own, when `solution` is smoothed
+
+
+def _forward(
+    job: Job, detector: Detector | None, positioner: Positioner | None
+) -> Generator[_Step, None, None]:
+    with progress_bar() as progress:
         records = read_records(
             job.files,
             date=job.date,
@@ -85,15 +107,31 @@ def process(job: Job) -> None:
         )
         for epoch, navigation in with_navigation(records):
             if job.odometry and positioner:
-                results.add_reckoned(job.odometry.before(epoch.time, positioner))
+                yield from map(_reckoned, job.odometry.before(epoch.time, positioner))
             flags = detector.update(epoch) if detector else None
             given = flags if job.solver_gets_flags else None
             solution = positioner.update(epoch, navigation, given) if positioner else None
-            results.add(epoch, navigation, flags, solution)
+            yield _Step(epoch, navigation, flags, solution)
         if job.odometry and positioner:
-            results.add_reckoned(job.odometry.finish(positioner))
-        rows = results.finish()
-    _print_summary(job, rows)
+            yield from map(_reckoned, job.odometry.finish(positioner))
+
+
+def _reckoned(solution: Solution) -> _Step:
+    return _Step(Epoch.build(solution.time, []), Navigation(), None, solution)
+
+
+def _smoothed(job: Job, detector: Detector | None) -> Generator[_Step, None, None]:
+    """The smoother keeps only the flags that it is given, so any others are found in the second pass."""
+    early, late = (detector, None) if job.solver_gets_flags else (None, detector)
+    with Smoother(job.positioning) as smoother:
+        epochs = sum(1 for _ in _forward(job, early, smoother))
+        with progress_bar(" epochs", "smoothing") as progress:
+            for done, (epoch, navigation, flags, forward, solution) in enumerate(smoother.smoothed(), 1):
+                if late and len(epoch):
+                    flags = late.update(epoch)
+                yield _Step(epoch, navigation, flags, solution, forward)
+                if progress:
+                    progress(done, epochs)
 
 
 class _Results:
@@ -104,6 +142,7 @@ class _Results:
         truth = read_truth(job.truth) if job.truth else None
         title = ", ".join(path.name for path in job.files)
         self._scorer = Scorer(truth) if truth else None
+        self._forward_scorer = Scorer(truth) if truth and job.smooth else None
         self._report = report.Report(title, truth, job.positioning) if job.report else None
         self._fixes = stack.enter_context(open_fixes(job.fixes)) if job.fixes else None
         self._flags = (
@@ -114,7 +153,12 @@ class _Results:
         self._page = stack.enter_context(open_text(job.report)) if job.report else None
 
     def add(
-        self, epoch: Epoch, navigation: Navigation, flags: Flags | None, solution: Solution | None
+        self,
+        epoch: Epoch,
+        navigation: Navigation,
+        flags: Flags | None,
+        solution: Solution | None,
+        forward: Solution | None,
     ) -> None:
         self._summary.add(epoch.time, flags, solution, simulated=epoch.simulated)
         if self._flags and flags is not None:
@@ -123,12 +167,10 @@ class _Results:
             self._fixes.write(solution)
         if self._scorer and solution:
             self._scorer.add(solution)
+        if self._forward_scorer and forward:
+            self._forward_scorer.add(forward)
         if self._report:
-            self._report.add(epoch, navigation, flags, solution)
-
-    def add_reckoned(self, solutions: Iterable[Solution]) -> None:
-        for solution in solutions:
-            self.add(Epoch.build(solution.time, []), Navigation(), None, solution)
+            self._report.add(epoch, navigation, flags, solution, forward)
 
     def finish(self) -> list[tuple[str, str]]:
         """Complete the files, so that whatever can fail has failed, and return the summary."""
@@ -146,7 +188,7 @@ class _Results:
             score = self._scorer.score()
             check_truth_overlaps(self._job.truth, self._scorer.truth, score.epochs, self._summary)
             warn_of_distant_truth(self._job.truth, score.median_m)
-            rows += score.rows()
+            rows += score.rows(self._forward_scorer.score() if self._forward_scorer else None)
         if self._page and self._report:
             self._page.write(self._report.html())
             self._page.flush()

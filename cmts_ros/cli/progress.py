@@ -8,14 +8,14 @@ from importlib.util import find_spec
 
 
 @contextmanager
-def progress_bar(unit: str = "B") -> Iterator[Callable[[int, int], None] | None]:
+def progress_bar(unit: str = "B", label: str = "") -> Iterator[Callable[[int, int], None] | None]:
     """Yield a function that takes the work done and its total, or None if nobody would see a bar."""
     if not sys.stderr.isatty() or find_spec("tqdm") is None:
         yield None
         return
     from tqdm import tqdm
 
-    with tqdm(unit=unit, unit_scale=True, leave=False, dynamic_ncols=True) as bar:
+    with tqdm(desc=label, unit=unit, unit_scale=True, leave=False, dynamic_ncols=True) as bar:
 
         def show(done: int, total: int) -> None:
             bar.total = total

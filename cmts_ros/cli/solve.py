@@ -6,6 +6,7 @@ from pathlib import Path
 from cmts_ros.cli import odometry, options
 from cmts_ros.cli.processing import Job, add_report, process
 from cmts_ros.detection import DetectorSettings
+from cmts_ros.gnss import InputError
 from cmts_ros.positioning import PositioningSettings
 
 
@@ -26,6 +27,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add_report(parser)
     parser.add_argument("--no-detector", action="store_true", help="solve without the detector's flags")
+    parser.add_argument(
+        "--smooth", action="store_true", help="let every fix and verdict use the whole recording"
+    )
     _add_corrections(parser)
     odometry.add_arguments(parser)
     options.add_settings(parser, "positioning", PositioningSettings, omit=("receiver_rtk",))
@@ -58,6 +62,8 @@ def _add_corrections(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
+    if arguments.smooth and arguments.mode != "filter":
+        raise InputError(f"--smooth refines the filter's track; leave out --mode {arguments.mode}")
     process(
         Job(
             files=arguments.files,
@@ -68,6 +74,7 @@ def run(arguments: argparse.Namespace) -> None:
             detector=options.settings_from(arguments, DetectorSettings),
             positioning=options.settings_from(arguments, PositioningSettings),
             solver_gets_flags=not arguments.no_detector,
+            smooth=arguments.smooth,
             truth=arguments.truth,
             fixes=arguments.output,
             flags=arguments.flags,

@@ -54,7 +54,8 @@ class Report:
 
     def rows(self) -> list[tuple[str, str]]:
         """The run's summary and its score, as labels and texts."""
-        return self._summary.rows() + (self._scorers["fix"].score().rows() if self._scorers else [])
+        scores = {name: scorer.score() for name, scorer in self._scorers.items() if name != "plain"}
+        return self._summary.rows() + (scores["fix"].rows(scores.get("forward")) if scores else [])
 
     def html(self) -> str:
         satellites = charts.by_satellite(self._history.columns)

@@ -45,19 +45,16 @@ class Score:
     hpl_held: float  # the share of those that it bounds
     hpl_median_m: float
 
-    def rows(self) -> list[tuple[str, str]]:
-        """The score in words, as labels and texts."""
+    def rows(self, forward: "Score | None" = None) -> list[tuple[str, str]]:
+        """The score in words, as labels and texts. For a smoothed track, `forward` is the filter's own."""
         rows = [
             (
                 "Availability",
                 f"{self.availability:.1%} of the {self.epochs} epochs with truth have a fix; "
                 f"{self.good_availability:.1%} are fit to fuse",
             ),
-            (
-                "Horizontal error",
-                f"median {self.median_m:.2f} m, RMS {self.rms_m:.2f} m, "
-                f"95th percentile {self.p95_m:.2f} m, maximum {self.max_m:.2f} m",
-            ),
+            ("Horizontal error", self._horizontal_in_words()),
+            *([("Before smoothing", forward._horizontal_in_words())] if forward else []),
             ("Vertical error", f"RMS {self.vertical_rms_m:.2f} m"),
             (
                 "Velocity error",
@@ -76,6 +73,12 @@ class Score:
             ),
         ]
         return [(label, "not available" if "nan" in text else text) for label, text in rows]
+
+    def _horizontal_in_words(self) -> str:
+        return (
+            f"median {self.median_m:.2f} m, RMS {self.rms_m:.2f} m, "
+            f"95th percentile {self.p95_m:.2f} m, maximum {self.max_m:.2f} m"
+        )
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,7 +8,7 @@ import numpy as np
 from cmts_ros.detection.flags import Flags, Reason, State
 from cmts_ros.gnss.signals import SYSTEM_NAMES, satellite_name
 from cmts_ros.gnss.time import GpsTime
-from cmts_ros.positioning.solution import Solution, Status, Use
+from cmts_ros.positioning.solution import Note, Solution, Status, Use
 from cmts_ros.positioning.verdicts import Verdict
 from cmts_ros.results.odometry_tally import OdometryTally
 from cmts_ros.results.verdict_tally import Tally, VerdictTally, metres, percent
@@ -34,6 +34,7 @@ class Summary:
         self.verdicts = VerdictTally()
         self.odometry = OdometryTally()
         self.mode = ""
+        self._smoothed = False
         self.why_no_fix = ""
         self._untested_reasons: Counter[int] = Counter()  # until a signal has been tested
         self._lacking_orbits: set[int] = set()  # systems, as the top byte of a channel
@@ -57,6 +58,7 @@ class Summary:
             self.statuses[solution.status] += 1
             self.kinds[solution.kind] += 1
             self.mode, self.why_no_fix = solution.mode, solution.detail
+            self._smoothed = self._smoothed or Note.SMOOTHED in solution.notes
             self.verdicts.add(time - self.first, solution)
             self.odometry.add(time - self.first, solution)
 
@@ -147,7 +149,8 @@ class Summary:
         counts = ", ".join(f"{count} {status.name.lower()}" for status, count in by_status)
         why = f"; {self.why_no_fix}" if self.why_no_fix and not self.fixes else ""
         total = self.statuses.total()
-        return f"{self.fixes} of {total} epochs have a position ({self.mode} mode: {counts}){why}"
+        mode = f"{self.mode} mode{', smoothed' * self._smoothed}"
+        return f"{self.fixes} of {total} epochs have a position ({mode}: {counts}){why}"
 
 
 def _satellite_in_words(name: str, tally: Tally) -> str:

@@ -67,6 +67,29 @@ def test_solve_writes_the_fixes_and_verdicts_of_the_library_and_scores_them(caps
         assert words in out
 
 
+@pytest.mark.parametrize("with_detector", [True, False])
+def test_smooth_writes_the_smoothers_fixes_and_verdicts_and_scores_both_tracks(capsys, with_detector):
+    command = ["solve", "simulated.ubx", "--truth", "truth.csv", *["--no-detector"] * (not with_detector)]
+    causal = cmts(capsys, *command, "--flags", "causal.csv")[1]
+    status, out, _ = cmts(
+        capsys, *command, "--smooth", "-o", "fixes.csv", "--flags", "flags.csv", "--report", "r.html"
+    )
+    detector = cmts_ros.Detector()
+    with cmts_ros.Smoother() as smoother:
+        for epoch, navigation in cmts_ros.read("simulated.ubx"):
+            smoother.update(epoch, navigation, detector.update(epoch) if with_detector else None)
+        expected = [solution for *_, solution in smoother.smoothed()]
+    assert status == 0 and "filter mode, smoothed" in out
+    assert [row["lat_deg"] for row in csv_rows("fixes.csv")] == [f"{each.lat_deg:.9f}" for each in expected]
+    rows = csv_rows("flags.csv")
+    errors_m = [error_m for each in expected for error_m in each.verdicts.error_m]
+    assert [float(row["error_m"] or "nan") for row in rows] == pytest.approx(errors_m, abs=1e-3, nan_ok=True)
+    assert [row["statistic"] for row in rows] == [row["statistic"] for row in csv_rows("causal.csv")]
+    before = causal.partition("Horizontal error")[2].splitlines()[0]
+    assert f"Before smoothing{before}" in out and f"Horizontal error{before}" not in out
+    assert '"forward":[[' in Path("r.html").read_text(encoding="utf-8")
+
+
 def test_detect_needs_no_ephemeris_and_gives_the_flags_of_solve(capsys):
     assert cmts(capsys, "detect", "bare.ubx", "-o", "a.csv", "--report", "a.html")[0] == 0
     assert cmts(capsys, "solve", "simulated.ubx", "--flags", "b.csv")[0] == 0
@@ -139,6 +162,7 @@ def test_a_dash_sends_the_table_alone_to_standard_output(capsys):
         ("solve simulated.ubx -o old.csv --report .", "is a folder"),
         ("solve simulated.ubx -o /dev/full --flags old.csv --report old.html", "/dev/full: No space left"),
         ("solve simulated.ubx -o old.csv --mode best", "must be one of"),
+        ("solve simulated.ubx -o old.csv --smooth --mode robust", "leave out --mode robust"),
         ("detect simulated.ubx -o old.csv --pfa 2", "--pfa"),
     ],
 )
