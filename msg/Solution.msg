@@ -19,6 +19,7 @@ uint32 NOTE_CLOCK_STEP=32          # the receiver stepped its clock
 uint32 NOTE_FAULT_NOT_ISOLATED=64  # the signals disagree, and the one at fault was not found
 uint32 NOTE_DEAD_RECKONING=128     # no usable signal; the position follows the odometry
 uint32 NOTE_ODOMETRY_FAULT=256     # speed or yaw rate is left out; `detail` says why
+uint32 NOTE_SMOOTHED=512           # from the whole recording, by `cmts solve --smooth`
 # The kind of fix. At most one of these is set, and none in a stand-alone fix.
 uint32 NOTE_DIFFERENTIAL=1024      # the ranges are corrected by a base station's
 uint32 NOTE_RTK_FLOAT=2048         # follows the receiver's RTK position, whose carriers are not resolved

@@ -7,9 +7,7 @@ import numpy as np
 
 from cmts_ros.gnss.arrays import Floats, Ints
 
-# Errors of ranges have tails in time as well: the formal covariance is too small by this factor...
-_FORMAL_FACTOR = 1.0
-# ...and this share of one epoch's variance stays with the satellites, and never averages out.
+# This share of one epoch's variance stays with the satellites, and never averages out.
 _LASTING_SHARE = 0.7
 # The time over which the geometry that carries that into the position is remembered.
 _GEOMETRY_MEMORY_S = 60.0
@@ -38,7 +36,8 @@ class LastingErrors:
         total_per_m2 = weight_per_m2.sum()
         bands = satellite.searchsorted(satellite, "right") - satellite.searchsorted(satellite)
         return cls(
-            math.sqrt(total_per_m2 / (weight_per_m2 @ sigma_m**-2)), total_per_m2 / (weight_per_m2 @ (1 / bands))
+            math.sqrt(total_per_m2 / (weight_per_m2 @ sigma_m**-2)),
+            total_per_m2 / (weight_per_m2 @ (1 / bands)),
         )
 
 
@@ -65,12 +64,12 @@ class CovarianceInflation:
         if self._added_m2 is None:
             single_m2 = np.linalg.inv(self._information_per_m2 + _VAGUE_PER_M2)
             self._added_m2 = _LASTING_SHARE / 2 * (single_m2 + single_m2.T) + floor_m2(self._sigma_m)
-        return _FORMAL_FACTOR * formal_m2 + self._added_m2
+        return formal_m2 + self._added_m2
 
 
 def true_covariance(formal: Floats, single: Floats) -> Floats:
     """From that of an estimator over many epochs, and that of one epoch alone."""
-    return _FORMAL_FACTOR * formal + _LASTING_SHARE * single
+    return formal + _LASTING_SHARE * single
 
 
 def floor_m2(lasting_m: float) -> Floats:

@@ -12,7 +12,6 @@ from cmts_ros.positioning.integrity import LastingErrors, true_covariance
 from cmts_ros.positioning.measurements.error_laws import RangeErrors
 
 _FIRST_DELAY = 6
-_VB = 1.0
 
 
 @dataclass(frozen=True)
@@ -57,7 +56,9 @@ class Ranges:
         return self.code_m - (self.design @ unknowns[:, :, None])[..., 0]
 
     def linearize(self, residual_m: Floats, uncertainty_m2: Floats | float) -> tuple[Floats, Floats]:
-        weight_per_m2, lean_m = RangeErrors(self._long_m2, self._short_m2, uncertainty_m2).linearize(residual_m)
+        weight_per_m2, lean_m = RangeErrors(self._long_m2, self._short_m2, uncertainty_m2).linearize(
+            residual_m
+        )
         return weight_per_m2 * self.present, lean_m
 
     def median_m(self, values_m: Floats) -> Floats:
@@ -106,4 +107,4 @@ class Batch:
         """Of each residual, with the track taken as rigid."""
         total, ends = evidence.matrix.sum(axis=0), self.chain.information_of_ends
         formal, single = np.linalg.inv([total + ends, total / self._share.sum() + ends])
-        return np.einsum("kni,kni->kn", apart @ true_covariance(formal, single), apart) * _VB
+        return np.einsum("kni,kni->kn", apart @ true_covariance(formal, single), apart)

@@ -19,7 +19,7 @@ from cmts_ros.positioning.verdicts import HARMFUL_M
 _KEYFRAME_S = 0.95
 # A first epoch can choose the ranges that happen to agree, so it counts for this much of an independent one.
 _FIRST_SHARE = 0.2
-_DRIFT = 1.0
+# Dead reckoning that may be off by a harmful error cannot tie two epochs' ranges together.
 _BREAK_M = HARMFUL_M
 
 # No oscillator moves the clock this far from its prediction in one epoch.
@@ -60,9 +60,7 @@ class Ranging:
     def follow_motion(self, interval_s: float) -> None:
         """Note what the prediction and the motion's updates have done to the position's variance."""
         variance_m2 = self._state.covariance.diagonal()
-        self.drift_m2 = self.drift_m2 + np.maximum(
-            variance_m2[:3] - self._variance_m2, variance_m2[STEP][:3]
-        )
+        self.drift_m2 = self.drift_m2 + np.maximum(variance_m2[:3] - self._variance_m2, variance_m2[STEP][:3])
         self._variance_m2 = variance_m2[:3].copy()
         self._elapsed_s += interval_s
         self.searched_s += interval_s
@@ -96,16 +94,14 @@ class Ranging:
             errors,
             lasting,
             self._share,
-            self.drift_m2 * _DRIFT,
+            self.drift_m2,
             self._elapsed_s,
         )
         is_keyframe = self._elapsed_s > _KEYFRAME_S or not self._window.keyframes
         if is_keyframe and self._window.add(frame, self.vague()):
             residual_m, weight_per_m2 = self._resolve(self._window, seen, whole)
         else:
-            uncertainty_m2 = (
-                residual_variance_m2(design[:, :3], 1 / errors.long_m2, self.covariance_m2) * _KVB
-            )
+            uncertainty_m2 = residual_variance_m2(design[:, :3], 1 / errors.long_m2, self.covariance_m2)
             uncertain = RangeErrors(errors.long_m2, errors.short_m2, uncertainty_m2)
             update = state.correct(seen, whole, innovation_m, uncertain, share, cold=False)
             residual_m, weight_per_m2 = update.residual, update.weight
@@ -168,6 +164,3 @@ class Ranging:
             contradicts = _MISFIT_RATIO * misfit > min(batch.ranges.misfit(fit.residual_m), _SUSPECT_MISFIT)
             self.other_place_m = fit.unknowns[-1, :3] - self.corrected_m
         self.contradicted_s = (self.contradicted_s + min(frame.elapsed_s, 2.5)) * contradicts
-
-
-_KVB = 1.0

@@ -5,7 +5,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from cmts_ros.gnss.alignment import Alignment
 from cmts_ros.gnss.arrays import Floats
 from cmts_ros.gnss.robust import median
 from cmts_ros.gnss.signals import satellite_ids
@@ -51,7 +50,6 @@ class Track:
         self.ranging = Ranging(self.state)
         self.ranged: Ranged | None = None  # of the last epoch
         self._predicted_m = np.zeros(3)
-        self._channel, self._residual_m = np.zeros(0, dtype=np.int64), np.zeros(0)  # of the last ranges
         self._oscillator = Oscillator()
         self._interval_s = 0.0  # zero in the first epoch
         self._standing_s = 0.0
@@ -77,7 +75,7 @@ class Track:
         if aiding:
             aiding.begin(state, self.time, self._interval_s)
         if len(rows):
-            scales = error_scales(inputs, sight, rows, Alignment(self._channel, channel).carry(self._residual_m))
+            scales = error_scales(inputs, sight, rows)
             geometry = np.ones((len(rows), 4))
             geometry[:, :3] = sight.gradient[rows]
             rate_sigma_mps[rows] = self._correct_motion(
@@ -87,7 +85,7 @@ class Track:
             aiding.correct(state)
         self.ranging.follow_motion(self._interval_s)
         step = Step(state.mean[STEP][:3] + self._predicted_m, state.covariance[STEP, STEP][:3, :3].copy())
-        self.ranged, self._channel = None, channel
+        self.ranged = None
         if len(rows):
             errors, design = scales.code_errors(), np.concatenate([geometry, shapes_m[rows]], axis=1)
             self.ranged = ranged = self.ranging.correct(
@@ -103,7 +101,7 @@ class Track:
             use[rows], weight_per_m2[rows], heeded = uses(
                 errors, ranged.residual_m, ranged.weight_per_m2, inputs.flagged[rows]
             )
-            checked, self._residual_m = rows[heeded], ranged.residual_m
+            checked = rows[heeded]
         self._carrier_steps.remember(inputs, sight, state.mean[:3])
 
         estimate = Estimate(

@@ -33,7 +33,6 @@ _RATE_SIGMA_PER_SPEED = 0.0075
 _CARRIER_SIGMA_MPSQRTS = 0.012
 # What disturbs a code disturbs its Doppler and carrier nearly in proportion.
 _MOTION_POWER = 0.8
-_A, _B = 0.5, 0.5
 
 
 @dataclass(frozen=True)
@@ -57,8 +56,7 @@ class ErrorScales:
         return MotionErrors(sigma)
 
 
-def error_scales(inputs: Inputs, sight: LinesOfSight, rows: Ints, seen_m: Floats) -> ErrorScales:
-    """`seen_m` is each range's residual in the epoch before, or NaN."""
+def error_scales(inputs: Inputs, sight: LinesOfSight, rows: Ints) -> ErrorScales:
     sized_m, flags = inputs.sized_error_m, inputs.flags
     error_m = None if sized_m is None else sized_m[rows]
     if error_m is None or not error_m.min() > 0:  # flags that an earlier release recorded have holes
@@ -68,7 +66,7 @@ def error_scales(inputs: Inputs, sight: LinesOfSight, rows: Ints, seen_m: Floats
         reflection_m=_REFLECTION_SHARE
         * error_m**_REFLECTION_POWER
         * np.exp(_LOWNESS * sight.gradient[rows, 2]),
-        motion_factor=(1 + np.where(np.isnan(seen_m), error_m, _A * error_m + _B * np.abs(seen_m))) ** _MOTION_POWER,
+        motion_factor=(1 + error_m) ** _MOTION_POWER,
         cleared=np.zeros(len(rows), bool) if flags is None else flags.source[rows] == int(Source.CARRIER),
     )
 

@@ -86,11 +86,16 @@ class Smoother(Positioner):
                 if past.trace is not None and past.trace.is_keyframe:
                     before, after = after, next(keyframes, None)
                 if past.trace is not None and past.estimate is not None and before is not None:
-                    solution = self._revised(past.inputs, past.estimate, past.trace, before, after) or solution
+                    solution = (
+                        self._revised(past.inputs, past.estimate, past.trace, before, after) or solution
+                    )
             yield past.inputs.epoch, navigation, past.inputs.flags, past.solution, solution
 
     def _repeats(self, track: Track) -> bool:
-        repeats, self._ranged = track is self._track and self._ranged == track.time.seconds, track.time.seconds
+        repeats, self._ranged = (
+            track is self._track and self._ranged == track.time.seconds,
+            track.time.seconds,
+        )
         return repeats
 
     def _follow(self, track: Track) -> bool:
@@ -111,6 +116,8 @@ class Smoother(Positioner):
         unknowns, covariance_m2 = between(before, after, trace.drift_m2)
         estimate = revised(inputs, estimate, trace, unknowns, covariance_m2)
         try:
-            return with_position(inputs, replace(estimate, notes=estimate.notes | Note.SMOOTHED), self.settings)
+            return with_position(
+                inputs, replace(estimate, notes=estimate.notes | Note.SMOOTHED), self.settings
+            )
         except NoFix:
             return None

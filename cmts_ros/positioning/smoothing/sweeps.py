@@ -18,7 +18,6 @@ from cmts_ros.positioning.smoothing.spool import Spool
 
 # Keyframes. The delays are constant within a block, and the cost of solving one grows as its cube.
 _BLOCK = 60
-_ROUNDS = 1
 
 
 @dataclass(frozen=True)
@@ -64,10 +63,9 @@ class Sweeps:
         for block in self._blocks:
             added = np.tile(self.vague.mean[block.unknowns.shape[1] :], (len(block.unknowns), 1))
             block.unknowns = np.hstack([block.unknowns, added])
-        for _ in range(_ROUNDS):
-            for _ in self._forward():
-                pass
-            self._backward()
+        for _ in self._forward():
+            pass
+        self._backward()
         for keyframes, batch, fit in self._forward():
             inflation = CovarianceInflation(memory_s=np.inf)
             for keyframe, matrix in zip(keyframes, fit.evidence.matrix, strict=True):
@@ -85,7 +83,9 @@ class Sweeps:
             yield keyframes, batch, fit
 
     def _backward(self) -> None:
-        known = Normal(np.append(self._blocks[-1].unknowns[-1, :3], self.vague.mean[3:]), self.vague.covariance)
+        known = Normal(
+            np.append(self._blocks[-1].unknowns[-1, :3], self.vague.mean[3:]), self.vague.covariance
+        )
         for block in reversed(self._blocks):
             keyframes, block.last = self.spool[block.index], known
             batch, fit = _solve(block, keyframes)
