@@ -108,7 +108,7 @@ class AdaptiveTest:
 
         detected = alarm | held
         error_m = expected_error_m(self._indicators.update(epoch, new, white_m2, interval_s))
-        error_m = np.maximum(error_m, _MEAN_PER_SIGMA * np.sqrt(white_m2))
+        error_m = np.maximum(error_m, _MEAN_PER_SIGMA * np.sqrt(white_m2 + new.smoothing_m**2))
         self._tolerance.observe(tested, detected, error_m, interval_s)
         if self._tolerance.levels_hold:
             error_m = np.fmax(error_m, np.abs(offset_m) * detected)

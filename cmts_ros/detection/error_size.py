@@ -6,7 +6,7 @@ from cmts_ros.gnss.arrays import Floats
 
 # What a unit of each indicator adds to the logarithm of the mean absolute error in metres.
 # benchmarks/fit_error_size.py prints these two, and docs/method.md explains them.
-_WEIGHTS = np.array([-4.13, 0.099, -0.34, 0.39, 0.27, -0.82, 0.44, 1.01, 4.26])
+_WEIGHTS = np.array([-3.78, 0.099, -0.34, 0.39, 0.28, -0.79, 0.43, 0.96, 3.9])
 _WEIGHTS_OF_STRENGTH_ALONE = (0.5, 0.14)
 
 # A receiver does not follow an echo that is much later than this, and the fit has seen none.

@@ -51,6 +51,8 @@ class Indicators:
         memory, gain = self._memory[:, columns], (1 - kept).tolist()
         followed = np.isfinite(new.step_m)
         step_m = np.minimum(np.fmax(new.step_m, -LARGEST_M), LARGEST_M) * followed
+        if new.smoothing_m:  # steps up to this size are a drifting receiver's own
+            step_m -= np.clip(step_m, -new.smoothing_m, new.smoothing_m)
 
         memory[_DEFICIT] += gain[_DEFICIT] * (deficit_db - memory[_DEFICIT])
         memory[_SLOW_DEFICIT] += gain[_SLOW_DEFICIT] * (deficit_db - memory[_SLOW_DEFICIT])

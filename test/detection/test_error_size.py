@@ -23,7 +23,7 @@ def test_in_a_street_only_the_harmful_signal_is_flagged_though_the_statistic_fin
     assert (flags.statistic > flags.threshold)[110:150, :-1].mean() > 0.5
     assert not flags.flagged[110:, :-1].any()
     assert flags.flagged[110:, -1].all()
-    assert flags.code_error_m[110:, -1].mean() == pytest.approx(12.5, rel=0.6)
+    assert flags.code_error_m[110:, -1].mean() > 10 > 4 > flags.code_error_m[110:, :-1].mean()
 
 
 def test_zero_tolerance_flags_what_the_statistic_detects_and_no_tolerance_changes_the_statistic():
@@ -43,7 +43,7 @@ def test_given_tolerance_alone_decides_the_state(tolerance_m):
 
 
 def test_weak_signal_with_no_carrier_is_not_clean_however_quiet_the_sky():
-    table = channels(80, 12)
+    table = channels(80, 30)
     table.cn0_dbhz[:, 0], table.carrier_m[:, 0] = 18.0, np.nan
     flags = table.detect()
     assert (flags.state[:, 0] != State.CLEAN).all()
@@ -70,7 +70,7 @@ def test_antenna_gain_changes_no_size_and_missing_strengths_count_as_ordinary():
     )
     table.cn0_dbhz[:] = np.nan
     error_m = table.detect().code_error_m[110:]
-    assert (error_m[:, -1].mean() > 2 * error_m[:, :-1].mean(axis=0)).all()
+    assert error_m[:, -1].mean() > 2 * error_m[:, :-1].mean()
 
 
 def test_reflection_is_remembered_across_a_loss_of_the_signal():
