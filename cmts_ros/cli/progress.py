@@ -6,9 +6,11 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from importlib.util import find_spec
 
+Progress = Callable[[int, int], None]
+
 
 @contextmanager
-def progress_bar(unit: str = "B", label: str = "") -> Iterator[Callable[[int, int], None] | None]:
+def progress_bar(unit: str = "B", label: str = "") -> Iterator[Progress | None]:
     """Yield a function that takes the work done and its total, or None if nobody would see a bar."""
     if not sys.stderr.isatty() or find_spec("tqdm") is None:
         yield None

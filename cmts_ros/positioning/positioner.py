@@ -22,7 +22,7 @@ from cmts_ros.positioning.filter.track import single_epoch
 from cmts_ros.positioning.guidance import RtkGuidance
 from cmts_ros.positioning.measurements.base import BaseStation, only_corrected, with_kind
 from cmts_ros.positioning.measurements.line_of_sight import ionosphere_coefficients
-from cmts_ros.positioning.measurements.satellites import Satellites
+from cmts_ros.positioning.measurements.satellites import Satellites, SatelliteStates
 from cmts_ros.positioning.outcome import with_position, without_position
 from cmts_ros.positioning.settings import TUNABLE, PositioningSettings
 from cmts_ros.positioning.snapshot.classic import solve_classic
@@ -58,7 +58,14 @@ class Positioner:
                 raise InputError(f"{name} is read at the start only")
         self._settings, self._satellites = settings, Satellites(settings)
 
-    def update(self, epoch: Epoch, navigation: Navigation, flags: Flags | None = None) -> Solution:
+    def update(
+        self,
+        epoch: Epoch,
+        navigation: Navigation,
+        flags: Flags | None = None,
+        *,
+        _states: SatelliteStates | None = None,
+    ) -> Solution:
         """Solve one epoch with the detector's flags for it. Without them it goes on, and says so."""
         if flags is not None and (
             flags.time != epoch.time or not np.array_equal(flags.channel, epoch.channel)
@@ -70,7 +77,8 @@ class Positioner:
             self._missing.see(epoch)
             self._navigation = navigation
         with np.errstate(all="ignore"):  # NaN marks what is missing, and runs through every column
-            return self._rtk.label(self._solve(epoch, navigation, flags), self._settings)
+            states = _states or self._satellites.at(epoch, navigation)  # the command line finds them ahead
+            return self._rtk.label(self._solve(epoch, navigation, flags, states), self._settings)
 
     def add_odometry(self, sample: Odometry) -> None:
         """Take samples in order of time, each before the epoch that follows it. Only `filter` uses them."""
@@ -102,8 +110,10 @@ class Positioner:
                 self._missing.give_up()
         return solutions
 
-    def _solve(self, epoch: Epoch, navigation: Navigation, flags: Flags | None) -> Solution:
-        satellites = self._base.correct(epoch, navigation, self._satellites.at(epoch, navigation))
+    def _solve(
+        self, epoch: Epoch, navigation: Navigation, flags: Flags | None, states: SatelliteStates
+    ) -> Solution:
+        satellites = self._base.correct(epoch, navigation, states)
         inputs = Inputs(
             epoch,
             satellites,

@@ -13,6 +13,7 @@ from cmts_ros.gnss.navigation import Navigation
 from cmts_ros.positioning.estimate import Estimate, Inputs, NoFix
 from cmts_ros.positioning.filter.batch import Keyframe
 from cmts_ros.positioning.filter.track import Track
+from cmts_ros.positioning.measurements.satellites import SatelliteStates
 from cmts_ros.positioning.outcome import with_position
 from cmts_ros.positioning.positioner import Positioner
 from cmts_ros.positioning.settings import PositioningSettings
@@ -58,9 +59,16 @@ class Smoother(Positioner):
         self._epochs.close()
         self._keyframes.close()
 
-    def update(self, epoch: Epoch, navigation: Navigation, flags: Flags | None = None) -> Solution:
+    def update(
+        self,
+        epoch: Epoch,
+        navigation: Navigation,
+        flags: Flags | None = None,
+        *,
+        _states: SatelliteStates | None = None,
+    ) -> Solution:
         """The forward fix, as a `Positioner` gives it."""
-        solution = super().update(epoch, navigation, flags)
+        solution = super().update(epoch, navigation, flags, _states=_states)
         inputs, estimate = self._solved
         track, trace, starts_track = self._filter.track, None, False
         if track is not None and track.time == epoch.time and not self._repeats(track):

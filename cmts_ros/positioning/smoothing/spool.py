@@ -6,6 +6,7 @@ from tempfile import TemporaryFile, gettempdir
 from typing import Generic, TypeVar
 
 from cmts_ros.gnss.errors import InputError
+from cmts_ros.gnss.pickling import pickled
 
 _T = TypeVar("_T")
 
@@ -24,7 +25,7 @@ class Spool(Generic[_T]):
         return pickle.loads(self._file.read(end - start))  # the file has no name, and holds only our own
 
     def append(self, item: _T) -> None:
-        data = memoryview(pickle.dumps(item, pickle.HIGHEST_PROTOCOL))
+        data = memoryview(pickled(item))
         self._file.seek(self._ends[-1])
         try:
             while data:
