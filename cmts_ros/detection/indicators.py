@@ -48,7 +48,7 @@ class Indicators:
         columns = self._columns(epoch, deficit_db)
         kept = np.exp(-interval_s / _MEMORY_S)
         self._memory[_CONTINUITY:] *= kept[_CONTINUITY:, None]
-        memory, gain = self._memory[:, columns], (1 - kept).tolist()
+        memory, gain = self._memory.take(columns, axis=1), (1 - kept).tolist()
         followed = np.isfinite(new.step_m)
         step_m = np.minimum(np.fmax(new.step_m, -LARGEST_M), LARGEST_M) * followed
         if new.smoothing_m:  # steps up to this size are a drifting receiver's own
@@ -69,7 +69,8 @@ class Indicators:
         noise_m = math.sqrt(white_m2.min(initial=math.inf))
         scatter_m = np.maximum(memory[_SCATTER] - noise_m, 0.0)
         level_m = np.maximum(memory[_LEVEL] - _NOISE_LEVEL_SIGMAS * noise_m, 0.0)
-        table = np.ones((len(NAMES), len(epoch)))
+        table = np.empty((len(NAMES), len(epoch)))
+        table[0] = 1.0
         table[1] = memory[_DEFICIT]
         table[2] = np.log1p(memory[_FADING] / _STEADY_DB)
         table[3] = np.log1p(scatter_m / _QUIET_M)
