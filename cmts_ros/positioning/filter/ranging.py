@@ -110,7 +110,8 @@ class Ranging:
         if is_keyframe:
             self.drift_m2, self._elapsed_s, self._share = np.zeros(3), 0.0, 0.0
             apart = design[:, :3] - weight_per_m2 @ design[:, :3] / weight_per_m2.sum()
-            self._inflation.observe((apart.T * weight_per_m2) @ apart, lasting, frame.elapsed_s)
+            information_per_m2 = (apart.T * weight_per_m2) @ apart
+            self._inflation.observe(information_per_m2, weight_per_m2 * residual_m, lasting, frame.elapsed_s)
             self._check(frame, float(errors.loss(residual_m).mean()))
         return Ranged(residual_m, weight_per_m2, stepped, frame, is_keyframe)
 
