@@ -123,9 +123,11 @@ def test_fix_returns_to_standalone_without_a_jump_and_its_ellipse_holds():
     assert inside_ellipse(solutions, error_m).all()
 
 
-def test_corrections_that_begin_late_take_hold_at_once():
-    solutions, error_m = solve(lambda second, epoch: epoch if second >= 70 else None, until=90)
-    after = slice(70 - FIRST, None)
+@pytest.mark.parametrize("east_m", [0.0, 8.0])
+def test_corrections_that_begin_late_take_hold_at_once_in_the_bases_datum(east_m):
+    position_m = BASE_M + east_m * TO_ENU[0]
+    solutions, error_m = solve(lambda s, epoch: epoch if s >= 70 else None, until=90, position_m=position_m)
+    after, error_m = slice(70 - FIRST, None), error_m - [east_m, 0.0, 0.0]
     assert rms_m(error_m[after][3:]) < 0.6
     assert inside_ellipse(solutions[after], error_m[after]).all()
 
@@ -161,7 +163,9 @@ def test_base_position_that_its_own_ranges_contradict_is_told_once(caplog, east_
     ("rover_folder", "base_file", "most_rms_m"),
     [
         ("open-sky/nagoya", "open-sky/nagoya-base/base.obs", 0.3),
+        ("urban/hk-klt-2021", "urban/hk-klt-2021/hksc1610.obs", 1.3),
     ],
+    ids=["nagoya", "hk-klt"],
 )
 def test_real_pair(data, caplog, rover_folder, base_file, most_rms_m):
     base = data / base_file
@@ -177,4 +181,4 @@ def test_real_pair(data, caplog, rover_folder, base_file, most_rms_m):
     assert score.rms_m < most_rms_m and score.availability == 1
     assert not [text for text in warnings(caplog) if "base station" in text]
     if "nagoya" in rover_folder:
-        assert score.ellipse_held >= 0.92
+        assert score.ellipse_held >= 0.92 and score.ellipse_axis_m <= 1.2

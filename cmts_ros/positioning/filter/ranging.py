@@ -9,9 +9,9 @@ from cmts_ros.gnss.robust import median
 from cmts_ros.positioning.filter.batch import Batch, Keyframe
 from cmts_ros.positioning.filter.chain import Normal
 from cmts_ros.positioning.filter.robust_update import COLD_PASSES
-from cmts_ros.positioning.filter.state import CLOCK, IONOSPHERE, PLACE, STEP, State
+from cmts_ros.positioning.filter.state import CLOCK, FIRST_DELAY, IONOSPHERE, PLACE, STEP, State
 from cmts_ros.positioning.filter.window import Window
-from cmts_ros.positioning.integrity import CovarianceInflation, LastingErrors, residual_variance_m2
+from cmts_ros.positioning.integrity import CovarianceInflation, LastingErrors, floor_m2, residual_variance_m2
 from cmts_ros.positioning.measurements.error_laws import RangeErrors
 from cmts_ros.positioning.verdicts import HARMFUL_M
 
@@ -50,12 +50,20 @@ class Ranging:
         self._variance_m2 = state.covariance.diagonal()[:3].copy()
         self.drift_m2, self._elapsed_s, self._share = np.zeros(3), 0.0, 0.0  # since the last keyframe
         self._suspects: list[Keyframe] = []
+        self._is_loosened = False
         self.contradicted_s = 0.0
         self.other_place_m = np.zeros(3)  # from the track to where the contradicting ranges agree
 
     @property
     def covariance_m2(self) -> Floats:
         return self._inflation.covariance_m2(self._state.covariance[:3, :3])
+
+    def loosen(self, shift_m: float) -> None:
+        """The ranges' lasting errors have changed by about this much, and what was learnt holds no better."""
+        covariance = self._state.covariance
+        covariance[:3, :3] += floor_m2(shift_m)
+        covariance[FIRST_DELAY:, FIRST_DELAY:] += shift_m**2 * np.eye(len(covariance) - FIRST_DELAY)
+        self._is_loosened = True
 
     def follow_motion(self, interval_s: float) -> None:
         """Note what the prediction and the motion's updates have done to the position's variance."""
@@ -86,6 +94,9 @@ class Ranging:
         if self._window is None or self.drift_m2[:2].max() > _BREAK_M**2:
             self._window, self._inflation = Window(self._marginal(seen)), CovarianceInflation()
             self._share, share, self.searched_s = 0.0, _FIRST_SHARE, 0.0
+        elif self._is_loosened:
+            self._window = Window(self._marginal(seen))
+        self._is_loosened = False
         self._share += share
         frame = Keyframe(
             design[:, [0, 1, 2, 4, 5, 6]],

@@ -83,6 +83,8 @@ class Track:
             )
         if aiding:
             aiding.correct(state)
+        if inputs.satellites.shift_m:
+            self.ranging.loosen(inputs.satellites.shift_m)
         self.ranging.follow_motion(self._interval_s)
         step = Step(state.mean[STEP][:3] + self._predicted_m, state.covariance[STEP, STEP][:3, :3].copy())
         self.ranged = None

@@ -36,6 +36,8 @@ _ENCRYPTED = b"WPYDN"
 _CORRECTED_BELOW = 0.5
 # Enough corrected satellites for the unweighted modes to do without the others.
 _SPARE = 2
+# Fading takes smaller steps than this, which the filter follows by itself.
+_SUDDEN_SHARE = 0.1
 _SAME_PLACE_M = 1e-3
 _REVIEW_S = 10.0
 
@@ -45,7 +47,8 @@ class BaseStation:
         self._errors: BaseErrors | None = None
         self._check = BaseCheck()
         self._last: Epoch | None = None
-        self._drift_m = np.zeros(0)  # what has been taken off each of its carriers
+        self._taken_m = np.zeros((2, 0))  # off each of its codes and carriers
+        self._in_force: tuple[BaseErrors | None, float] = None, 0.0  # and with what weight
         self._matched: tuple[bytes, Ints, Floats] = (b"", np.zeros(0, dtype=np.int64), np.zeros(0))
         self._measured: GpsTime | None = None
         self._distance_share = 0.0
@@ -111,10 +114,13 @@ class BaseStation:
         corrected = weight > 0
         usual_m2 = float(error_m @ error_m) / max(int(corrected.sum()), 1)
         apart = weight.max(initial=0.0) - weight
+        before_m, drift_m = self._taken_so_far_m(epoch, rate_mps)
+        self._last, self._taken_m = epoch, np.array([error_m, drift_m])
         return replace(
             states,
+            shift_m=self._shift_m(errors, float(weight.max()), error_m - before_m),
             pseudorange_m=states.pseudorange_m - error_m,
-            carrier_m=states.carrier_m - self._integrated(epoch, rate_mps),
+            carrier_m=states.carrier_m - drift_m,
             range_rate_mps=states.range_rate_mps - rate_mps,
             sigma_m=np.sqrt((left * states.sigma_m) ** 2 + own_m2 + apart**2 * usual_m2),
             uncorrected_share=left,
@@ -135,15 +141,21 @@ class BaseStation:
             self._matched = key, np.array(columns, dtype=np.int64), mismatch_m
         return self._matched[1:]
 
-    def _integrated(self, epoch: Epoch, rate_mps: Floats) -> Floats:
-        """Only a carrier's steps count, so it is corrected by the rate, which has no jumps."""
+    def _taken_so_far_m(self, epoch: Epoch, rate_mps: Floats) -> Floats:
+        """Off each code at the last epoch, and off each carrier by now.
+
+        Only a carrier's steps count, so it is corrected by the rate, which has no jumps.
+        """
         if (last := self._last) is None:
-            self._drift_m = np.zeros(len(epoch))
-        else:
-            before_m = Alignment(last.channel, epoch.channel).carry(self._drift_m, 0.0)
-            self._drift_m = before_m + rate_mps * (epoch.time - last.time)
-        self._last = epoch
-        return self._drift_m
+            return np.zeros((2, len(epoch)))
+        code_m, carrier_m = Alignment(last.channel, epoch.channel).carry(self._taken_m, 0.0)
+        return np.array([code_m, carrier_m + rate_mps * (epoch.time - last.time)])
+
+    def _shift_m(self, errors: BaseErrors, weight: float, change_m: Floats) -> float:
+        (before, weight_before), self._in_force = self._in_force, (errors, weight)
+        if errors is before and abs(weight - weight_before) < _SUDDEN_SHARE:
+            return 0.0
+        return math.sqrt(change_m @ change_m / max(np.count_nonzero(change_m), 1))
 
 
 def only_corrected(states: SatelliteStates, channel: Ints) -> SatelliteStates:

@@ -53,9 +53,8 @@ class SatelliteStates:
     sigma_m: Floats  # of the orbit, the clock and the group delay
     version: Floats  # changes with the ephemeris, which breaks a carrier difference
     clock_group: Ints
-    uncorrected_share: Floats | float = (
-        1.0  # of the atmosphere's model error, which a base station takes away
-    )
+    uncorrected_share: Floats | float = 1.0  # of the atmosphere's model error, which a base takes away
+    shift_m: float = 0.0  # how far the ranges have moved at once, as a base was taken up or changed
 
 
 class Satellites:
