@@ -10,10 +10,14 @@ class Alignment:
 
     def __init__(self, old: Ints, new: Ints) -> None:
         self.unchanged = old.tobytes() == new.tobytes()
-        self.known: Bools = np.full(len(new), self.unchanged)
-        if len(old) and not self.unchanged:
-            self._index = np.minimum(old.searchsorted(new), len(old) - 1)
-            self.known = old[self._index] == new
+        self.known: Bools
+        if self.unchanged:
+            self.known = old == new
+        elif len(old):
+            self._index = old.searchsorted(new)
+            self.known = old.take(self._index, mode="clip") == new
+        else:
+            self.known = np.zeros(len(new), dtype=bool)
 
     def carry(self, state: Floats, fill: float = np.nan) -> Floats:
         """The state, whose last axis is the channel, in the new order, with `fill` for the new channels."""
@@ -21,4 +25,4 @@ class Alignment:
             return state
         if not state.shape[-1]:
             return np.full((*state.shape[:-1], len(self.known)), fill)
-        return np.where(self.known, state.take(self._index, axis=-1), fill)
+        return np.where(self.known, state.take(self._index, axis=-1, mode="clip"), fill)

@@ -43,6 +43,9 @@ class Merger:
         """Within a file the order is kept as it is, even where its time runs backwards."""
         try:
             while self._waiting or self._open:
+                if len(self._open) == 1 and not self._waiting:  # the usual case
+                    yield from self._rest_of(self._open[0])
+                    return
                 first = min(self._open, key=lambda reader: reader.time, default=None)
                 if first is None or (self._waiting and self._waiting[-1][0] - first.time < SAME_EPOCH_S):
                     yield from self._start(*self._waiting.pop())
@@ -55,6 +58,11 @@ class Merger:
         finally:
             for reader in self._open:
                 reader.records.close()
+
+    def _rest_of(self, reader: _Reader) -> Records:
+        yield reader.epoch
+        yield from reader.records
+        reader.skipped.warn(reader.source.name)
 
     def _start(self, time: GpsTime, source: Source) -> Records:
         reader = _Reader(source, time)

@@ -66,10 +66,10 @@ class Lines:
 
 
 def _lines(text: bytes) -> list[bytes]:
-    if b"\r" in text:
-        text = (
-            _LINE_END.sub(b"\n", text)
-            if b"\r\r" in text
-            else text.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
-        )
-    return text.split(b"\n")
+    """The last is what follows the last line end, and may be empty."""
+    if b"\r" not in text:
+        return text.split(b"\n")
+    lines = text.splitlines()
+    if not all(lines):  # perhaps for a second CR
+        return _LINE_END.split(text)
+    return [*lines, b""] if text.endswith((b"\n", b"\r")) else lines

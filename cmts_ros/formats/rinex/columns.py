@@ -11,7 +11,7 @@ from cmts_ros.formats.common.limits import MAX_SIGNALS_PER_EPOCH
 from cmts_ros.formats.common.skipped import Skipped
 from cmts_ros.formats.rinex.observation_header import Layout, ObservationHeader
 from cmts_ros.gnss.arrays import Bools, Floats, Ints
-from cmts_ros.gnss.epoch import HALF_CYCLE_UNRESOLVED, SLIP, Epoch
+from cmts_ros.gnss.epoch import HALF_CYCLE_UNRESOLVED, MEASURED_COLUMNS, SLIP, Epoch, first_of_each
 from cmts_ros.gnss.errors import InputError
 from cmts_ros.gnss.signals import channel_id, frequency_hz
 from cmts_ros.gnss.time import GpsTime
@@ -57,27 +57,30 @@ def parse_epochs(
         skipped.add("unreadable satellite record", int(damaged.sum()), line=first.line)
 
     table = np.concatenate(parts, axis=1)
-    table = table.take(np.argsort(table[0], kind="stable"), axis=1)
     if np.isnan(table[3][table[1] // 2**24 == ord("R")]).any():
         skipped.remark("GLONASS carriers are unusable without channel numbers; add a GLONASS navigation file")
-    bounds = np.searchsorted(table[0], np.arange(len(batch) + 1)).tolist()
-    for raw, start, stop in zip(batch, bounds, bounds[1:], strict=False):
-        if stop - start > MAX_SIGNALS_PER_EPOCH:
+    yield from _epochs(name, batch, table, header.simulated)
+
+
+def _epochs(name: str, batch: Sequence[RawEpoch], table: Floats, simulated: bool) -> Iterator[Epoch]:
+    """The table is that of `_system_columns`, with each signal's epoch in place of its record."""
+    epoch, channel = table[:2].astype(np.int64)
+    counts = np.bincount(epoch, minlength=len(batch)).tolist()
+    order = first_of_each(epoch << 32 | channel)
+    channel, tracking = channel[order], table[2, order].astype(np.uint8)
+    measured = np.full((len(MEASURED_COLUMNS), len(order)), np.nan)
+    measured[: len(table) - 3] = table[3:].take(order, axis=1)
+    bounds = epoch[order].searchsorted(np.arange(len(batch) + 1)).tolist()
+    for raw, count, start, stop in zip(batch, counts, bounds, bounds[1:], strict=False):
+        if count > MAX_SIGNALS_PER_EPOCH:
             raise InputError(
-                f"{name}: line {raw.line}: an epoch has {stop - start} signals, and the limit is "
+                f"{name}: line {raw.line}: an epoch has {count} signals, and the limit is "
                 f"{MAX_SIGNALS_PER_EPOCH}; convert the recording again with fewer"
             )
-        _, channel, tracking, carrier_hz, code, carrier, doppler, strength = table[:, start:stop]
-        yield Epoch.build(
-            raw.time,
-            channel,
-            tracking=tracking.astype(np.uint8) | SLIP if raw.power_failed else tracking,
-            simulated=header.simulated,
-            frequency_hz=carrier_hz,
-            pseudorange_m=code,
-            carrier_cycles=carrier,
-            doppler_hz=doppler,
-            cn0_dbhz=strength,
+        # Copies, so that an epoch that is kept does not keep its whole batch.
+        bits = tracking[start:stop] | SLIP if raw.power_failed else tracking[start:stop].copy()
+        yield Epoch.of_table(
+            raw.time, channel[start:stop].copy(), measured[:, start:stop].copy(), bits, False, simulated
         )
 
 
@@ -90,8 +93,11 @@ def _characters(records: list[bytes], header: ObservationHeader) -> Ints:
 def _spills_over(text: Ints) -> Bools:
     """The records in which a number's third decimal stands where the lock or strength digit should."""
     fields = text[:, NAME_WIDTH:].reshape(len(text), text.shape[1] // FIELD_WIDTH, FIELD_WIDTH)
-    late = slice(_POINT_COLUMN + 1, _POINT_COLUMN + 1 + _LARGEST_SHIFT)
-    return ((fields[:, :, late] == _POINT) & (fields[:, :, NUMBER_WIDTH:] != _BLANK)).any(axis=(1, 2))
+    spills = np.zeros(len(text), dtype=bool)
+    for shift in range(_LARGEST_SHIFT):
+        if (is_late := fields[:, :, _POINT_COLUMN + 1 + shift] == _POINT).any():
+            spills |= (is_late & (fields[:, :, NUMBER_WIDTH + shift] != _BLANK)).any(axis=1)
+    return spills
 
 
 def _parse(
@@ -161,7 +167,7 @@ def _system_columns(
 
     row, signal = np.nonzero(~np.isnan(observed[:, :, :3]).all(axis=2) & ~damaged[:, None])
     first_ids = np.array([channel_id(f"{system}00", name) for name in layout.signals], dtype=np.int64)
-    slots = range(100) if system == "R" else [0]
+    slots = range(satellite[row].max(initial=0) + 1) if system == "R" else [0]
     carriers_hz = np.array(
         [
             [frequency_hz(system, name[0], glonass_channels.get(slot)) for name in layout.signals]

@@ -7,6 +7,7 @@ is complete. So damage costs the epoch it is in, and reading goes on at the next
 import re
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
+from functools import lru_cache
 from itertools import takewhile
 
 from cmts_ros.formats.common.limits import MAX_BLOCK_LINES
@@ -225,6 +226,8 @@ def _listing(block: _Block | None) -> Listing | None:
 
 
 def _appended_header(rest: list[bytes], line: int, skipped: Skipped) -> list[bytes]:
+    if not rest:
+        return []
     start = next((index for index, text in enumerate(rest) if Version.parse(text)), len(rest))
     skipped.add("stray line", sum(bool(text.strip()) for text in rest[:start]), line=line)
     return rest[start:] if any(b"END OF HEADER" in text for text in rest[start:]) else []
@@ -232,12 +235,19 @@ def _appended_header(rest: list[bytes], line: int, skipped: Skipped) -> list[byt
 
 def _time(text: bytes) -> GpsTime | None:
     try:
-        *whole, seconds = text.split()
-        year, month, day, hour, minute = map(int, whole)
-        time = GpsTime.from_calendar(full_year(year), month, day, hour, minute, float(seconds))
+        minute, seconds = text.rsplit(None, 1)
+        time = _minute(minute).plus(float(seconds))
     except ValueError:
         return None
-    return time if hour <= 24 and minute <= 60 and float(seconds) <= 61 and 0 <= time.week < 2**13 else None
+    return time if float(seconds) <= 61 and 0 <= time.week < 2**13 else None
+
+
+@lru_cache(maxsize=4)
+def _minute(text: bytes) -> GpsTime:
+    year, month, day, hour, minute = map(int, text.split())
+    if hour > 24 or minute > 60:
+        raise ValueError
+    return GpsTime.from_calendar(full_year(year), month, day, hour, minute)
 
 
 def _records_3(
@@ -270,7 +280,8 @@ def _records_2(
         return None, rest
     # Lines that have slipped out of step show as fields where a satellite's last line has none.
     last_lines = body[list_lines + lines_each - 1 : needed : lines_each]
-    if lines_each > 1 and any(line[last_fields * FIELD_WIDTH :].strip(b" 0.") for line in last_lines):
+    end = last_fields * FIELD_WIDTH
+    if lines_each > 1 and b"".join([line[end:] for line in last_lines]).strip(b" 0."):
         return None, rest
     if block.open_ended and count and len(body) == needed and _is_cut(body[-1], last_fields):
         return None, rest
@@ -282,16 +293,17 @@ def _records_2(
 def _joined(
     lists: list[bytes], lines: list[bytes], lines_each: int, header: ObservationHeader
 ) -> list[bytes]:
-    names = b"".join(line[_SATELLITE_LIST].ljust(NAME_WIDTH * _SATELLITES_PER_LINE) for line in lists)
-    own_system = header.version.system.encode() if header.version.system in ("R", "E", "S") else b"G"
+    listed = b"".join([line[_SATELLITE_LIST].ljust(NAME_WIDTH * _SATELLITES_PER_LINE) for line in lists])
     width = _FIELDS_PER_LINE * FIELD_WIDTH
-    padded = [line[:width].ljust(width) for line in lines]
-    records = []
-    for index in range(len(lines) // lines_each):
-        name = names[NAME_WIDTH * index : NAME_WIDTH * (index + 1)]
-        fields = b"".join(padded[lines_each * index : lines_each * (index + 1)])
-        records.append((name[:1].strip() or own_system) + name[1:] + fields)
-    return records
+    # Each satellite's first line, each one's second, and so on. The last needs no padding.
+    parts = [[line[:width].ljust(width) for line in lines[i::lines_each]] for i in range(lines_each - 1)]
+    parts.append([line[:width] for line in lines[lines_each - 1 :: lines_each]])
+    end = NAME_WIDTH * len(parts[0])
+    names = [listed[start : start + NAME_WIDTH] for start in range(0, end, NAME_WIDTH)]
+    if not listed[:end:NAME_WIDTH].isalpha():
+        own_system = header.version.system.encode() if header.version.system in ("R", "E", "S") else b"G"
+        names = [(name[:1].strip() or own_system) + name[1:] for name in names]
+    return list(map(b"".join, zip(names, *parts, strict=True)))
 
 
 def _is_overfull(block: _Block, rest: list[bytes]) -> bool:

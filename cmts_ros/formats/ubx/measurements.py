@@ -7,9 +7,9 @@ import numpy as np
 
 from cmts_ros.formats.broadcast.glonass import channel_number
 from cmts_ros.formats.common.locks import LockHistory
-from cmts_ros.gnss.arrays import Floats
+from cmts_ros.gnss.arrays import Floats, Ints
 from cmts_ros.gnss.constants import L1_HZ
-from cmts_ros.gnss.epoch import HALF_CYCLE_SUBTRACTED, HALF_CYCLE_UNRESOLVED, SLIP, Epoch
+from cmts_ros.gnss.epoch import HALF_CYCLE_SUBTRACTED, HALF_CYCLE_UNRESOLVED, SLIP, Epoch, first_of_each
 from cmts_ros.gnss.signals import channel_id, frequency_hz
 from cmts_ros.gnss.time import WEEK_S, GpsTime
 
@@ -36,8 +36,11 @@ _RAWX_ROW = np.dtype(
 )  # fmt: skip
 _LEAP_KNOWN, _CLOCK_RESET = 1, 2
 _CODE_VALID, _CARRIER_VALID, _HALF_CYCLE_VALID, _HALF_CYCLE_SUBTRACTED = 1, 2, 4, 8
-_SIGMA_BITS = _NO_CARRIER_SIGMA = 0x0F
-_SIGNAL_ID_BITS = 0xFF0000
+_NO_SIGNAL_ID = 0xFF00FFFF
+# By the byte, whose lower half is the index.
+_SIGMA_INDEX = np.arange(256) & 0x0F
+_CODE_SIGMA_M, _DOPPLER_SIGMA_HZ = 0.01 * 2.0**_SIGMA_INDEX, 0.002 * 2.0**_SIGMA_INDEX
+_CARRIER_SIGMA_CYCLES = np.where(_SIGMA_INDEX == 0x0F, np.nan, 0.004 * _SIGMA_INDEX)
 
 _RAW_HEADER = struct.Struct("<ihBx")
 _RAW_ROW = np.dtype(
@@ -71,36 +74,32 @@ def decode_rawx(payload: bytes, locks: LockHistory, *, simulated: bool) -> tuple
     rows = _rows(payload, _RAWX_HEADER.size, _RAWX_ROW, count)
     if (time := _time(week, tow_s)) is None:
         return None, None
-    identities = rows["identity"].tolist()
-    known = [_channel(identity if version else identity & ~_SIGNAL_ID_BITS) for identity in identities]
-    channel, carrier_hz = np.array(known).reshape(-1, 2).T
-    if not channel.all():
-        rows, channel, carrier_hz = (column[channel > 0] for column in (rows, channel, carrier_hz))
-    channel = channel.astype(np.int64)
+    identities = rows["identity"] if version else rows["identity"] & _NO_SIGNAL_ID
+    order, channel, carrier_hz = _arrangement(identities.tobytes())
+    rows = rows[order]
 
-    status, carrier_index = rows["status"], rows["carrier_sigma"] & _SIGMA_BITS
-    has_carrier = (status & _CARRIER_VALID > 0) & (carrier_index != _NO_CARRIER_SIGMA)
-    carrier_cycles = np.where(has_carrier, _sane(rows["carrier"]), np.nan)
-    subtracted = status & _HALF_CYCLE_SUBTRACTED > 0
-    lock_time_s = rows["lock_ms"] / 1000
+    status, carrier_sigma_cycles = rows["status"], _CARRIER_SIGMA_CYCLES[rows["carrier_sigma"]]
+    has_carrier = (status & _CARRIER_VALID > 0) & ~np.isnan(carrier_sigma_cycles)
+    columns = (  # in the order of MEASURED_COLUMNS
+        carrier_hz,
+        np.where(status & _CODE_VALID, rows["pseudorange"], np.nan),
+        np.where(has_carrier, rows["carrier"], np.nan),
+        rows["doppler"],
+        rows["cn0"],
+        _CODE_SIGMA_M[rows["pseudorange_sigma"]],
+        np.where(has_carrier, carrier_sigma_cycles, np.nan),
+        _DOPPLER_SIGMA_HZ[rows["doppler_sigma"]],
+        rows["lock_ms"] / 1000,
+    )
+    with np.errstate(invalid="ignore"):  # damage can make a signalling NaN
+        table = np.array(columns)
+    table[1:4] = _sane(table[1:4])
+    carrier_cycles, lock_time_s, subtracted = table[2], table[-1], status & _HALF_CYCLE_SUBTRACTED > 0
     slipped = locks.slips(time, channel, lock_time_s, ~np.isnan(carrier_cycles), subtracted)
     unresolved = has_carrier & (status & _HALF_CYCLE_VALID == 0)
-    epoch = Epoch.build(
-        time,
-        channel,
-        tracking=SLIP * slipped + HALF_CYCLE_UNRESOLVED * unresolved + HALF_CYCLE_SUBTRACTED * subtracted,
-        clock_reset=bool(receiver_status & _CLOCK_RESET),
-        simulated=simulated,
-        frequency_hz=carrier_hz,
-        pseudorange_m=np.where(status & _CODE_VALID, _sane(rows["pseudorange"]), np.nan),
-        carrier_cycles=carrier_cycles,
-        doppler_hz=_sane(rows["doppler"]),
-        cn0_dbhz=rows["cn0"],
-        pseudorange_sigma_m=0.01 * np.exp2(rows["pseudorange_sigma"] & _SIGMA_BITS, dtype=float),
-        carrier_sigma_cycles=np.where(has_carrier, 0.004 * carrier_index.astype(float), np.nan),
-        doppler_sigma_hz=0.002 * np.exp2(rows["doppler_sigma"] & _SIGMA_BITS, dtype=float),
-        lock_time_s=lock_time_s,
-    )
+    tracking = SLIP * slipped + HALF_CYCLE_UNRESOLVED * unresolved + HALF_CYCLE_SUBTRACTED * subtracted
+    is_reset = bool(receiver_status & _CLOCK_RESET)
+    epoch = Epoch.of_table(time, channel.copy(), table, tracking.astype(np.uint8), is_reset, simulated)
     return epoch, leap_s if receiver_status & _LEAP_KNOWN else None
 
 
@@ -141,6 +140,16 @@ def _time(week: int, tow_s: float) -> GpsTime | None:
 def _sane(values: Floats) -> Floats:
     with np.errstate(invalid="ignore"):
         return np.where(np.abs(values) < _ABSURD, values, np.nan)
+
+
+@lru_cache(maxsize=16)
+def _arrangement(identities: bytes) -> tuple[Ints, Ints, Floats]:
+    """The rows that have a name, in the order of their channels; those channels; and their frequencies."""
+    known = [_channel(identity) for identity in np.frombuffer(identities, dtype="<u4").tolist()]
+    channel = np.array([each for each, _ in known], dtype=np.int64)
+    order = first_of_each(channel)
+    order = order[channel[order] > 0]
+    return order, channel[order], np.array([hz for _, hz in known])[order]
 
 
 @lru_cache(maxsize=4096)

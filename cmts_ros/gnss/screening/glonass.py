@@ -73,7 +73,8 @@ class GlonassChannels:
             self._undisputed.clear()
         if layout != self._layout:
             # Among buildings the same few signals come and go all the time.
-            signals = set(zip(epoch.channel[own].tolist(), epoch.frequency_hz[own].tolist(), strict=True))
+            known_hz = np.fmax(epoch.frequency_hz[own], 0.0)  # since NaN would equal nothing
+            signals = set(zip(epoch.channel[own].tolist(), known_hz.tolist(), strict=True))
             if signals <= self._undisputed:
                 return epoch
             self._layout = layout

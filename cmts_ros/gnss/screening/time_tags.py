@@ -67,6 +67,8 @@ class TimeTags:
         return found
 
     def _judge(self, epoch: Epoch) -> None:
+        if not self._ephemerides:
+            return
         time_s = epoch.time.seconds + self._shift_s
         codes_m = {s: code_m for s, code_m in self._codes_m(epoch).items() if s in self._ephemerides}
         if not _frequent_systems(list(codes_m)) - self._judged:
