@@ -12,8 +12,9 @@ from unittest.mock import patch
 import numpy as np
 from common import print_table
 from fit_error_size import fit_without
+from range_errors import BAD_M, GOOD_M
 from recordings import DRIVES, OPEN_SKY, paths, truth_path
-from true_errors import BAD_M, GOOD_M, labelled
+from true_errors import labelled
 
 from cmts_ros import (
     Detector,
