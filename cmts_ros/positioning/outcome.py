@@ -86,7 +86,8 @@ def _verdicts(inputs: Inputs, signals: Signals, estimate: Estimate | None) -> Ve
     verdict, sigma_m = np.zeros(len(signals), dtype=np.uint8), signals.residual_m
     if estimate is not None:
         sigma_m, lasting_m = estimate.residual_sigma_m(), lasting_sigma_m(inputs, estimate.sight)
-        verdict = classify(signals.residual_m, sigma_m, lasting_m, inputs.deficit_db)
+        if estimate.spare > 0:  # or else the fix fits any ranges, and may have left out the wrong one
+            verdict = classify(signals.residual_m, sigma_m, lasting_m, inputs.deficit_db)
     return Verdicts(
         time=inputs.epoch.time,
         channel=signals.channel,

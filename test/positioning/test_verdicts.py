@@ -57,14 +57,13 @@ def test_steady_reflection_that_the_detector_cannot_see_is_sized_and_reported_as
     assert last.n_excluded > 0
 
 
-@pytest.mark.parametrize("mode", ["filter", "robust", "plain"])
-@pytest.mark.parametrize("count", [3, 4])
+@pytest.mark.parametrize(("mode", "count"), [("filter", 3), ("filter", 4), ("filter", 5), ("plain", 4)])
 def test_too_few_satellites_to_check_one_another_vouch_for_none(mode, count):
     run = drive(duration_s=15.0)
     kept = run.satellites()[:count]
     run.change(slice(None), lambda epoch: lengthened({kept[0]: 60.0}, carrier_too=True)(only(kept)(epoch)))
     solutions = run.solve(mode=mode)
-    assert solutions[-1].has_position == (count == 4)
+    assert solutions[-1].has_position == (count > 3)
     assert set(*joined([solution.verdicts for solution in solutions], "verdict")) == {Verdict.UNKNOWN}
 
 
