@@ -21,6 +21,7 @@ from cmts_ros.gnss.corrections import amended
 from cmts_ros.gnss.frames import ecef_from_geodetic, enu_rotation, geodetic_from_ecef
 from cmts_ros.gnss.records import ReceiverFix, Rtk
 from cmts_ros.gnss.time import WEEK_S
+from cmts_ros.positioning.smoothing.smoother import Smoother
 from cmts_ros.results import Scorer, read_truth
 
 Rows = list[tuple[Epoch, Navigation, Flags]]
@@ -36,15 +37,15 @@ PAIRS = {
 }
 WALK = "ubx/triple-band-walk/gnss_1730.ubx"
 
-# A label, the mode, and whether a base's epoch is kept, by the share of the run and its time of week.
+# A label, the mode or `smooth`, and whether a base's epoch is kept, by its share of the run and time of week.
 RUNS: tuple[tuple[str, str, Callable[[float, float], bool]], ...] = (
     ("`filter`, no base", "filter", lambda share, tow_s: False),
     ("`filter`", "filter", lambda share, tow_s: True),
     ("`filter`, base every 10 s", "filter", lambda share, tow_s: round(tow_s) % 10 == 0),
     ("`filter`, base cut off halfway", "filter", lambda share, tow_s: share < 0.5),
     ("`filter`, base from halfway", "filter", lambda share, tow_s: share >= 0.5),
-    ("`robust`", "robust", lambda share, tow_s: True),
-    ("`plain`", "plain", lambda share, tow_s: True),
+    ("`--smooth`", "smooth", lambda share, tow_s: True),
+    *((f"`{mode}`", mode, lambda share, tow_s: True) for mode in ("robust", "cmts", "parity", "plain")),
 )
 _GAP_S, _STEP_M, _METRES_PER_DEGREE = 20.0, 2.0, 111_000.0
 _STARTS_S = (30.0, 45.0, 60.0)
@@ -56,18 +57,29 @@ def flagged(*paths: Path, base: Path | None = None, base_position: str = "") -> 
     return [(epoch, navigation, detector.update(epoch)) for epoch, navigation in pairs]
 
 
+def solved(rows: Rows, mode: str, receiver_rtk: str = "false") -> list[Solution]:
+    if mode != "smooth":
+        positioner = Positioner(PositioningSettings(mode=mode, receiver_rtk=receiver_rtk))
+        return [positioner.update(*row) for row in rows]
+    with Smoother(PositioningSettings(receiver_rtk=receiver_rtk)) as smoother:
+        for row in rows:
+            smoother.update(*row)
+        return [solution for *_, solution in smoother.smoothed()]
+
+
 def differential_cells(name: str) -> list[str]:
     rover, navigation, base = (DATA / path for path in PAIRS[name])
     position = (base.parent / "base-position.csv").read_text().split()[1]
     rows = flagged(rover, navigation, base=base, base_position=position)
     cells = [rtklib_cell([rover, base, navigation], position, len(rows))]
     for _, mode, is_kept in RUNS:
-        positioner = Positioner(PositioningSettings(mode=mode))
-        scorer = Scorer(read_truth(rover.parent / "truth.csv"))
-        for index, (epoch, *rest) in enumerate(rows):
+        scorer, thinned = Scorer(read_truth(rover.parent / "truth.csv")), []
+        for index, (epoch, ephemerides, flags) in enumerate(rows):
             given = epoch.corrections.base if epoch.corrections else ()
             kept = tuple(each for each in given if is_kept(index / len(rows), each.epoch.time.tow_s))
-            scorer.add(positioner.update(amended(epoch, base=kept), *rest))
+            thinned.append((amended(epoch, base=kept), ephemerides, flags))
+        for solution in solved(thinned, mode):
+            scorer.add(solution)
         score = scorer.score()
         cells.append(f"{score.rms_m:.2f} m; {score.ellipse_held:.0%} in {score.ellipse_axis_m:.1f} m")
     return cells
@@ -98,12 +110,9 @@ def rtk_rows() -> list[list[str]]:
     true_m = np.array([ecef_from_geodetic(*np.radians([f.lat_deg, f.lon_deg]), f.height_m) for f in fixes])
     is_fixed = np.array([fix.rtk == Rtk.FIXED for fix in fixes])
 
-    def solve(given: list[ReceiverFix | None]) -> tuple[list[Solution], Floats]:
-        positioner = Positioner(PositioningSettings(receiver_rtk="true"))
-        found = [
-            positioner.update(amended(e, rtk_fix=fix), *rest)
-            for (e, *rest), fix in zip(rows, given, strict=True)
-        ]
+    def solve(given: list[ReceiverFix | None], mode: str = "filter") -> tuple[list[Solution], Floats]:
+        changed = [(amended(e, rtk_fix=fix), n, f) for (e, n, f), fix in zip(rows, given, strict=True)]
+        found = solved(changed, mode, "true")
         return found, horizontal_m(np.array([each.position_ecef_m for each in found]) - true_m, true_m[0])
 
     solutions, error_m = solve(list(fixes))
@@ -118,12 +127,12 @@ def rtk_rows() -> list[list[str]]:
             f"RMS {np.sqrt(np.mean(error_m[~is_fixed] ** 2)):.3f} m",
         ],
     ]
-    withheld_m, stepped_m, followed = [], [], 0
+    withheld_m, smoothed_m, stepped_m, followed = [], [], [], 0
     for start_s in _STARTS_S:
         gap = (time_s >= start_s) & (time_s < start_s + _GAP_S)
-        withheld_m.append(
-            solve([None if out else fix for fix, out in zip(fixes, gap, strict=True)])[1][gap].max()
-        )
+        rest = [None if out else fix for fix, out in zip(fixes, gap, strict=True)]
+        withheld_m.append(solve(rest)[1][gap].max())
+        smoothed_m.append(solve(rest, "smooth")[1][gap].max())
         late = time_s >= start_s
         moved = [
             replace(f, lat_deg=f.lat_deg + _STEP_M / _METRES_PER_DEGREE * on)
@@ -134,6 +143,7 @@ def rtk_rows() -> list[list[str]]:
         followed += sum(solution.kind.startswith("rtk") for solution in solutions[late.argmax() :])
     starts = ", ".join(f"{start_s:g}" for start_s in _STARTS_S)
     table.append([f"RTK withheld for {_GAP_S:g} s, from {starts} s", f"at most {max(withheld_m):.2f} m"])
+    table.append(["The same with `--smooth`", f"at most {max(smoothed_m):.2f} m"])
     result = f"at most {max(stepped_m):.2f} m; followed in {followed} epochs"
     return [*table, [f"A step of {_STEP_M:g} m from those times to the end", result]]
 

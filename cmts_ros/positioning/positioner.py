@@ -125,9 +125,8 @@ class Positioner:
         self._solved: tuple[Inputs, Estimate | None] = inputs, None  # with what the ranges alone gave
         try:
             own = with_kind(self._estimate(inputs), satellites)
-            if (estimate := self._rtk.guide(epoch, own, self._settings)) is own:
-                self._solved = inputs, own
-            return with_position(inputs, estimate, self._settings)
+            self._solved = inputs, own
+            return with_position(inputs, self._rtk.guide(epoch, own, self._settings), self._settings)
         except np.linalg.LinAlgError:
             failure = NoFix(Status.NO_SOLUTION, "the satellites' geometry fixes no position")
         except NoFix as raised:

@@ -2,16 +2,20 @@
 
 from collections import Counter
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from support.base_station import BASE, ROVER, observed
+from support.base_station import BASE, BASE_M, ROVER, observed
 from support.records import warnings
 
 from cmts_ros import Detector, Positioner, PositioningSettings, Status, read, simulation
 from cmts_ros.gnss.corrections import amended
 from cmts_ros.gnss.frames import ecef_from_geodetic, geodetic_from_ecef
 from cmts_ros.gnss.records import ReceiverFix, Rtk
+from cmts_ros.positioning.estimate import Step
+from cmts_ros.positioning.filter.receiver_rtk import ReceiverRtk
+from cmts_ros.positioning.smoothing.smoother import Smoother
 
 TRUE_M = simulation.truth(ROVER).position_ecef_m
 EAST = BASE.frame()[1][0]
@@ -48,16 +52,17 @@ def solve_walk(walk, change=lambda time_s, fix: fix):
     return solutions, np.linalg.norm([s.position_ecef_m for s in solutions] - true_m, axis=1)
 
 
-def solve_drive(drive, state, *, reach_receiver=True, **settings):
+def fix_at(time, place_m, rtk):
+    lat_rad, lon_rad, height_m = geodetic_from_ecef(place_m)
+    return ReceiverFix(time, True, *np.degrees([lat_rad, lon_rad]), height_m, 0.014, 0.01, True, rtk)
+
+
+def solve_drive(drive, state, *, reach_receiver=True, positioner=None, **settings):
     """`state` gives, for each second, the kind of RTK and its error to the east, or None."""
-    positioner, solutions = Positioner(PositioningSettings(**settings)), []
+    positioner, solutions = positioner or Positioner(PositioningSettings(**settings)), []
     for second, (epoch, *rest) in enumerate(drive):
-        fix = None
-        if found := state(second):
-            lat_rad, lon_rad, height_m = geodetic_from_ecef(TRUE_M[second] + found[1] * EAST)
-            fix = ReceiverFix(
-                epoch.time, True, *np.degrees([lat_rad, lon_rad]), height_m, 0.014, 0.01, True, found[0]
-            )
+        found = state(second)
+        fix = found and fix_at(epoch.time, TRUE_M[second] + found[1] * EAST, found[0])
         solutions.append(positioner.update(amended(epoch, rtk_fix=fix, reach_receiver=reach_receiver), *rest))
     return solutions, ([s.position_ecef_m for s in solutions] - TRUE_M[: len(drive)]) @ EAST
 
@@ -103,6 +108,44 @@ def test_first_fix_that_was_the_false_one_is_given_up(drive, false_m, by_second)
     assert solutions[-1].kind == "rtk_fixed" and abs(east_m[-1]) < 0.01
 
 
+@pytest.mark.parametrize(
+    ("steps", "refused"),
+    [({5: (0.0, 0.35)}, []), ({7: (-1.5, 0.2)}, [5, 6, 7, 8, 9])],
+    ids=["unseen for a poor step", "the carriers go astray meanwhile"],
+)
+def test_end_of_a_false_fix_is_no_jump(steps, refused):
+    rtk, to_enu, taken = ReceiverRtk(), BASE.frame()[1], []
+    for second in range(15):
+        error_m, sigma_m = steps.get(second, (0.0, 0.01))
+        own = SimpleNamespace(
+            step=Step(np.array([error_m, 0.0, 0.0]), sigma_m**2 * np.eye(3)),
+            sight=SimpleNamespace(to_enu=to_enu),
+            position_m=lambda: BASE_M,
+            covariance_m2=9 * np.eye(3),
+        )
+        time = ROVER.start.plus(second)
+        taken.append(
+            rtk.update(time, fix_at(time, BASE_M + 2.0 * (5 <= second < 10) * EAST, Rtk.FIXED), own).rtk
+        )
+    assert [second for second, kind in enumerate(taken) if kind != Rtk.FIXED] == refused
+
+
+def test_smoothing_keeps_each_kind_and_carries_rtk_back_in_the_bases_datum(drive):
+    def state(second):
+        if 80 <= second < 85:
+            return Rtk.FLOAT, 8.5
+        return (Rtk.FIXED, 8.0 + 2.0 * (90 < second < 95)) if 50 <= second < 65 or second >= 85 else None
+
+    with Smoother() as smoother:
+        forward, forward_m = solve_drive(drive[:100], state, positioner=smoother)
+        smoothed = [solution for *_, solution in smoother.smoothed()]
+    error_m = np.abs(([s.position_ecef_m for s in smoothed] - TRUE_M[:100]) @ EAST - 8.0)
+    assert [s.kind for s in smoothed] == [s.kind for s in forward]
+    assert error_m[[s.kind == "rtk_fixed" for s in smoothed]].max() < 1e-6
+    assert error_m[35:].max() < 0.1 < 5.0 < abs(forward_m[49] - 8.0)
+    assert smoothed[79].hpl_m < forward[79].hpl_m * 0.7
+
+
 def test_datum_is_kept_when_rtk_is_lost_for_good(drive):
     solutions, east_m = solve_drive(drive, lambda s: (Rtk.FIXED, 20.0) if s < 60 else None)
     sigma_m = np.sqrt([s.covariance_enu_m2[0, 0] for s in solutions])
@@ -120,8 +163,7 @@ def test_ranges_errors_are_exact_against_a_fixed_position(drive):
     for setting in (True, False):
         positioner = Positioner(PositioningSettings(receiver_rtk=setting))
         for second, (epoch, *rest) in enumerate(shifted, start=40):
-            lat_rad, lon_rad, height_m = geodetic_from_ecef(TRUE_M[second])
-            fix = ReceiverFix(epoch.time, True, *np.degrees([lat_rad, lon_rad]), height_m, rtk=Rtk.FIXED)
+            fix = fix_at(epoch.time, TRUE_M[second], Rtk.FIXED)
             verdicts = positioner.update(amended(epoch, rtk_fix=fix), *rest).verdicts
         missed_m.append(np.nanstd(verdicts.error_m - added_m))
     assert missed_m[0] < 0.4 < 0.6 < missed_m[1]

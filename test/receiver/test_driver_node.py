@@ -63,9 +63,11 @@ def test_pseudo_terminal_to_fix_and_after_a_restart_a_fix_at_once(graph, bench, 
     driver = graph.spawn("driver", baud=device.ram.baud, **parameters)
     graph.health_when("driver", "subscribers", "3")
     with device.running():
-        graph.until(lambda: observations and solutions)
-    assert (observations[0].sequence, observations[0].gps_tow_s) == (1, solutions[0].gps_tow_s)
-    assert np.isfinite(solutions[0].lat_deg)
+        graph.until(lambda: observations)
+        # A positioning node that has fallen behind still answers the first driver's epochs.
+        graph.until(lambda: any(solution.header == observations[0].header for solution in solutions))
+    first = next(solution for solution in solutions if solution.header == observations[0].header)
+    assert observations[0].sequence == 1 and np.isfinite(first.lat_deg)
     assert "ephemerides taken from" in driver.log()
 
 

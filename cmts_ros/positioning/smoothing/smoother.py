@@ -13,10 +13,12 @@ from cmts_ros.gnss.navigation import Navigation
 from cmts_ros.positioning.estimate import Estimate, Inputs, NoFix
 from cmts_ros.positioning.filter.batch import Keyframe
 from cmts_ros.positioning.filter.track import Track
+from cmts_ros.positioning.guidance import guided_estimate, guided_solution
 from cmts_ros.positioning.measurements.satellites import SatelliteStates
 from cmts_ros.positioning.outcome import with_position
 from cmts_ros.positioning.positioner import Positioner
 from cmts_ros.positioning.settings import PositioningSettings
+from cmts_ros.positioning.smoothing.bridging import Bridges, Passage
 from cmts_ros.positioning.smoothing.revision import Trace, between, revised
 from cmts_ros.positioning.smoothing.spool import Spool
 from cmts_ros.positioning.smoothing.sweeps import Smoothed, Sweeps
@@ -33,6 +35,7 @@ class _Forward:
     estimate: Estimate | None  # none if there is nothing to smooth
     trace: Trace | None  # none if the epoch is no part of a track
     starts_track: bool
+    passage: Passage
 
 
 class Smoother(Positioner):
@@ -45,6 +48,7 @@ class Smoother(Positioner):
         self._epochs: Spool[_Forward] = Spool()
         self._keyframes: Spool[list[Keyframe]] = Spool()
         self._sweeps: list[Sweeps] = []  # one for each track
+        self._bridges = Bridges()
         self._track: Track | None = None
         self._ranged = -1.0  # the time of the last epoch that the track took
         self._spooled_navigation: Navigation | None = None
@@ -74,8 +78,11 @@ class Smoother(Positioner):
         if track is not None and track.time == epoch.time and not self._repeats(track):
             trace, starts_track = Trace.of(track), self._follow(track)
         changed, self._spooled_navigation = navigation is not self._spooled_navigation, navigation
+        passage = self._bridges.note(epoch.time, estimate, self._rtk.guided)
         self._epochs.append(
-            _Forward(inputs, navigation if changed else None, solution, estimate, trace, starts_track)
+            _Forward(
+                inputs, navigation if changed else None, solution, estimate, trace, starts_track, passage
+            )
         )
         return solution
 
@@ -84,6 +91,7 @@ class Smoother(Positioner):
         sweeps, navigation = iter(self._sweeps), Navigation()
         keyframes: Iterator[Smoothed] = iter(())
         before = after = None
+        self._bridges.begin()
         for index in range(len(self._epochs)):
             past = self._epochs[index]
             navigation, solution = past.navigation or navigation, past.solution
@@ -94,8 +102,9 @@ class Smoother(Positioner):
                 if past.trace is not None and past.trace.is_keyframe:
                     before, after = after, next(keyframes, None)
                 if past.trace is not None and past.estimate is not None and before is not None:
-                    solution = (
-                        self._revised(past.inputs, past.estimate, past.trace, before, after) or solution
+                    smoothed = between(before, after, past.trace.drift_m2)
+                    solution = self._solution(
+                        past, revised(past.inputs, past.estimate, past.trace, *smoothed)
                     )
             yield past.inputs.epoch, navigation, past.inputs.flags, past.solution, solution
 
@@ -118,14 +127,13 @@ class Smoother(Positioner):
             self._sweeps[-1].add(track.ranged.frame, track.ranging.unknowns())
         return is_new
 
-    def _revised(
-        self, inputs: Inputs, estimate: Estimate, trace: Trace, before: Smoothed, after: Smoothed | None
-    ) -> Solution | None:
-        unknowns, covariance_m2 = between(before, after, trace.drift_m2)
-        estimate = revised(inputs, estimate, trace, unknowns, covariance_m2)
+    def _solution(self, past: _Forward, estimate: Estimate) -> Solution:
+        estimate = replace(estimate, notes=estimate.notes | Note.SMOOTHED)
+        guided = self._bridges.guide(past.passage, estimate)
         try:
-            return with_position(
-                inputs, replace(estimate, notes=estimate.notes | Note.SMOOTHED), self.settings
-            )
+            if guided is None:
+                return with_position(past.inputs, estimate, self.settings)
+            solution = with_position(past.inputs, guided_estimate(estimate, guided), self.settings)
         except NoFix:
-            return None
+            return past.solution
+        return guided_solution(solution, guided, self.settings.max_sigma_m)
