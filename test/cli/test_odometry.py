@@ -10,6 +10,7 @@ from support.results import cmts, csv_rows
 
 from benchmarks import launched
 from cmts_ros import GpsTime, InputError, Odometry, simulation
+from cmts_ros.results import read_truth
 from cmts_ros.results.odometry_table import read_odometry
 from cmts_ros.simulation.files import write_files
 
@@ -27,14 +28,14 @@ def scene(tmp_path_factory):
     return folder
 
 
-def assert_ends_heading_north(rows):
+def assert_ends_heading_north(rows, within_deg):
     assert len(rows) == 30
     assert (rows[0]["heading_deg"], rows[0]["heading_sigma_deg"]) == ("", "")
     assert float(rows[15]["heading_deg"]) == pytest.approx(90, abs=1)
     assert (
         abs(math.remainder(float(rows[-1]["heading_deg"]), 360))
         < 3 * float(rows[-1]["heading_sigma_deg"])
-        < 12
+        < within_deg
     )
     assert (rows[-1]["status"], "dead_reckoning" in rows[-1]["notes"]) == ("degraded", True)
     end = list(simulation.simulate(SCENE))[-1].state
@@ -53,7 +54,8 @@ def test_table_gives_a_heading_and_fixes_after_the_last_epoch(scene, tmp_path, c
     status, out, err = cmts(capsys, "solve", log, "--odometry", table, "-o", tmp_path / "a.csv")
     assert (status, err) == (0, "")
     assert "10 are by dead reckoning" in out
-    assert_ends_heading_north(csv_rows(tmp_path / "a.csv"))
+    # The yaw rate may be the wheels', whose scale no bend before the tunnel has told.
+    assert_ends_heading_north(csv_rows(tmp_path / "a.csv"), within_deg=27)
 
 
 def test_bags_own_wheels_and_tilted_gyro_are_found_and_its_late_stamps_allowed_for(tmp_path, capsys):
@@ -65,10 +67,30 @@ def test_bags_own_wheels_and_tilted_gyro_are_found_and_its_late_stamps_allowed_f
     wheels = launched.wheel_entries([replace(at, yaw_rate_radps=0.0) for at in SAMPLES])
     launched.write_drive(tmp_path / "bag", simulation.records(SCENE), wheels, gyro, late_s=0.15)
     assert cmts(capsys, "solve", tmp_path / "bag", "-o", tmp_path / "a.csv")[::2] == (0, "")
-    assert_ends_heading_north(csv_rows(tmp_path / "a.csv"))
+    assert_ends_heading_north(csv_rows(tmp_path / "a.csv"), within_deg=12)
     assert "Odometry" not in cmts(capsys, "solve", tmp_path / "bag", "--odometry", "none")[1]
     status, _, err = cmts(capsys, "solve", tmp_path / "bag", "--odom-topic", "/wheels")
     assert (status, "it has /odom" in err) == (2, True)
+
+
+def test_smoothing_takes_back_the_drift_of_a_tunnel(tmp_path, capsys):
+    """The wheels read 5% too much from the entrance on, which only the exit can show."""
+    scene = replace(SCENE, duration_s=45.0, tunnels_s=((10, 30),))
+    write_files(tmp_path, simulation.simulate(scene), with_imu=False, with_wheels=False)
+    rows = (
+        f"{at.time.week},{at.time.tow_s},{at.speed_mps * (1.05 if 10 < at.time - scene.start < 30 else 1)},"
+        f"{at.yaw_rate_radps}\n"
+        for at in simulation.odometry(scene)
+    )
+    (tmp_path / "odo.csv").write_text("gps_week,gps_tow_s,speed_mps,yaw_rate_radps\n" + "".join(rows))
+    errors_m, true_m = [], simulation.truth(scene).position_ecef_m[29]
+    for words in ((), ("--smooth",)):
+        files = tmp_path / "simulated.ubx", "--odometry", tmp_path / "odo.csv", "-o", tmp_path / "a.csv"
+        assert cmts(capsys, "solve", *files, *words)[::2] == (0, "")
+        last = csv_rows(tmp_path / "a.csv")[29]
+        assert "dead_reckoning" in last["notes"] and last["heading_deg"]
+        errors_m.append(np.linalg.norm(read_truth(tmp_path / "a.csv").position_ecef_m[29] - true_m))
+    assert errors_m[1] < errors_m[0] / 2
 
 
 def test_fault_is_a_warning_that_names_it(scene, tmp_path, capsys):
@@ -102,7 +124,8 @@ def test_refusal_writes_nothing(scene, tmp_path, capsys, text, words, complaint)
     [
         ("gps_week,gps_tow_s,speed_mps,yaw_rate_radps\n2300,10.5,-1.5,0.25\n2300,10,2,\n", "utf-8-sig"),
         (
-            'Speed, drive 1\r\n"Yaw rate (rad/s)";TOW;Week;Speed [km/h];x\r\n;10;2300;7,2;a\r\n0,25;10,5;2300;−5,4;\r\n',
+            'Speed, drive 1\r\n"Yaw rate (rad/s)";TOW;Week;Speed [km/h];x\r\n'
+            ";10;2300;7,2;a\r\n0,25;10,5;2300;−5,4;\r\n",
             "utf-16",
         ),
         ("% week tow v omega_degps\n# remark\n2300 10 2 nan\n\n2300 10.5 -1.5 14.323944878\n", "ascii"),

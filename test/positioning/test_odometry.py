@@ -91,7 +91,7 @@ def test_tunnel_is_driven_through_alike_whether_its_epochs_are_empty_or_absent()
 
 
 def test_dead_reckoning_is_not_fit_to_fuse_past_the_limit_on_sigma_and_ends_with_the_odometry():
-    limit_m = math.sqrt(np.linalg.eigvalsh(drive(CAR, edit=between(20, 88))[60].covariance_enu_m2[:2, :2])[1])
+    limit_m = math.sqrt(np.linalg.eigvalsh(drive(CAR, edit=between(20, 88))[27].covariance_enu_m2[:2, :2])[1])
     fixes = drive(CAR, lambda at, s: at if s < 72 else None, edit=between(20, 88), max_sigma_m=limit_m)
     assert [fixes[n].status for n in (25, 70, 76)] == [Status.DEGRADED, Status.POOR, Status.COASTING]
     assert "late or has stopped" in fixes[76].detail
@@ -124,6 +124,12 @@ def test_slow_robot_finds_its_heading_and_keeps_it_on_the_spot_at_rest_and_in_re
     assert (errors_deg[30:] < np.minimum(3 * sigmas_deg[30:], 5.0)).all()  # from 5 m on
     assert sigmas_deg[-1] < 3.0
     assert np.ptp([each.heading_deg for each in fixes[82:94]]) < 0.5
+    assert not any(each.odometry_fault for each in fixes)
+
+
+def test_skid_steered_wheels_that_overstate_every_turn_are_calibrated():
+    fixes = drive(ROBOT, lambda at, _: replace(at, yaw_rate_radps=1.5 * at.yaw_rate_radps))
+    assert heading_errors_deg(ROBOT, fixes)[60:].max() < 6.0  # after the first bend, and through the spin
     assert not any(each.odometry_fault for each in fixes)
 
 

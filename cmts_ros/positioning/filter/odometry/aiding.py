@@ -16,6 +16,8 @@ from cmts_ros.positioning.filter.odometry.calibration import (
     FIRST_SIGMAS,
     LAG,
     SPEED_SCALE,
+    TURN_SCALE,
+    WHEELS_TURN_SCALE_SIGMA,
     YAW,
     Calibration,
 )
@@ -69,7 +71,7 @@ class OdometryAiding:
         if time_s <= self._time_s:
             self._start()
         if self._state is None:
-            calibration.forget(state, self._antenna_m, *FIRST_SIGMAS)
+            self._forget_calibration(state)
             self._time_s = time_s - interval_s
         elif state is not self._state:
             state.mean[AIDING] = self._state.mean[AIDING]
@@ -119,6 +121,11 @@ class OdometryAiding:
             heading_sigma_deg=math.degrees(math.hypot(sigma_rad, _HEADING_FLOOR_RAD)),
             odometry_fault=fault,
         )
+
+    def _forget_calibration(self, state: State) -> None:
+        calibration.forget(state, self._antenna_m, *FIRST_SIGMAS)
+        if not self._streams.has_own_gyro:
+            calibration.assign(state, TURN_SCALE, 1.0, WHEELS_TURN_SCALE_SIGMA)
 
     def _turn(self, state: State, seen: SatelliteVelocity | None) -> tuple[Turn | None, float]:
         """Move the yaw on, or hold it and learn the bias. Returns the gyro's readings and the angle."""
@@ -170,7 +177,7 @@ class OdometryAiding:
             faults.diagnose(window)
         if faults.yaw_rate.agreement.is_distrusted or (self._aligned and faults.reading.fault):
             self._aligned, faults.lost_course, faults.yaw_rate.agreement = False, True, Agreement()
-            calibration.forget(state, self._antenna_m, *FIRST_SIGMAS)
+            self._forget_calibration(state)
         elif faults.speed.agreement.is_hopeless:
             calibration.forget(state, self._antenna_m, SPEED_SCALE)
         # A drive that can move sideways tells its yaw only through its wheels.

@@ -14,6 +14,8 @@ YAW, BIAS, SPEED_SCALE, TURN_SCALE, LAG, AHEAD, LEFT = range(AIDING.start, AIDIN
 
 # A six-axis MEMS unit as it comes, and wheels whose size was taken from a catalogue.
 FIRST_SIGMAS = {YAW: 1.0, BIAS: 0.02, SPEED_SCALE: 0.03, TURN_SCALE: 0.03, LAG: 0.1, AHEAD: 0.5, LEFT: 0.3}
+# A yaw rate that comes with the speed may be the wheels' own, and those scrub in a turn.
+WHEELS_TURN_SCALE_SIGMA = 0.1
 # Random walks, per root second: temperature, load and the host's clock.
 _DRIFT_PER_S = np.array([0.0, 3e-5, 1e-4, 1e-4, 1e-3, 1e-3, 1e-3]) ** 2
 # Stamps that are further off than this are a fault, since the samples that belong to an epoch come too late.

@@ -27,6 +27,8 @@ _POSITION = slice(PLACE.start, PLACE.start + 2)
 _YAW_RAD2PS, _YAW_RAD2PRAD, _YAW_GAP_RAD = 0.001**2, 0.005**2, 0.02
 # How fast a vehicle may be turning when no gyro says.
 UNSEEN_TURN_RADPS = 0.4
+# However it has turned, this share of its squared speed is sideways on average.
+_ANY_COURSE_RAD2 = 0.5
 
 # The step's random walk: tyres creep with the distance and scrub in a turn, and a standing vehicle rocks.
 _STEP_M2PM, _STEP_M2PRAD, _STEP_M2PS = 0.04**2, 0.05**2, 0.003**2
@@ -94,7 +96,9 @@ def allow_for_turns(state: State, interval_s: float) -> None:
     """With neither gyro nor satellites, the vehicle may swing to either side."""
     velocity_mps = complex(*state.mean[VELOCITY].tolist())
     across = np.array([-velocity_mps.imag, velocity_mps.real])
-    state.covariance[VELOCITY, VELOCITY] += np.outer(across, across) * (UNSEEN_TURN_RADPS**2 * interval_s)
+    room_rad2 = max(_ANY_COURSE_RAD2 - course_sigma_rad(state) ** 2, 0.0)
+    swing_rad2 = min(UNSEEN_TURN_RADPS**2 * interval_s, room_rad2)
+    state.covariance[VELOCITY, VELOCITY] += np.outer(across, across) * swing_rad2
 
 
 def vehicle_rows(

@@ -132,6 +132,7 @@ class Streams:
     def __init__(self) -> None:
         self.speed, self.yaw_rate = Stream(), Stream()
         self.moves_sideways = False
+        self.has_own_gyro = False  # the yaw rate comes in samples of its own
 
     def __deepcopy__(self, _: Any) -> "Streams":
         return self
@@ -144,5 +145,6 @@ class Streams:
         time_s = float(sample.time.seconds)
         lateral_mps = sample.lateral_mps if math.isfinite(sample.lateral_mps) else 0.0
         self.moves_sideways |= abs(lateral_mps) > _SIDEWAYS_MPS
+        self.has_own_gyro |= math.isfinite(sample.yaw_rate_radps) and math.isnan(sample.speed_mps)
         self.speed.add(time_s, complex(sample.speed_mps, lateral_mps))
         self.yaw_rate.add(time_s, complex(sample.yaw_rate_radps))
