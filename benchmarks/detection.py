@@ -196,7 +196,10 @@ def print_drives() -> None:
     agreed = blocked["blocked", Verdict.REFLECTED] + sum(
         blocked["in sight", verdict] for verdict in (Verdict.DIRECT, Verdict.MULTIPATH)
     )
-    print(f"\nAgreed on blocked or not, with `unknown` as a miss: {agreed / blocked.total():.1%}")
+    told = sum(count for (_, verdict), count in blocked.items() if verdict != Verdict.UNKNOWN)
+    print(
+        f"\nAgreed: {agreed / told:.1%} of the verdicts given, {agreed / blocked.total():.1%} of all signals"
+    )
 
 
 def print_open_sky() -> None:
