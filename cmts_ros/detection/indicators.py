@@ -15,15 +15,16 @@ from cmts_ros.gnss.epoch import Epoch
 NAMES = ("constant", "deficit", "fading", "scatter", "level", "continuity", "excess", "alone", "surroundings")
 
 # What is remembered of each channel, and for how many seconds.
-_DEFICIT, _SLOW_DEFICIT, _FADING, _SCATTER, _CONTINUITY, _MOVE, _LEVEL = range(7)
-_MEMORY_S = np.array([1.0, 3.0, 5.0, 4.0, 20.0, 3.0, 60.0])
+_DEFICIT, _SLOW_DEFICIT, _FADING, _SCATTER, _LEVEL, _CONTINUITY, _MOVE = range(7)
+_MEMORY_S = np.array([1.0, 3.0, 5.0, 4.0, 60.0, 20.0, 3.0])
 _SURROUNDINGS_MEMORY_S = 30.0
 
 # Lengths count by their logarithm above these, and hardly at all below.
 _QUIET_M, _SHORT_M, _STEADY_DB = 0.3, 3.0, 0.3
+_KNEES = np.array([[_STEADY_DB], [_QUIET_M], [_SHORT_M]])  # of fading, scatter and level
 _USUAL_FADING_DB = 1.0
-# How far white noise lies above its own lowest of some tens of samples.
-_NOISE_LEVEL_SIGMAS = 2.0
+# White noise's part in those three. It lies two sigmas above its own lowest of some tens of samples.
+_NOISE_SIGMAS = np.array([[0.0], [1.0], [2.0]])
 # The mean logarithm of the codes' moves in a light street. Deeper ones add little to a signal's own signs.
 _LIGHT_STREET = 0.6
 # A receiver that has only just started may be in the deepest, which counts as one second's evidence.
@@ -47,7 +48,7 @@ class Indicators:
         deficit_db = self._deficit.update_db(epoch)
         columns = self._columns(epoch, deficit_db)
         kept = np.exp(-interval_s / _MEMORY_S)
-        self._memory[_CONTINUITY:] *= kept[_CONTINUITY:, None]
+        self._memory[_LEVEL:] *= kept[_LEVEL:, None]
         memory, gain = self._memory.take(columns, axis=1), (1 - kept).tolist()
         followed = np.isfinite(new.step_m)
         step_m = np.minimum(np.fmax(new.step_m, -LARGEST_M), LARGEST_M) * followed
@@ -59,7 +60,8 @@ class Indicators:
         fading_db = np.where(epoch.cn0_dbhz > 0, np.abs(deficit_db - memory[_SLOW_DEFICIT]), _USUAL_FADING_DB)
         memory[_FADING] += gain[_FADING] * (fading_db - memory[_FADING])
         memory[_MOVE] = (memory[_MOVE] + step_m) * followed
-        memory[_SCATTER] += gain[_SCATTER] * followed * (np.abs(memory[_MOVE]) - memory[_SCATTER])
+        moved_m = np.abs(memory[_MOVE])
+        memory[_SCATTER] += gain[_SCATTER] * followed * (moved_m - memory[_SCATTER])
         memory[_CONTINUITY] += gain[_CONTINUITY] * followed
         # Reflections only lengthen a range, so the lowest recent level is the best guess at the direct one.
         memory[_LEVEL] = np.maximum(memory[_LEVEL] + step_m, 0.0)
@@ -67,20 +69,18 @@ class Indicators:
 
         # The receiver's own white noise, as its best signal has it, moves a code without any reflection.
         noise_m = math.sqrt(white_m2.min(initial=math.inf))
-        scatter_m = np.maximum(memory[_SCATTER] - noise_m, 0.0)
-        level_m = np.maximum(memory[_LEVEL] - _NOISE_LEVEL_SIGMAS * noise_m, 0.0)
         table = np.empty((len(NAMES), len(epoch)))
         table[0] = 1.0
         table[1] = memory[_DEFICIT]
-        table[2] = np.log1p(memory[_FADING] / _STEADY_DB)
-        table[3] = np.log1p(scatter_m / _QUIET_M)
-        table[4] = np.log1p(level_m / _SHORT_M)
+        table[2:5] = np.log1p(
+            np.maximum(memory[_FADING : _LEVEL + 1] - _NOISE_SIGMAS * noise_m, 0.0) / _KNEES
+        )
         table[5] = memory[_CONTINUITY]
         excess_m, table[7] = self._bands.update(epoch.channel, epoch.pseudorange_m, interval_s)
         table[6] = np.log1p(excess_m / _SHORT_M)
         if count := np.count_nonzero(followed):
             self._age_s += interval_s
-            mean = float(np.log1p(np.abs(memory[_MOVE]) / _QUIET_M).sum()) / count
+            mean = float(np.log1p(moved_m / _QUIET_M).sum()) / count
             share = min(interval_s / min(self._age_s, _SURROUNDINGS_MEMORY_S), 1.0)
             self._surroundings += share * (mean - self._surroundings)
         # Quiet surroundings vouch for a weak signal only while its carrier holds.
