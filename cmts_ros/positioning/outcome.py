@@ -14,7 +14,7 @@ from cmts_ros.positioning.measurements.line_of_sight import LinesOfSight
 from cmts_ros.positioning.settings import PositioningSettings
 from cmts_ros.positioning.snapshot.least_squares import dilution, is_near_earth, redundancy
 from cmts_ros.positioning.solution import Note, Signals, Solution, Status, Use
-from cmts_ros.positioning.verdicts import HARMFUL_M, Verdicts, classify
+from cmts_ros.positioning.verdicts import HARMFUL_M, LOWEST_DEG, Verdicts, classify
 
 # A position less certain than this is of no use, and is not given out.
 _MEANINGLESS_SIGMA_M = 150.0
@@ -88,6 +88,7 @@ def _verdicts(inputs: Inputs, signals: Signals, estimate: Estimate | None) -> Ve
         sigma_m, lasting_m = estimate.residual_sigma_m(), lasting_sigma_m(inputs, estimate.sight)
         if estimate.spare > 0:  # or else the fix fits any ranges, and may have left out the wrong one
             verdict = classify(signals.residual_m, sigma_m, lasting_m, inputs.deficit_db)
+            verdict *= signals.elevation_deg >= LOWEST_DEG
     return Verdicts(
         time=inputs.epoch.time,
         channel=signals.channel,

@@ -11,6 +11,8 @@ from cmts_ros.gnss.time import GpsTime
 
 # Beyond what orbit, clock, ionosphere and the ground's reflection do to a direct signal.
 HARMFUL_M = 6.0
+# Nearer the horizon the atmosphere's models are off by more than that, and no verdict is given.
+LOWEST_DEG = 5.0
 # A fix that is sure of itself tells errors down to half of that.
 _NOTABLE_SIGMAS = 3.0
 # While the direct signal arrives, an echo pulls the code only so far and takes only so much of the strength.

@@ -103,6 +103,15 @@ def test_simulated_echoes_are_told_from_reflections_with_no_direct_signal():
     assert np.median(np.abs(error_m - true_m)[high & harmful]) < 2.0
 
 
+def test_open_sky_has_no_reflection_though_the_atmosphere_lengthens_ranges_at_the_horizon(data):
+    positioner = Positioner()
+    found = [positioner.update(*step).verdicts for step in flagged(data, "nagoya")[:30]]
+    verdict, error_m, elevation_deg = joined(found, "verdict", "error_m", "elevation_deg")
+    assert (error_m[elevation_deg < 5] > 10).any()
+    assert Verdict.REFLECTED not in verdict
+    assert np.mean(verdict[elevation_deg > 5] == Verdict.DIRECT) > 0.97
+
+
 def test_flags_and_verdicts_in_berlin_match_the_true_errors_and_the_published_labels(data):
     steps, positioner = flagged(data, "berlin"), Positioner()
     epochs, _, flags = zip(*steps, strict=True)
