@@ -8,7 +8,7 @@ from itertools import pairwise
 
 import pytest
 from pynmeagps import NMEAReader
-from support.caster import PASSWORD, Caster, Client
+from support.caster import MOUNTS, PASSWORD, Caster, Client
 from support.frames import rtcm
 
 from cmts_ros.gnss import GpsTime, InputError
@@ -100,6 +100,17 @@ def test_never_keeps_the_position_from_a_mount_point_that_asks_for_it():
     assert caster.heard == b""
 
 
+def test_mount_point_that_was_renamed_meanwhile_is_named(monkeypatch):
+    with Caster() as caster, Client(caster.address()) as client:
+        client.until(lambda: caster.clients)
+        monkeypatch.setitem(MOUNTS, "SEOUL2", MOUNTS["SEOUL"])
+        monkeypatch.delitem(MOUNTS, "SEOUL")
+        caster.stop()
+        caster.start()
+        client.until(lambda: "the nearest" in client.feed.status().problem, FAST / 10)
+    assert "no mount point SEOUL; the nearest by name: SEOUL2" in client.warnings[-1]
+
+
 @pytest.mark.parametrize(
     ("version", "address", "answer", "words"),
     [
@@ -147,7 +158,7 @@ def test_silence_and_garbage_are_told_once_through_a_new_connection_and_end_with
 
 
 def test_attempts_grow_rarer_up_to_a_limit():
-    with Caster() as caster, Client(caster.address(password="wrong"), "never") as client:
+    with Caster() as caster, Client(caster.address("SEUL"), "never") as client:
         times_s = []
         for attempt in range(1, 9):
             client.until(lambda attempt=attempt: len(caster.requests) >= 2 * attempt - 1, FAST / 3)

@@ -37,13 +37,15 @@ class NtripInlet(LinkedInlet):
 
     def open(self) -> None:
         mount = self._server.mount
-        if self._gga == "auto" and mount not in self._table:
+        if is_fresh := self._gga == "auto" and mount not in self._table:
             self._fetch_table()
         response = self._request(mount)
         if mount and response.status == 200 and not response.is_table:
             self._link, self._sent_s = response, -math.inf
             return
         response.close()
+        if not is_fresh and (response.status in (200, 404) or not self._table):  # mount points come and go
+            self._fetch_table()
         raise LinkError(f"{self.name}: {self._refusal(response.status)}")
 
     def read(self, timeout_s: float) -> bytes:
@@ -72,8 +74,6 @@ class NtripInlet(LinkedInlet):
 
     def _refusal(self, status: int) -> str:
         server = self._server
-        if self._gga != "auto":
-            self._fetch_table()
         # Some casters answer 401 to a mount point that they do not have.
         is_unlisted = server.mount not in self._table
         if status in (401, 403):

@@ -42,7 +42,7 @@ def parse_table(text: bytes) -> dict[str, MountPoint]:
 def nearest(table: dict[str, MountPoint], name: str, position: Position | None) -> str:
     """In words, the mount points that the user may have meant."""
     if not table:
-        return "it lists none, so ask its operator"
+        return "it lists no other, so ask its operator"
 
     def unlikeness(other: str) -> float:
         return -SequenceMatcher(None, name.lower(), other.lower()).ratio()
