@@ -14,6 +14,8 @@ from support.frames import rtcm
 from support.simulated_receiver import F9P, frames_of, ubx_epochs, ubx_log
 
 from cmts_ros import Detector, Positioner, read, simulation
+from cmts_ros.nodes.detector import DetectorNode
+from cmts_ros.nodes.positioning import PositioningNode
 from cmts_ros.recordings.bags.typestore import own_typestore
 from cmts_ros.recordings.bags.writer import write_entries
 
@@ -34,8 +36,8 @@ def bench(tmp_path):
 
 def chain(graph, **parameters):
     """Returns the driver, once the nodes have found one another."""
-    graph.spawn("detector")
-    graph.spawn("positioning")
+    graph.host(DetectorNode)
+    graph.host(PositioningNode)
     driver = graph.spawn("driver", cache_dir="none", rate_hz=20.0, **parameters)
     graph.until(lambda: graph.health("positioning") and graph.health("detector") and graph.health("driver"))
     return driver

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from support.bench import Bench
 from support.simulated_receiver import F9P, M8T, only_measurements
 
 from cmts_ros.formats import rinex
@@ -32,15 +33,20 @@ def first_navigation(driver):
     return next(with_navigation(driver.records))[1]
 
 
+@pytest.fixture(scope="module")
+def first_run(tmp_path_factory, walk):
+    """A driver that has ended, and the folder of its cache."""
+    with Bench(tmp_path_factory.mktemp("first")) as bench:
+        return run(bench, walk, epochs=121), bench.cache_dir
+
+
 @pytest.fixture
-def cache(bench, walk):
-    run(bench, walk, epochs=120)
-    return bench.cache_dir / "receiver.nav"
+def cache(bench, first_run):
+    return shutil.copytree(first_run[1], bench.cache_dir) / "receiver.nav"
 
 
-def test_restart_has_a_fix_at_its_first_epoch_and_the_same_one(bench, walk):
-    first = run(bench, walk, epochs=121)
-    second = run(bench, only_measurements(walk[120:]), epochs=1)
+def test_restart_has_a_fix_at_its_first_epoch_and_the_same_one(bench, walk, first_run, cache):
+    first, second = first_run[0], run(bench, only_measurements(walk[120:]), epochs=1)
     assert not first_navigation(first).ephemerides
     restarted = next(with_navigation(second.records))
     running = next(pair for pair in with_navigation(first.records) if pair[0].time == restarted[0].time)

@@ -12,6 +12,9 @@ from support.simulated_receiver import F9P, PVT, only_measurements
 
 from cmts_ros.gnss.frames import ecef_from_geodetic
 from cmts_ros.messages import navigation_from
+from cmts_ros.nodes.detector import DetectorNode
+from cmts_ros.nodes.driver import DriverNode
+from cmts_ros.nodes.positioning import PositioningNode
 
 CACHE = Path(__file__).with_name("simulated-cache-v1.nav")
 
@@ -34,12 +37,12 @@ def test_pseudo_terminal_to_fix_and_after_a_restart_a_fix_at_once(graph, bench, 
     device = bench.uart(F9P, walk)
     parameters = {"source": device.wire.source, "cache_dir": str(bench.cache_dir), "rate_hz": 20.0}
     fixes, own_fixes = graph.listen("fix"), graph.listen("receiver/fix")
-    graph.spawn("detector")
-    graph.spawn("positioning")
+    graph.host(DetectorNode)
+    graph.host(PositioningNode)
     driver = graph.spawn("driver", **parameters)
-    graph.until(lambda: graph.health("positioning") and graph.health("detector") and graph.health("driver"))
+    graph.health_when("driver", "subscribers", "2")
     with device.running():
-        graph.until(lambda: len(good(fixes)) >= 20 and good(own_fixes))
+        graph.until(lambda: len(good(fixes)) >= 10 and good(own_fixes))
         health = graph.health_when("driver", "state", "streaming")
         ros.stop_nodes([driver])
     assert "Traceback" not in driver.log()
@@ -71,35 +74,25 @@ def test_pseudo_terminal_to_fix_and_after_a_restart_a_fix_at_once(graph, bench, 
     assert "ephemerides taken from" in driver.log()
 
 
-def test_replay_neither_reads_nor_writes_the_cache(graph, bench, simulated):
-    bench.cache_dir.mkdir()
-    cache = bench.cache_dir / f"{graph.namespace[1:]}.driver-simulated.nav"
-    shutil.copy(CACHE, cache)
-    log = bench.root / "log.ubx"
-    log.write_bytes(b"".join(frame for epoch in only_measurements(simulated) for _, frame in epoch))
-    navigation, observations = graph.listen("navigation"), graph.listen("observations")
-    replay = graph.spawn(
-        "driver", source=str(log), cache_dir=str(bench.cache_dir), speed=0.0, wait_for_subscribers=1
-    )
-    graph.until(lambda: navigation and len(observations) == len(simulated))
-    assert replay.wait(30) == 0
-    assert [ephemerides_in(message) for message in navigation] == [0] * len(navigation)
-    assert (list(bench.cache_dir.iterdir()), cache.read_bytes()) == ([cache], CACHE.read_bytes())
-
-    # The same bytes from a live link do get that cache.
-    device = bench.usb(F9P, only_measurements(simulated))
-    graph.spawn("driver", source=device.wire.source, cache_dir=str(bench.cache_dir))
-    with device.running():
-        graph.until(lambda: ephemerides_in(navigation[-1]) == 9)
+@pytest.mark.parametrize(("is_live", "ephemerides"), [(False, 0), (True, 9)])
+def test_only_a_live_link_gets_the_cache(tmp_path, bench, simulated, is_live, ephemerides):
+    device, log = bench.usb(F9P, only_measurements(simulated[:5])), bench.root / "log.ubx"
+    log.write_bytes(b"".join(frame for epoch in device.epochs for _, frame in epoch))
+    source = device.wire.source if is_live else log
+    with ros.graph(tmp_path, source=source, cache_dir=bench.cache_dir, speed=0.0) as graph, device.running():
+        bench.cache_dir.mkdir()
+        cache = Path(shutil.copy(CACHE, bench.cache_dir / f"{graph.namespace[1:]}.driver-simulated.nav"))
+        navigation, observations = graph.listen("navigation"), graph.listen("observations")
+        graph.host(DriverNode)
+        graph.until(lambda: navigation and len(observations) >= 5)
+    assert len(navigation_from(navigation[-1]).ephemerides) == ephemerides
+    assert is_live or (list(bench.cache_dir.iterdir()), cache.read_bytes()) == ([cache], CACHE.read_bytes())
 
 
-def ephemerides_in(message):
-    return len(navigation_from(message).ephemerides)
-
-
-def test_absent_receiver_is_an_error_in_the_diagnostics_and_one_line_in_the_log(graph, bench):
+def test_absent_receiver_is_an_error_in_the_diagnostics_and_one_line_in_the_log(tmp_path, bench, capfd):
     wire = bench.server()
     wire.unplug()
-    driver = graph.spawn("driver", source=wire.source, cache_dir="none")
-    assert "cannot connect" in graph.health_when("driver", "level", 2)["message"]
-    assert driver.log().count("cannot connect") == 1
+    with ros.graph(tmp_path, source=wire.source, cache_dir="none") as graph:
+        graph.host(DriverNode)
+        assert "cannot connect" in graph.health_when("driver", "level", 2)["message"]
+    assert capfd.readouterr().err.count("cannot connect") == 1

@@ -9,6 +9,7 @@ from support.foreign_messages import NESTED, PLAIN, comparable, message_of
 from cmts_ros.formats.ubx import UbxDecoder
 from cmts_ros.gnss.records import with_navigation
 from cmts_ros.messages import epoch_from, navigation_from
+from cmts_ros.nodes.driver import DriverNode
 
 TOPICS = {
     PLAIN: ("rxmraw", "rxmsfrb", "ublox_gps_node/navpvt"),
@@ -72,6 +73,7 @@ def test_two_other_drivers_have_to_be_told_apart(graph):
     graph.until(lambda: f"set source to topics:{graph.namespace}/left/rxmraw or" in undecided.log())
 
 
-def test_without_another_driver_the_topics_to_turn_on_are_named(graph):
-    graph.spawn("driver", source=f"topics:{graph.namespace}", cache_dir="none")
-    assert "CFG_MSGOUT_UBX_RXM_RAWX_USB" in graph.health_when("driver", "level", 2)["message"]
+def test_without_another_driver_the_topics_to_turn_on_are_named(tmp_path):
+    with ros.graph(tmp_path, source="topics", cache_dir="none") as graph:
+        graph.host(DriverNode)
+        assert "CFG_MSGOUT_UBX_RXM_RAWX_USB" in graph.health_when("driver", "level", 2)["message"]
