@@ -10,7 +10,7 @@ from support.base_station import BASE, BASE_M, ROVER, observed
 from support.records import warnings
 
 from cmts_ros import Detector, Positioner, PositioningSettings, Status, read, simulation
-from cmts_ros.gnss.corrections import amended
+from cmts_ros.gnss.corrections import BaseEpoch, amended
 from cmts_ros.gnss.frames import ecef_from_geodetic, geodetic_from_ecef
 from cmts_ros.gnss.records import ReceiverFix, Rtk
 from cmts_ros.positioning.estimate import Step
@@ -150,6 +150,15 @@ def test_datum_is_kept_when_rtk_is_lost_for_good(drive):
     solutions, east_m = solve_drive(drive, lambda s: (Rtk.FIXED, 20.0) if s < 60 else None)
     sigma_m = np.sqrt([s.covariance_enu_m2[0, 0] for s in solutions])
     assert (np.abs(east_m - 20.0) < 3 * sigma_m).all() and sigma_m[-1] > 5 * sigma_m[59]
+
+
+def test_datum_is_not_counted_twice_once_the_base_corrects_our_own_ranges(drive):
+    base = [
+        (BaseEpoch(epoch, BASE_M + 8.0 * EAST),) * (s >= 60) for s, (epoch, _) in enumerate(observed(BASE))
+    ]
+    rows = [(amended(epoch, base=base[second]), *rest) for second, (epoch, *rest) in enumerate(drive[:70])]
+    solutions, _ = solve_drive(rows, lambda s: (Rtk.FIXED, 8.0))
+    assert np.nanstd(solutions[-1].verdicts.error_m) < 0.7
 
 
 def test_ranges_errors_are_exact_against_a_fixed_position(drive):

@@ -6,6 +6,7 @@ import numpy as np
 
 from cmts_ros.gnss.arrays import Floats
 from cmts_ros.positioning.estimate import Estimate
+from cmts_ros.positioning.solution import Note
 
 # The ionosphere and the satellites' clocks bend a carrier track steadily, in east, north and up.
 DRIFT_M2PS2 = np.diag([0.002, 0.002, 0.004]) ** 2
@@ -55,6 +56,7 @@ class Datum:
         self.is_known, self._may_exist = bool(exists), exists is not False
         self._covariance_m2 = np.zeros((3, 3))
         self._weighted_m = np.zeros(3)
+        self._is_differential = False
         self._weight = self._steady_s = 0.0
         self._least_m2 = np.diag(np.full(3, np.inf))
 
@@ -63,6 +65,9 @@ class Datum:
         self._weighted_m, self._weight = np.zeros(3), 0.0
 
     def observe(self, place: Place, own: Estimate, interval_s: float) -> None:
+        if (Note.DIFFERENTIAL in own.notes) != self._is_differential:  # a base gives our own fix its datum
+            self._is_differential = not self._is_differential
+            self.forget_mean()
         # Our own error lasts, so the mean is known no better than its best epoch.
         covariance_m2 = own.covariance_m2 + place.covariance_m2
         if (variance_m2 := np.trace(covariance_m2)) < np.trace(self._least_m2):
