@@ -71,7 +71,9 @@ class CovarianceInflation:
         self._seen_s += interval_s
         gain = min(interval_s / min(self._seen_s, _MEMORY_S), 1.0)
         self._information_per_m2 += gain * (information_per_m2 / lasting.bands - self._information_per_m2)
-        slots = [self._slot.setdefault(satellite, len(self._slot)) for satellite in lasting.satellite.tolist()]
+        slots = [
+            self._slot.setdefault(satellite, len(self._slot)) for satellite in lasting.satellite.tolist()
+        ]
         pull_per_m = np.bincount(slots, pull_per_m, len(self._slot))
         self._square_per_m2 += gain * (float(pull_per_m @ pull_per_m) - self._square_per_m2)
         pull_per_m *= gain
@@ -85,7 +87,9 @@ class CovarianceInflation:
         if self._added_m2 is None:
             self._added_m2 = self._lasting_m2()
         covariance_m2 = _FORMAL_FACTOR * formal_m2 + self._added_m2
-        covariance_m2.flat[::4] = np.maximum(covariance_m2.diagonal(), (_COMMON_DILUTION * self._sigma_m) ** 2)
+        covariance_m2.flat[::4] = np.maximum(
+            covariance_m2.diagonal(), (_COMMON_DILUTION * self._sigma_m) ** 2
+        )
         return covariance_m2
 
     def _lasting_m2(self) -> Floats:

@@ -19,7 +19,7 @@ from cmts_ros.positioning.verdicts import HARMFUL_M, LOWEST_DEG, Verdicts, class
 # A position less certain than this is of no use, and is not given out.
 _MEANINGLESS_SIGMA_M = 150.0
 # The first good fix anchors a map. One that is less certain than this waits for further epochs.
-_SETTLED_SIGMA_M = HARMFUL_M
+_SETTLED_SIGMA_M = 4.0
 
 
 def with_position(inputs: Inputs, estimate: Estimate, settings: PositioningSettings) -> Solution:

@@ -68,9 +68,11 @@ def test_bad_first_fixes_are_not_locked_on_to(offset_m):
 def test_two_epochs_that_agree_on_a_wrong_place_do_not_move_the_track():
     run = drive()
     run.change(slice(60, 62), run.displaced(np.array([200.0, 0.0, 0.0])))
-    solutions = run.solve()
-    assert run.errors(solutions).horizontal_m.max() < 2.0
-    assert solutions[61].status != Status.FIX
+    flagged, unflagged = run.solve(), run.solve(detector=False)
+    assert run.errors(flagged + unflagged).horizontal_m.max() < 2.0
+    # The detector knows the ranges for wrong. Without it, only the track speaks against them.
+    assert flagged[61].verdicts.used.sum() < len(flagged[61].verdicts) / 2
+    assert unflagged[61].status != Status.FIX
 
 
 def test_time_running_backwards_gives_the_fixes_of_a_new_filter():

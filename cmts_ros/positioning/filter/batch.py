@@ -12,7 +12,6 @@ from cmts_ros.positioning.integrity import LastingErrors
 from cmts_ros.positioning.measurements.error_laws import RangeErrors
 
 _FIRST_DELAY = 6
-_K = 0.7
 
 
 @dataclass(frozen=True)
@@ -108,4 +107,4 @@ class Batch:
         """Of each residual, with the track taken as rigid."""
         total, ends = evidence.matrix.sum(axis=0), self.chain.information_of_ends
         formal, single = np.linalg.inv([total + ends, total / self._share.sum() + ends])
-        return np.einsum("kni,kni->kn", apart @ (formal + _K * single), apart)
+        return np.einsum("kni,kni->kn", apart @ (formal + single), apart)

@@ -8,6 +8,7 @@ import numpy as np
 from cmts_ros.gnss.time import GpsTime
 from cmts_ros.positioning.estimate import Estimate, Inputs, NoFix
 from cmts_ros.positioning.filter.aiding import Aiding
+from cmts_ros.positioning.filter.contradiction import DECISION_S
 from cmts_ros.positioning.filter.track import Track, single_epoch
 from cmts_ros.positioning.integrity import long_sigma_m
 from cmts_ros.positioning.snapshot.coarse import shortage
@@ -19,10 +20,6 @@ _LOST_SIGMA_M = 1000.0
 
 # A track that a spare satellite has confirmed can itself check the ranges for this long.
 _CONFIRMED_S = 15.0
-
-# A passing wall misleads for a few seconds. After this long, ranges that agree on a place are believed.
-_DECISION_S = 4.5
-_SETTLING_S = _DECISION_S
 
 
 class Filter:
@@ -48,7 +45,7 @@ class Filter:
         estimate = track.correct(inputs, sight, self.aiding)
         self.track, fed = track, track.ranged is not None
         # With none usable, any signals that there are lie below the horizon, as seen from a wrong place.
-        if track.ranging.contradicted_s >= _DECISION_S or (
+        if track.ranging.contradiction.lasted_s >= DECISION_S or (
             not fed and int(Use.USED) in inputs.satellites.use
         ):
             with suppress(NoFix):
@@ -61,16 +58,16 @@ class Filter:
 
     def _qualified(self, track: Track, estimate: Estimate) -> Estimate:
         """The estimate with what the track's past adds to it, and what contradicting ranges take away."""
-        time, ranging = track.time, track.ranging
+        time, contradiction = track.time, track.ranging.contradiction
         if estimate.spare > 0 or (estimate.reckoned and self._confirmed):  # odometry checks the ranges too
             self._confirmed = time
         if estimate.spare < 1 and self._confirmed and time - self._confirmed <= _CONFIRMED_S:
             estimate = replace(estimate, spare=1)
-        if ranging.searched_s < _SETTLING_S:
+        if track.ranging.searched_s < DECISION_S:
             estimate = replace(estimate, settling=True)
-        if not ranging.contradicted_s:
+        if not contradiction.lasted_s:
             return estimate
-        apart_m, chance = ranging.other_place_m, min(ranging.contradicted_s / _DECISION_S, 1.0)
+        apart_m, chance = contradiction.apart_m, min(contradiction.lasted_s / DECISION_S, 1.0)
         covariance_m2 = estimate.covariance_m2 + chance * np.outer(apart_m, apart_m)
         return replace(estimate, covariance_m2=covariance_m2, notes=estimate.notes | Note.FAULT_NOT_ISOLATED)
 

@@ -6,9 +6,9 @@ import numpy as np
 
 from cmts_ros.gnss.arrays import Floats, Ints
 from cmts_ros.gnss.robust import median
-from cmts_ros.positioning.filter.batch import Batch, Keyframe
+from cmts_ros.positioning.filter.batch import Keyframe
 from cmts_ros.positioning.filter.chain import Normal
-from cmts_ros.positioning.filter.robust_update import COLD_PASSES
+from cmts_ros.positioning.filter.contradiction import Contradiction
 from cmts_ros.positioning.filter.state import CLOCK, FIRST_DELAY, IONOSPHERE, PLACE, STEP, State
 from cmts_ros.positioning.filter.window import Window
 from cmts_ros.positioning.integrity import CovarianceInflation, LastingErrors, floor_m2, residual_variance_m2
@@ -24,11 +24,6 @@ _BREAK_M = HARMFUL_M
 
 # No oscillator moves the clock this far from its prediction in one epoch.
 _CLOCK_STEP_M = 20.0
-
-# Above this mean loss, over twice the usual, the ranges may be of another place than the track. They are if
-# that leaves them this share of the loss, and they are of no place at all if that is still too much.
-_SUSPECT_MISFIT = 1.0
-_MISFIT_RATIO = 0.33
 
 
 @dataclass(frozen=True)
@@ -49,10 +44,8 @@ class Ranging:
         self.searched_s = 0.0  # since the position was last unknown
         self._variance_m2 = state.covariance.diagonal()[:3].copy()
         self.drift_m2, self._elapsed_s, self._share = np.zeros(3), 0.0, 0.0  # since the last keyframe
-        self._suspects: list[Keyframe] = []
         self._is_loosened = False
-        self.contradicted_s = 0.0
-        self.other_place_m = np.zeros(3)  # from the track to where the contradicting ranges agree
+        self.contradiction = Contradiction()
 
     @property
     def covariance_m2(self) -> Floats:
@@ -123,7 +116,8 @@ class Ranging:
             apart = design[:, :3] - weight_per_m2 @ design[:, :3] / weight_per_m2.sum()
             information_per_m2 = (apart.T * weight_per_m2) @ apart
             self._inflation.observe(information_per_m2, weight_per_m2 * residual_m, lasting, frame.elapsed_s)
-            self._check(frame, float(errors.loss(residual_m).mean()))
+            if self.contradiction.suspects(frame, residual_m, weight_per_m2, apart):
+                self.contradiction.examine(self.vague())
         return Ranged(residual_m, weight_per_m2, stepped, frame, is_keyframe)
 
     def unknowns(self) -> Floats:
@@ -164,15 +158,3 @@ class Ranging:
         mean[:3] += state.mean[:3] - self.corrected_m
         state.adopt(seen, mean, covariance)
         return fit.residual_m[-1, :count], weight_per_m2
-
-    def _check(self, frame: Keyframe, misfit: float) -> None:
-        """A robust filter defends a wrong position, so ranges that do not fit it are also solved alone."""
-        self._suspects = [*self._suspects[-4:], frame] if misfit > _SUSPECT_MISFIT else []
-        contradicts = False
-        if self._suspects:
-            vague = self.vague()
-            batch = Batch(self._suspects, vague)
-            fit = batch.solve(vague.mean, COLD_PASSES, float(vague.covariance[0, 0]))
-            contradicts = _MISFIT_RATIO * misfit > min(batch.ranges.misfit(fit.residual_m), _SUSPECT_MISFIT)
-            self.other_place_m = fit.unknowns[-1, :3] - self.corrected_m
-        self.contradicted_s = (self.contradicted_s + min(frame.elapsed_s, 2.5)) * contradicts

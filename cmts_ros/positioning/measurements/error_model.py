@@ -30,7 +30,7 @@ _SHORT_SHARE = 0.45
 # On a clean signal. A reflection comes from another direction, so its Doppler errs with the speed.
 _RATE_SIGMA_MPS = 0.025
 _RATE_SIGMA_PER_SPEED = 0.0075
-_CARRIER_SIGMA_MPSQRTS = 0.012
+_CARRIER_SIGMA_MPSQRTS = 0.008
 # What disturbs a code disturbs its Doppler and carrier nearly in proportion.
 _MOTION_POWER = 0.8
 

@@ -70,7 +70,9 @@ class Sweeps:
             inflation = CovarianceInflation()
             pulls_per_m = fit.weight_per_m2 * fit.residual_m
             for frame, matrix, pull_per_m in zip(keyframes, fit.evidence.matrix, pulls_per_m, strict=True):
-                inflation.observe(matrix[:3, :3] / frame.share, pull_per_m[: len(frame.code_m)], frame.lasting, 1.0)
+                inflation.observe(
+                    matrix[:3, :3] / frame.share, pull_per_m[: len(frame.code_m)], frame.lasting, 1.0
+                )
             formal_m2 = batch.chain.offset_covariances_m2(fit.evidence)
             yield from map(Smoothed, fit.unknowns, map(inflation.covariance_m2, formal_m2), batch.drift_m2)
 
