@@ -30,7 +30,8 @@ class Report:
         """`positioning` gives the plain fix the run's own systems and mask."""
         self._plotly = require("plotly.offline", "the report")
         self._title, self._truth = title, truth
-        self._plain = Positioner(replace(positioning or PositioningSettings(), mode="plain"))
+        plain = replace(positioning or PositioningSettings(), mode="plain", receiver_rtk="false")
+        self._plain = Positioner(plain)
         self._summary, self._history = Summary(), History()
         self._scorers: dict[str, Scorer] = {}  # by track
 

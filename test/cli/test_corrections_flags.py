@@ -91,7 +91,7 @@ def test_base_that_cannot_serve_is_refused_and_nothing_is_written(
         assert status == 2 and words in capsys.readouterr().err and not list(tmp_path.iterdir())
 
 
-def test_receivers_rtk_survives_a_bag_and_is_named_in_each_kind_of_file(data, tmp_path):
+def test_receivers_rtk_survives_a_bag_and_is_named_in_each_kind_of_file(data, tmp_path, capsys):
     log = tmp_path / "walk.ubx"
     whole = (data / "ubx/triple-band-walk/gnss_1730.ubx").read_bytes()
     log.write_bytes(whole[len(whole) * 45 // 100 : len(whole) * 75 // 100])
@@ -103,8 +103,9 @@ def test_receivers_rtk_survives_a_bag_and_is_named_in_each_kind_of_file(data, tm
     kinds = Counter(row["kind"] for row in fixes(tmp_path / "log.csv"))
     assert min(kinds["rtk_fixed"], kinds["rtk_float"]) > 20
 
-    for name in ("out.pos", "out.gpx"):
-        assert cmts("solve", tmp_path / "bag", "--receiver-rtk", "-o", tmp_path / name) == 0
+    for name, more in (("out.pos", ["--smooth"]), ("out.gpx", ["--report", tmp_path / "report.html"])):
+        assert cmts("solve", tmp_path / "bag", "--receiver-rtk", "-o", tmp_path / name, *more) == 0
+    assert "mode filter only" not in capsys.readouterr().err  # of the report's plain fixes
     qualities = Counter(np.loadtxt(tmp_path / "out.pos", comments="%", usecols=5).tolist())
     assert (qualities[1], qualities[2]) == (kinds["rtk_fixed"], kinds["rtk_float"])
     assert (tmp_path / "out.gpx").read_text().count("<src>rtk_fixed</src>") == kinds["rtk_fixed"]
