@@ -1,4 +1,5 @@
 """Position error on the recordings with truth: every mode, with and without the detector, beside RTKLIB.
+Then the filter in detail, the smoother, and cold starts.
 
 python benchmarks/accuracy.py [RECORDING...]
 """
@@ -9,12 +10,13 @@ from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+import cold_starts
 import hatanaka
 import numpy as np
 from common import print_table, rtklib_command
-from recordings import OPEN_SKY, URBAN, paths, truth_path
+from recordings import DRIVES, OPEN_SKY, paths, truth_path
 
-from cmts_ros import Detector, DetectorSettings, Positioner, PositioningSettings, read
+from cmts_ros import Detector, DetectorSettings, Note, Positioner, PositioningSettings, Smoother, read
 from cmts_ros.detection import Flags, Source
 from cmts_ros.gnss.frames import enu_rotation, geodetic_from_ecef
 from cmts_ros.gnss.time import WEEK_S
@@ -26,7 +28,6 @@ RUNS = (
     ("`parity`", "parity", None),
     ("`cmts`, paper profile", "cmts", "paper"),
     ("`cmts`", "cmts", "adaptive"),
-    ("`cmts --no-detector`", "cmts", None),
     ("`robust`", "robust", "adaptive"),
     ("`robust --no-detector`", "robust", None),
     ("`filter`", "filter", "adaptive"),
@@ -35,19 +36,31 @@ RUNS = (
 )
 
 
-def scores(name: str) -> dict[str, Score]:
-    truth = read_truth(truth_path(name))
+FILTER, SMOOTHER = "`filter`", "`filter --smooth`"
+
+
+def scores(name: str, epochs: cold_starts.Run) -> tuple[dict[str, Score], int]:
+    """By label, and how often the filter started again."""
+    truth, restarts = read_truth(truth_path(name)), -1
     detectors = {profile: Detector(DetectorSettings(profile=profile)) for profile in ("paper", "adaptive")}
-    solvers = [(Positioner(PositioningSettings(mode=mode)), Scorer(truth)) for _, mode, _ in RUNS]
-    for epoch, navigation in read(*paths(name)):
-        flags: dict[str | None, Flags] = {key: detector.update(epoch) for key, detector in detectors.items()}
-        flags["weights"] = replace(flags["adaptive"], source=np.full(len(epoch), Source.DOPPLER))
-        for (*_, given), (positioner, scorer) in zip(RUNS, solvers, strict=True):
-            scorer.add(positioner.update(epoch, navigation, flags.get(given)))
-    return {label: scorer.score() for (label, *_), (_, scorer) in zip(RUNS, solvers, strict=True)}
+    scorers = {label: Scorer(truth) for label in (*(label for label, *_ in RUNS), SMOOTHER)}
+    with Smoother() as smoother:
+        solvers = {label: Positioner(PositioningSettings(mode=mode)) for label, mode, _ in RUNS}
+        solvers[FILTER] = smoother
+        for epoch, navigation in epochs:
+            flags: dict[str | None, Flags] = {key: each.update(epoch) for key, each in detectors.items()}
+            flags["weights"] = replace(flags["adaptive"], source=np.full(len(epoch), Source.DOPPLER))
+            for label, _, given in RUNS:
+                scorers[label].add(solvers[label].update(epoch, navigation, flags.get(given)))
+        for *_, forward, smoothed in smoother.smoothed():
+            scorers[SMOOTHER].add(smoothed)
+            restarts += Note.RESTARTED in forward.notes
+    return {label: scorer.score() for label, scorer in scorers.items()}, restarts
 
 
 def rtklib_cell(name: str, epochs: int) -> str:
+    if paths(name)[0].suffix == ".txt":  # it does not read a phone's own log
+        return ""
     with TemporaryDirectory() as folder:
         inputs = [Path(folder, f"input{number}.rnx") for number, _ in enumerate(paths(name))]
         for source, plain in zip(paths(name), inputs, strict=True):
@@ -66,34 +79,58 @@ def cell(median_m: float, rms_m: float, availability: float) -> str:
     return f"{median_m:.1f} / {rms_m:.1f}" + (f" ({availability:.0%})" if availability < 0.995 else "")
 
 
-INTEGRITY = {
-    "Epochs with a fix": "{0.availability:.1%}",
+DETAILS = {
     "Fit to fuse": "{0.good_availability:.1%}",
     "Horizontal RMS (m)": "{0.rms_m:.2f}",
     "95th percentile / maximum (m)": "{0.p95_m:.1f} / {0.max_m:.1f}",
     "Vertical RMS (m)": "{0.vertical_rms_m:.1f}",
     "Velocity RMS (m/s)": "{0.velocity_rms_mps:.2f}",
-    "95% ellipse held": "{0.ellipse_held:.1%}",
+    "Inside the 95% ellipse": "{0.ellipse_held:.1%}",
     "Its median long half-axis (m)": "{0.ellipse_axis_m:.1f}",
-    "Protection level given": "{0.hpl_available:.1%}",
     "Protection level held": "{0.hpl_held:.1%}",
-    "Its median (m)": "{0.hpl_median_m:.1f}",
+    "Its median (m)": "{0.hpl_median_m:.0f}",
 }
+SMOOTHED = ("Horizontal RMS (m)", "Inside the 95% ellipse", "Its median long half-axis (m)")
+STARTS = {
+    "Starts": "{0.starts}",
+    "Median wait (s)": "{0.wait_s:.1f}",
+    "RMS / maximum (m)": "{0.rms_m:.2f} / {0.max_m:.0f}",
+    "RMS of the very first (m)": "{0.first_rms_m:.1f}",
+    "Inside the 95% ellipse": "{0.ellipse_held:.1%}",
+    "Protection level exceeded": "{0.hpl_exceeded}",
+}
+
+
+def rows_of(forms: dict[str, str], columns: list[object]) -> list[list[str]]:
+    return [[what, *(form.format(c).replace("nan", "") for c in columns)] for what, form in forms.items()]
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("names", nargs="*", metavar="RECORDING", default=[*URBAN, *OPEN_SKY])
+    parser.add_argument("names", nargs="*", metavar="RECORDING", default=[*DRIVES, "charleston", *OPEN_SKY])
     names = parser.parse_args().names
-    results = {name: scores(name) for name in names}
-    rows = [["RTKLIB `rnx2rtkp`", *(rtklib_cell(name, results[name]["`plain`"].epochs) for name in names)]]
-    for label, *_ in RUNS:
-        by_name = (results[name][label] for name in names)
-        rows.append([label, *(cell(s.median_m, s.rms_m, s.availability) for s in by_name)])
-    print_table("Horizontal median / RMS in metres, and the share of epochs if not all", ["", *names], rows)
-    for label in ("`filter`", "`robust`"):
-        rows = [[what, *(form.format(results[n][label]) for n in names)] for what, form in INTEGRITY.items()]
-        print_table(f"{label} in detail", ["", *names], rows)
+    header, results, restarts, starts = ["", *names], [], [], []
+    for name in names:
+        epochs, truth = list(read(*paths(name))), read_truth(truth_path(name))
+        by_label, count = scores(name, epochs)
+        results.append(by_label)
+        restarts.append(str(count))
+        starts.append(cold_starts.score(map(cold_starts.solve, cold_starts.runs(epochs, truth)), truth))
+
+    rows = [["RTKLIB `rnx2rtkp`", *map(rtklib_cell, names, (result[FILTER].epochs for result in results))]]
+    for label in results[0]:
+        rows.append(
+            [label, *(cell(s.median_m, s.rms_m, s.availability) for s in (r[label] for r in results))]
+        )
+    print_table("Horizontal median / RMS in metres, and the share of epochs if not all", header, rows)
+    rows = rows_of(DETAILS, [result[FILTER] for result in results])
+    print_table("The filter in detail", header, [*rows, ["Restarts", *restarts]])
+    for label in (SMOOTHER, "`robust`"):
+        forms = {what: DETAILS[what] for what in SMOOTHED}
+        print_table(label, header, rows_of(forms, [result[label] for result in results]))
+    print_table(
+        "Cold starts: the fixes of each first minute that are fit to fuse", header, rows_of(STARTS, starts)
+    )
 
 
 if __name__ == "__main__":

@@ -5,25 +5,49 @@ import pytest
 from support.drives import only
 from support.recordings import flagged, score
 
-from benchmarks.recordings import paths
-from cmts_ros import Detector, Positioner, PositioningSettings, Status
+from benchmarks import cold_starts
+from benchmarks.recordings import paths, truth_path
+from cmts_ros import Detector, Note, Positioner, PositioningSettings, Status
 from cmts_ros.gnss.frames import ecef_from_geodetic, enu_rotation
 from cmts_ros.gnss.records import ReceiverFix
 from cmts_ros.recordings import read_records
+from cmts_ros.results import Scorer, read_truth
 
 
 @pytest.mark.parametrize(
-    ("name", "rms_m", "held"),
-    [("hk-2019", 2.5, 0.9), ("hk-2021-f9p", 2.5, 0.9), ("hk-2021-m8t", 4.5, 0.9), ("berlin", 7.0, 0.75)],
+    ("name", "rms_m"), [("hk-2019", 2.2), ("hk-2021-f9p", 2.3), ("hk-2021-m8t", 4.0), ("berlin", 5.0)]
 )
-def test_city_fixes_are_within_metres_and_say_how_far(data, name, rms_m, held):
+def test_city_fixes_are_within_metres_and_say_how_far(data, name, rms_m):
     result = score(data, name)
     assert result.availability >= 0.99
     assert result.rms_m <= rms_m
-    assert result.ellipse_held >= held
+    assert result.ellipse_held >= 0.92
     assert result.ellipse_axis_m <= 3 * result.rms_m
     assert result.hpl_available >= 0.9
-    assert result.hpl_held >= 0.99
+    assert result.hpl_held == 1
+
+
+def test_start_in_a_street_waits_a_few_seconds_and_is_then_honest(data):
+    truth = read_truth(truth_path("hk-2021-m8t", data))
+    runs = list(cold_starts.runs([step[:2] for step in flagged(data, "hk-2021-m8t")], truth))
+    result = cold_starts.score((cold_starts.solve(run[:25]) for run in runs), truth)
+    assert result.rms_m <= 6.0
+    assert result.ellipse_held >= 0.92
+    assert result.hpl_exceeded == 0
+    assert result.wait_s <= 5.01
+
+
+@pytest.mark.parametrize(("name", "good"), [("pixel5", 0.98), ("charleston", 0.9)])
+def test_phones_are_followed_through_band_delays_and_duty_cycling(data, name, good):
+    positioner, scorer = Positioner(), Scorer(read_truth(truth_path(name, data)))
+    solutions = [positioner.update(*step) for step in flagged(data, name, 300)]
+    for solution in solutions:
+        scorer.add(solution)
+    result = scorer.score()
+    assert sum(Note.RESTARTED in solution.notes for solution in solutions) == 1
+    assert result.good_availability >= good
+    assert result.rms_m <= 4.0
+    assert result.ellipse_held >= 0.92
 
 
 @pytest.mark.parametrize("mode", ["plain", "filter"])

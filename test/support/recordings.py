@@ -1,6 +1,7 @@
 """The public recordings, each read and flagged once for all the tests that use it."""
 
 from functools import cache
+from itertools import islice
 
 from benchmarks.recordings import paths, truth_path
 from cmts_ros import Detector, Positioner, PositioningSettings, read
@@ -8,10 +9,11 @@ from cmts_ros.results import Scorer, read_truth
 
 
 @cache
-def flagged(data, name):
+def flagged(data, name, epochs=None):
     """Each epoch with its navigation data and its default flags."""
     detector = Detector()
-    return [(epoch, navigation, detector.update(epoch)) for epoch, navigation in read(*paths(name, data))]
+    steps = islice(read(*paths(name, data)), epochs)
+    return [(epoch, navigation, detector.update(epoch)) for epoch, navigation in steps]
 
 
 def score(data, name, epochs=None, **settings):
