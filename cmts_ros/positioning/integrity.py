@@ -9,8 +9,8 @@ from cmts_ros.gnss.arrays import Floats, Ints
 
 # Ranges share their errors for longer than the filter's weights allow, which leaves its covariance too small.
 _FORMAL_FACTOR = 1.4
-# Some errors stay with a satellite, and never average out. Of the variance that they give one epoch's fix, the
-# residuals show only a fifth, since the fix itself takes up the rest.
+# Some errors stay with a satellite, and never average out. Of the variance that they give one epoch's fix,
+# the residuals show only a fifth, since the fix itself takes up the rest.
 _UNSEEN_FACTOR = 5.0
 _MOST_LASTING = 1.3
 # The time over which the satellites' geometry and residuals are remembered.

@@ -14,7 +14,7 @@ from cmts_ros.positioning.measurements.line_of_sight import LinesOfSight
 from cmts_ros.positioning.settings import PositioningSettings
 from cmts_ros.positioning.snapshot.least_squares import dilution, is_near_earth, redundancy
 from cmts_ros.positioning.solution import Note, Signals, Solution, Status, Use
-from cmts_ros.positioning.verdicts import HARMFUL_M, LOWEST_DEG, Verdicts, classify
+from cmts_ros.positioning.verdicts import LOWEST_DEG, Verdicts, classify
 
 # A position less certain than this is of no use, and is not given out.
 _MEANINGLESS_SIGMA_M = 150.0

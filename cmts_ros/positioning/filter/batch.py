@@ -83,7 +83,7 @@ class Batch:
     def solve(self, start: Floats, passes: int, allowance_m2: float = 0.0) -> Fit:
         """Reweighted least squares, from a row of unknowns for each keyframe or one for all.
 
-        The first pass takes each residual to be uncertain by `allowance_m2`, and the later ones less and less.
+        The first pass takes each residual to be uncertain by `allowance_m2`, and the later ones by less.
         """
         ranges, share = self.ranges, self._share[:, None]
         residual_m = ranges.with_clocks_m(np.broadcast_to(start, self.chain.columns.shape))

@@ -135,7 +135,7 @@ class State:
 
 
 def age_shared(mean: Floats, covariance: Floats, first: int, interval_s: float) -> None:
-    """Let the ionosphere's corrections, which begin at `first`, and the delays after them, change in place."""
+    """Age, in place, the ionosphere's corrections, which begin at `first`, and the delays after them."""
     ionosphere, size = slice(first, first + len(_IONOSPHERE_SIGMAS)), len(mean)
     kept = math.exp(-interval_s / _IONOSPHERE_CORRELATION_S)
     for part in (mean[ionosphere], covariance[ionosphere], covariance[:, ionosphere]):

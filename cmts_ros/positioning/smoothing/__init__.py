@@ -1,1 +1,1 @@
-"""Fixes that use a whole recording: the filter's forward pass is kept on disk, and its ranges solved again."""
+"""Fixes that use a whole recording: the forward pass is kept on disk, and its ranges are solved again."""

@@ -32,7 +32,7 @@ class Spool(Generic[_T]):
                 data = data[self._file.write(data) :]
         except OSError as error:
             raise InputError(
-                f"smoothing cannot write to {gettempdir()}: {error.strerror}; set TMPDIR to a folder with room"
+                f"smoothing cannot write to {gettempdir()}: {error.strerror}; point TMPDIR at a larger disk"
             ) from error
         self._ends.append(self._file.tell())
 
