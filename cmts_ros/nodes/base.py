@@ -11,7 +11,6 @@ from typing import Any
 import rclpy
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rclpy.clock import Clock, ClockType
-from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
 from rclpy.parameter import Parameter
 from rclpy.signals import SignalHandlerOptions
@@ -21,6 +20,7 @@ from cmts_ros.messages import epoch_from
 from cmts_ros.msg import Observations
 from cmts_ros.nodes.meters import Losses, Meter
 from cmts_ros.nodes.parameters import complete_overrides, typed_parameter
+from cmts_ros.nodes.spinning import Spinner
 from cmts_ros.nodes.topics import EPOCHS, stamp_ns
 
 try:
@@ -192,15 +192,14 @@ def run(make_node: Callable[[], ChainNode], interrupted: Callable[[], bool]) -> 
         rclpy.shutdown()
         return 2
     logging.getLogger("cmts_ros").addHandler(_RosLog(node))
-    executor = SingleThreadedExecutor()
-    executor.add_node(node)
+    spinner = Spinner(node)
     try:
         node.start()
         while node.exit_status is None and not interrupted():
-            executor.spin_once()
+            spinner.spin_once()
     finally:
         node.close()
-        executor.shutdown()
+        spinner.close()
         node.destroy_node()
         rclpy.shutdown()
     return node.exit_status or 0
