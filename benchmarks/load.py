@@ -91,10 +91,8 @@ def main() -> None:
     duration_s = parser.parse_args().duration
     scene = replace(simulation.SCENES["load"], duration_s=duration_s, wheel_rate_hz=_WHEEL_RATE_HZ)
     robot = _Robot(scene)
-    print(
-        f"SIMULATED: {len(robot.epochs)} epochs at {scene.rate_hz:g} Hz with {robot.mean_signals:.1f} signals.",
-        flush=True,
-    )
+    epochs = f"{len(robot.epochs)} epochs at {scene.rate_hz:g} Hz"
+    print(f"SIMULATED: {epochs} with {robot.mean_signals:.1f} signals.", flush=True)
     _print(_measure(robot))
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import fields
-from functools import cache
+from functools import cache, lru_cache
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -45,8 +45,7 @@ class Encoder:
         return self._type("std_msgs/msg/Header")(stamp=stamp, frame_id=frame_id)
 
     def observations(self, header: Any, epoch: Epoch, navigation_revision: int, sequence: int = 0) -> Any:
-        numbers = map(glonass_channel, epoch.channel.tolist(), epoch.frequency_hz.tolist())
-        slots = [n if n is not None and abs(n) < 128 else schema.NO_GLONASS_CHANNEL for n in numbers]
+        slots = list(map(_slot, epoch.channel.tolist(), epoch.frequency_hz.tolist()))
         return self._type("cmts_ros/msg/Observations")(
             **_opening(header, epoch.time, epoch.simulated),
             sequence=sequence % 2**32,
@@ -189,6 +188,12 @@ class Encoder:
 
     def _column(self, values: ArrayLike, dtype: DTypeLike = np.float64) -> Any:
         return self._sequence(np.asarray(values, dtype=dtype).ravel())
+
+
+@lru_cache(maxsize=1024)
+def _slot(channel: int, carrier_hz: float) -> int:
+    number = glonass_channel(channel, carrier_hz)
+    return number if number is not None and abs(number) < 128 else schema.NO_GLONASS_CHANNEL
 
 
 def _fix_status(*, is_corrected: bool, is_fixed: bool) -> int:

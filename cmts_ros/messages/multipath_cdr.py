@@ -8,12 +8,14 @@ to rclpy's own serializer.
 from __future__ import annotations
 
 import struct
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
 from cmts_ros.detection import Flags
-from cmts_ros.messages.decode import channels_from, time_of
+from cmts_ros.gnss.signals import channel_id
+from cmts_ros.messages.decode import time_of
 from cmts_ros.messages.schema import FLAG_FLOATS, FLAG_INTEGERS
 
 _LITTLE_ENDIAN_CDR = b"\x00\x01\x00\x00"  # alignment is counted from the end of this
@@ -61,7 +63,9 @@ def deserialize_flags(serialized: bytes) -> Flags | None:
         table = np.frombuffer(records, dtype=_RECORD, count=count)
         if (table["satellite_bytes"] != 4).any() or (table["signal_bytes"] != 3).any():
             return None
-        channel = channels_from(table["satellite"].astype(str).tolist(), table["signal"].astype(str).tolist())
+        channel = np.array(
+            list(map(_channel, table["satellite"].tolist(), table["signal"].tolist())), np.int64
+        )
     except (struct.error, ValueError):
         return None
     if (channel[1:] <= channel[:-1]).any():
@@ -73,6 +77,11 @@ def deserialize_flags(serialized: bytes) -> Flags | None:
         **{name: table[name].astype(np.int64) for name in FLAG_INTEGERS},
         **{name: table[name].astype(np.float64) for name in FLAG_FLOATS},
     )
+
+
+@lru_cache(maxsize=1024)
+def _channel(satellite: bytes, signal: bytes) -> int:
+    return channel_id(satellite.decode(), signal.decode())
 
 
 def _string(text: str) -> bytes:

@@ -1,5 +1,6 @@
 """What the nodes share: their life from start to exit, their log, and their diagnostics."""
 
+import gc
 import logging
 import sys
 import time
@@ -195,6 +196,7 @@ def run(make_node: Callable[[], ChainNode], interrupted: Callable[[], bool]) -> 
     spinner = Spinner(node)
     try:
         node.start()
+        gc.freeze()  # or a full collection, through all that was imported, would hold up an epoch
         while node.exit_status is None and not interrupted():
             spinner.spin_once()
     finally:

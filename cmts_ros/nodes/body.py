@@ -40,7 +40,7 @@ class Attitude:
 
     def in_body(self, velocity_mps: Floats, covariance: Floats) -> tuple[Floats, Floats]:
         # An error of the orientation, about the fixed axes, moves the velocity across itself.
-        lever = np.cross(np.eye(3), velocity_mps)
+        lever = cross_matrix(velocity_mps)
         total = covariance + lever @ self.covariance_rad2 @ lever.T
         return self.enu_from_body.T @ velocity_mps, self.enu_from_body.T @ total @ self.enu_from_body
 
@@ -104,10 +104,16 @@ class BodyFrame:
         return best
 
 
+def cross_matrix(vector: Floats) -> Floats:
+    """The matrix that takes the cross product with this vector."""
+    x, y, z = vector.tolist()
+    return np.array([[0.0, -z, y], [z, 0.0, -x], [-y, x, 0.0]])
+
+
 def _matrix(quaternion: Any) -> Floats:
     parts = np.array([quaternion.x, quaternion.y, quaternion.z, quaternion.w])
     parts /= np.linalg.norm(parts)
-    cross = np.cross(np.eye(3), parts[:3])
+    cross = cross_matrix(parts[:3])
     return np.eye(3) + 2 * parts[3] * cross + 2 * cross @ cross
 
 

@@ -12,7 +12,7 @@ from std_msgs.msg import Header
 from cmts_ros.gnss.arrays import Floats
 from cmts_ros.gnss.frames import ecef_from_geodetic, enu_rotation
 from cmts_ros.nodes.base import ChainNode
-from cmts_ros.nodes.body import Attitude, BodyFrame, rotation
+from cmts_ros.nodes.body import Attitude, BodyFrame, cross_matrix, rotation
 from cmts_ros.nodes.map_transform import MapTransform
 from cmts_ros.nodes.settings import WiringSettings
 from cmts_ros.nodes.topics import EPOCHS, stamp_ns
@@ -55,7 +55,8 @@ class PoseOutputs:
         if math.isfinite(solution.heading_deg):
             yaw_rad, sigma_rad = map(math.radians, (90 - solution.heading_deg, solution.heading_sigma_deg))
             heading = Attitude.level(yaw_rad, sigma_rad**2)
-            self.heading.publish(self._imu(header, heading))
+            if self.heading.get_subscription_count():
+                self.heading.publish(self._imu(header, heading))
         attitude = self.body.attitude(stamp_ns(header), heading)
         if self._orientation.get_subscription_count():
             known = attitude.turned(self._reference_from_enu) if attitude else _UNKNOWN_YAW
@@ -66,9 +67,10 @@ class PoseOutputs:
         self.lacks_attitude, body = attitude is None, None
         enu = solution.velocity_enu_mps, solution.velocity_covariance_enu_m2ps2
         if np.isfinite(enu[0]).all() and np.isfinite(enu[1]).all():
-            self._velocity.publish(_stamped(header, settings.velocity_frame_id, _twist(*enu)))
-            if attitude:
-                body = attitude.in_body(*enu)
+            body = attitude.in_body(*enu) if attitude else None
+            if self._velocity.get_subscription_count():
+                self._velocity.publish(_stamped(header, settings.velocity_frame_id, _twist(*enu)))
+            if body and self._body_velocity.get_subscription_count():
                 self._body_velocity.publish(_stamped(header, settings.body_frame_id, _twist(*body)))
         self._datum = self._datum or self._choose_datum(solution)
         if self.transform or self._odometry.get_subscription_count():
@@ -106,7 +108,7 @@ class PoseOutputs:
         message.child_frame_id, covariance = self._settings.base_frame_id, np.zeros((6, 6))
         if attitude:
             arm_m = attitude.enu_from_body @ self._antenna_m
-            lever = np.cross(np.eye(3), arm_m)
+            lever = cross_matrix(arm_m)
             covariance_m2 = covariance_m2 + lever @ attitude.covariance_rad2 @ lever.T
             message.pose.pose.orientation = Quaternion(**attitude.quaternion())
         else:

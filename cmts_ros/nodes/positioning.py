@@ -179,9 +179,10 @@ class PositioningNode(EpochConsumer):
             solution.time.plus(learnt.lag_s if learnt else 0.0)
         )
         self._pose.publish(paired.header, solution, wheels_ns, learnt.yaw_rate_radps if learnt else math.nan)
-        if self._verdicts.get_subscription_count():  # else its encoding would delay the solution
+        if self._verdicts.get_subscription_count():
             self._verdicts.publish(ENCODER.verdicts(paired.header, solution))
-        self._solution.publish(ENCODER.solution(paired.header, solution))
+        if self._solution.get_subscription_count():
+            self._solution.publish(ENCODER.solution(paired.header, solution))
         self._track.add(solution)
         self._last = paired, solution
         self._tell_changes(solution)

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from cmts_ros.gnss.alignment import Alignment
-from cmts_ros.gnss.arrays import Floats, Ints
+from cmts_ros.gnss.arrays import Floats, Ints, or_zero
 from cmts_ros.gnss.corrections import BASE_REACH_S, BaseEpoch
 from cmts_ros.gnss.epoch import Epoch
 from cmts_ros.gnss.navigation import Navigation
@@ -101,15 +101,15 @@ class BaseStation:
         ]
         age_s += epoch.time - errors.epoch.time if errors.epoch is not None else math.nan
         is_usable = self._distance_share < 1 and not self._check.is_absurd
-        weight = np.nan_to_num(
-            np.clip((BASE_REACH_S - age_s) / (BASE_REACH_S - _FRESH_S), 0.0, float(is_usable))
+        weight = np.minimum(
+            np.fmax((BASE_REACH_S - age_s) / (BASE_REACH_S - _FRESH_S), 0.0), float(is_usable)
         )
-        rate_mps = weight * np.nan_to_num(rate_mps)
-        error_m = weight * np.nan_to_num(error_m + rate_mps * np.minimum(age_s, _FRESH_S))
+        rate_mps = weight * or_zero(rate_mps)
+        error_m = weight * or_zero(error_m + rate_mps * np.minimum(age_s, _FRESH_S))
 
         # What the base does not take away: its own noise, and a share of the stand-alone error.
         left = 1 - weight * (1 - self._distance_share)
-        own_m2 = weight**2 * np.nan_to_num(sigma_m**2 + mismatch_m**2 + (_AGEING_MPS * age_s) ** 2)
+        own_m2 = weight**2 * or_zero(sigma_m**2 + mismatch_m**2 + (_AGEING_MPS * age_s) ** 2)
         # Beside corrected signals, any other is off by what they were, such as the error of the base's place.
         corrected = weight > 0
         usual_m2 = float(error_m @ error_m) / max(int(corrected.sum()), 1)

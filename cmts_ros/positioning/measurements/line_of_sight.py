@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cmts_ros.gnss.arrays import Floats, Ints
+from cmts_ros.gnss.arrays import Floats, Ints, row_dots
 from cmts_ros.gnss.atmosphere import beidou_klobuchar_m, klobuchar_m, troposphere_m
 from cmts_ros.gnss.constants import EARTH_ROTATION_RADPS, SPEED_OF_LIGHT_MPS
 from cmts_ros.gnss.ephemeris import Ionosphere
@@ -66,11 +66,11 @@ def ionosphere_coefficients(navigation: Navigation) -> Ionosphere | None:
 def turned_with_earth(vectors: Floats, flight_m: Floats) -> Floats:
     """Vectors in the Earth-fixed frame as it stands after the signal's flight; the angle is under 10 µrad."""
     angle_rad = flight_m * (EARTH_ROTATION_RADPS / SPEED_OF_LIGHT_MPS)
-    return vectors + angle_rad[:, None] * (vectors @ _QUARTER_TURN_BACK)
+    return vectors + angle_rad[:, None] * vectors.dot(_QUARTER_TURN_BACK)
 
 
 def lengths(vectors: Floats) -> Floats:
-    return np.sqrt(np.einsum("ij,ij->i", vectors, vectors))
+    return np.sqrt(row_dots(vectors, vectors))
 
 
 def lines_of_sight(
@@ -88,7 +88,7 @@ def lines_of_sight(
     line_m = position_m - origin_m
     range_m = lengths(line_m)
     direction = line_m / range_m[:, None]
-    direction_enu = direction @ to_enu.T
+    direction_enu = direction.dot(to_enu.T)
     azimuth_rad, elevation_rad = azimuth_elevation(direction_enu)
 
     ionosphere = ionosphere or _TYPICAL_IONOSPHERE
@@ -97,7 +97,7 @@ def lines_of_sight(
         ionosphere.coefficients, tow_s, lat_rad, lon_rad, azimuth_rad, elevation_rad
     )
     path_m = range_m + troposphere_m(lat_rad, height_m, elevation_rad)
-    receding_mps = np.einsum("ij,ij->i", direction, velocity_mps)
+    receding_mps = row_dots(direction, velocity_mps)
     low = (satellites.use == int(Use.USED)) & ~(elevation_rad >= math.radians(mask_deg))
     return LinesOfSight(
         origin_m=origin_m,

@@ -66,19 +66,15 @@ class Satellites:
         self._centre = GpsTime(0, 0.0)
         self._polynomials: dict[str, Floats] = {}
         self._rows: dict[int, Floats] = {}
+        self._channels: list[int] = []  # of the last epoch, whose rows are in the table
+        self._table: Floats = np.zeros(0)
         self._generations: dict[str, int] = {}  # of BeiDou's satellites, as their signals have shown
 
     def at(self, epoch: Epoch, navigation: Navigation) -> SatelliteStates:
         self._refresh(epoch.time, navigation)
-        channels = epoch.channel.tolist()
-        try:
-            rows = [self._rows[channel] for channel in channels]
-        except KeyError:
-            self._note_generations(channels)
-            rows = [self._rows[c] if c in self._rows else self._add_row(c) for c in channels]
-        table = np.array(rows).reshape(len(rows), 6 + _NO_POLYNOMIAL.size)
+        table = self._table_of(epoch.channel.tolist())
         use, delay_m, sigma_m, version, group, nominal_hz = table[:, :6].T
-        polynomials = table[:, 6:].reshape(len(rows), *_NO_POLYNOMIAL.shape)
+        polynomials = table[:, 6:].reshape(len(table), *_NO_POLYNOMIAL.shape)
 
         has_code = _has_code(epoch.pseudorange_m)
         pseudorange_m = np.where(has_code, epoch.pseudorange_m, np.nan)
@@ -102,6 +98,16 @@ class Satellites:
             version=version,
             clock_group=group.astype(np.int64),
         )
+
+    def _table_of(self, channels: list[int]) -> Floats:
+        if not self._rows or channels != self._channels:
+            try:
+                rows = [self._rows[channel] for channel in channels]
+            except KeyError:
+                self._note_generations(channels)
+                rows = [self._rows[c] if c in self._rows else self._add_row(c) for c in channels]
+            self._channels, self._table = channels, np.array(rows).reshape(len(rows), 6 + _NO_POLYNOMIAL.size)
+        return self._table
 
     def _refresh(self, time: GpsTime, navigation: Navigation) -> None:
         # A fixed grid, so that the result does not depend on where a replay starts.
