@@ -31,6 +31,8 @@ _DECORRELATION_M = 400_000.0
 _OTHER_CODE_SIGMA_M = 0.4
 # Each make of receiver delays GLONASS's frequencies in its own way.
 _GLONASS_SIGMA_M = 1.0
+# The error of a signal that the base lacks stays while noise averages down, so it counts as this much larger.
+_LASTING_FACTOR = 2.0
 _ENCRYPTED = b"WPYDN"
 # A signal counts as corrected while less than this share of its error is left.
 _CORRECTED_BELOW = 0.5
@@ -113,7 +115,7 @@ class BaseStation:
         # Beside corrected signals, any other is off by what they were, such as the error of the base's place.
         corrected = weight > 0
         usual_m2 = float(error_m @ error_m) / max(int(corrected.sum()), 1)
-        apart = weight.max(initial=0.0) - weight
+        apart = _LASTING_FACTOR * (weight.max(initial=0.0) - weight)
         before_m, drift_m = self._taken_so_far_m(epoch, rate_mps)
         self._last, self._taken_m = epoch, np.array([error_m, drift_m])
         return replace(
