@@ -9,7 +9,7 @@ from cmts_ros.gnss.arrays import Bools, Floats
 
 # Degrees of freedom of the Student laws: the fewer, the sooner a large residual is disbelieved. Reflections
 # make a range far too long often, and far too short seldom.
-_LONG_DOF, _SHORT_DOF = 3.0, 6.0
+_LONG_DOF, _SHORT_DOF = 3.0, 4.0
 _MOTION_DOF = 1.5
 
 

@@ -2,7 +2,7 @@
 
 A direct signal is off by a metre or two either way. On top of that comes a reflection, which nearly always
 lengthens the range. The detector sizes that without a position, and this adds what needs one. The figures
-are the maximum-likelihood fit to the drives' true errors, rounded.
+started from the maximum-likelihood fit to the drives' true errors, and were adjusted for the best fixes.
 """
 
 import math
@@ -23,16 +23,14 @@ _IONOSPHERE_SHARE = 0.1
 
 # A reflection's scale at the horizon, from the detector's mean error. The power is above one because a small
 # mean is owed to rare reflections, which the law's tails cover. Toward the zenith, walls reflect less.
-_REFLECTION_SHARE, _REFLECTION_POWER, _LOWNESS = 0.5, 1.5, 0.5
+_REFLECTION_SHARE, _REFLECTION_POWER, _LOWNESS = 0.55, 1.5, 0.6
 # Mixed with the direct signal, a reflection can also shorten the range, though by less.
-_SHORT_SHARE = 0.45
+_SHORT_SHARE = 0.4
 
 # On a clean signal. A reflection comes from another direction, so its Doppler errs with the speed.
 _RATE_SIGMA_MPS = 0.025
-_RATE_SIGMA_PER_SPEED = 0.0075
-_CARRIER_SIGMA_MPSQRTS = 0.008
-# What disturbs a code disturbs its Doppler and carrier nearly in proportion.
-_MOTION_POWER = 0.8
+_RATE_SIGMA_PER_SPEED = 0.006
+_CARRIER_SIGMA_MPSQRTS = 0.006
 
 
 @dataclass(frozen=True)
@@ -66,7 +64,7 @@ def error_scales(inputs: Inputs, sight: LinesOfSight, rows: Ints) -> ErrorScales
         reflection_m=_REFLECTION_SHARE
         * error_m**_REFLECTION_POWER
         * np.exp(_LOWNESS * sight.gradient[rows, 2]),
-        motion_factor=(1 + error_m) ** _MOTION_POWER,
+        motion_factor=1 + error_m,  # what disturbs a code disturbs its Doppler and carrier in proportion
         cleared=np.zeros(len(rows), bool) if flags is None else flags.source[rows] == int(Source.CARRIER),
     )
 

@@ -66,8 +66,8 @@ class Sweeps:
         for _ in self._forward():
             pass
         self._backward()
+        inflation = CovarianceInflation()
         for keyframes, batch, fit in self._forward():
-            inflation = CovarianceInflation()
             pulls_per_m = fit.weight_per_m2 * fit.residual_m
             for frame, matrix, pull_per_m in zip(keyframes, fit.evidence.matrix, pulls_per_m, strict=True):
                 inflation.observe(
