@@ -18,7 +18,7 @@ from cmts_ros.positioning.measurements.error_laws import MotionErrors, RangeErro
 from cmts_ros.positioning.measurements.line_of_sight import LinesOfSight
 
 # Noise and near multipath of a direct signal, and the share of the ionosphere that no smooth model gets.
-_DIRECT_SIGMA_M = 0.8
+_DIRECT_SIGMA_M = 0.7
 _IONOSPHERE_SHARE = 0.1
 
 # A reflection's scale at the horizon, from the detector's mean error. The power is above one because a small
