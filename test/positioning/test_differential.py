@@ -173,12 +173,15 @@ def test_real_pair(data, caplog, rover_folder, base_file, most_rms_m):
         path for path in (data / rover_folder).iterdir() if path.suffix in (".obs", ".nav") and path != base
     ]
     position = (base.parent / "base-position.csv").read_text().split()[1]
-    detector, positioner = Detector(), Positioner()
-    scorer = Scorer(read_truth(data / rover_folder / "truth.csv"))
-    for epoch, navigation in read(*files, base=base, base_position=position):
+    detector, positioner, plain = Detector(), Positioner(), Positioner(PositioningSettings(mode="plain"))
+    scorer, plain_scorer = (Scorer(read_truth(data / rover_folder / "truth.csv")) for _ in range(2))
+    for index, (epoch, navigation) in enumerate(read(*files, base=base, base_position=position)):
+        if index < 20:
+            plain_scorer.add(plain.update(epoch, navigation))
         scorer.add(positioner.update(epoch, navigation, detector.update(epoch)))
     score = scorer.score()
     assert score.rms_m < most_rms_m and score.availability == 1
     assert not [text for text in warnings(caplog) if "base station" in text]
     if "nagoya" in rover_folder:
         assert score.ellipse_held >= 0.92 and score.ellipse_axis_m <= 1.2
+        assert plain_scorer.score().rms_m < most_rms_m  # with one clock for both of BeiDou's generations

@@ -9,7 +9,7 @@ import pytest
 from support.base_station import BASE, BASE_M, ROVER, observed
 from support.records import warnings
 
-from cmts_ros import Detector, Positioner, PositioningSettings, Status, read, simulation
+from cmts_ros import Detector, Note, Positioner, PositioningSettings, Status, read, simulation
 from cmts_ros.gnss.corrections import BaseEpoch, amended
 from cmts_ros.gnss.frames import ecef_from_geodetic, geodetic_from_ecef
 from cmts_ros.gnss.records import ReceiverFix, Rtk
@@ -122,6 +122,7 @@ def test_end_of_a_false_fix_is_no_jump(steps, refused):
             sight=SimpleNamespace(to_enu=to_enu),
             position_m=lambda: BASE_M,
             covariance_m2=9 * np.eye(3),
+            notes=Note(0),
         )
         time = ROVER.start.plus(second)
         taken.append(

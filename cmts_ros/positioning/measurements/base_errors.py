@@ -11,6 +11,7 @@ from cmts_ros.gnss.corrections import BASE_REACH_S
 from cmts_ros.gnss.epoch import Epoch
 from cmts_ros.gnss.navigation import Navigation
 from cmts_ros.gnss.robust import median
+from cmts_ros.positioning.measurements.delays import band_of, system_of
 from cmts_ros.positioning.measurements.line_of_sight import (
     LinesOfSight,
     ionosphere_coefficients,
@@ -88,7 +89,8 @@ class BaseErrors:
 
         table = Alignment(self.channel, channel).carry(self._table).copy()
         _follow_carriers(table, sight.carrier_m[seen], interval_s)
-        table[_GROUP] = states.clock_group[seen]
+        # What parts BeiDou's two generations is mostly the satellites' doing, so it stays in their errors.
+        table[_GROUP] = 10 * system_of(states.clock_group[seen]) + band_of(states.clock_group[seen])
         sigma_m = _CODE_SIGMA_M / np.sqrt(-sight.gradient[seen, 2])
         _smooth_codes(table, sight.code_m[seen], sigma_m, flagged[seen], interval_s)
 
