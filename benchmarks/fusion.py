@@ -20,7 +20,7 @@ from common import print_table
 from recordings import paths, truth_path
 from scipy.ndimage import median_filter
 
-from cmts_ros import Detector, Odometry, Positioner, PositioningSettings, Solution, read, simulation
+from cmts_ros import Detector, Odometry, Positioner, PositioningSettings, Smoother, Solution, read, simulation
 from cmts_ros.cli.odometry import OdometryFeed
 from cmts_ros.gnss.arrays import Floats
 from cmts_ros.gnss.frames import enu_rotation, geodetic_from_ecef
@@ -52,12 +52,20 @@ class Berlin:
         self.axes = enu_rotation(lat_rad, lon_rad)
         self.track_m = (self.truth.position_ecef_m - self.truth.position_ecef_m[0]) @ self.axes[:2].T
 
-    def solve(self, odometry: Sequence[Odometry], outage_s: float = math.inf) -> list[Solution]:
+    def solve(
+        self,
+        odometry: Sequence[Odometry],
+        outage_s: float = math.inf,
+        *,
+        from_s: float = 0.0,
+        positioner: Positioner | None = None,
+    ) -> list[Solution]:
         """With an outage, the epochs stop at its start, and the run at its end."""
         until = [sample for sample in odometry if sample.time - self.start < outage_s + _OUTAGE_S + 0.1]
-        positioner, feed, solutions = Positioner(), OdometryFeed(iter(until), self.table, False), []
+        feed = OdometryFeed(iter(until), self.table, False)
+        positioner, solutions = positioner or Positioner(), []
         for epoch, navigation, flags in self.epochs:
-            if epoch.time - self.start < outage_s:
+            if from_s <= epoch.time - self.start < outage_s:
                 solutions += [
                     *feed.before(epoch.time, positioner),
                     positioner.update(epoch, navigation, flags),
@@ -108,6 +116,7 @@ def _outages(berlin: Berlin) -> None:
                 f"{inside.good_availability:.1%}",
                 _rms(berlin.heading_errors_deg(*_headings(whole))),
                 _rms(berlin.heading_errors_deg(*_headings(whole), rows=1)),
+                f"{np.nanmedian([each.heading_sigma_deg for each in whole]):.2f}",
                 f"{berlin.score(whole).rms_m:.2f}",
             ]
         )
@@ -118,10 +127,25 @@ def _outages(berlin: Berlin) -> None:
         "Fit to fuse during outages",
         "Heading against the truth's course, RMS (°)",
         "The same with the truth's steps left in (°)",
-        f"Whole drive, RMS (m); {berlin.score(berlin.solve([])).rms_m:.2f} without odometry",
+        "Median of the heading's own sigma (°)",
+        "Whole drive, RMS (m)",
     ]
     header = ["", "As recorded", "With 3% of scale and 0.5°/s of bias"]
     print_table("Outages of 30 s", header, list(zip(labels, *columns, strict=True)))
+
+
+def _with_signals(berlin: Berlin) -> None:
+    """One run's RMS is mostly the luck of its first minute, so the drive is also begun at other places."""
+    columns, starts_s = [], np.arange(0.0, berlin.end - berlin.start - _FIRST_OUTAGE_S, _OUTAGES_APART_S)
+    for odometry in ([], berlin.odometry):
+        rms_m = [berlin.score(berlin.solve(odometry, from_s=start_s)).rms_m for start_s in starts_s]
+        with Smoother() as smoother:
+            berlin.solve(odometry, positioner=smoother)
+            smoothed = berlin.score([solution for *_, solution in smoother.smoothed()])
+        columns.append([f"{value_m:.2f}" for value_m in (rms_m[0], np.mean(rms_m), smoothed.rms_m)])
+    labels = ["Whole drive", f"Mean of {len(starts_s)} runs to the end, begun 20 s apart", "Smoothed"]
+    header = ["RMS (m)", "Without odometry", "With"]
+    print_table("While the signals last", header, list(zip(labels, *columns, strict=True)))
 
 
 def _faults(berlin: Berlin) -> None:
@@ -145,7 +169,7 @@ def _faults(berlin: Berlin) -> None:
     rows = []
     for label, change in changes.items():
         solutions = berlin.solve(berlin.altered(change))
-        kinds = [(re.split("[,:;]", each.odometry_fault)[0], each.time) for each in solutions]
+        kinds = [(re.sub(r" [\d.]+ s|[,:;].*", "", each.odometry_fault), each.time) for each in solutions]
         warning = "none"
         for kind, _ in Counter(kind for kind, _ in kinds if kind).most_common(1):
             warning = f"{kind}, at {next(time for each, time in kinds if each == kind) - berlin.start:.0f} s"
@@ -234,6 +258,7 @@ def main() -> None:
     berlin = Berlin()
     if not options.ros:
         _outages(berlin)
+        _with_signals(berlin)
         _faults(berlin)
         _slow_robot()
         return

@@ -31,6 +31,7 @@ class MapTransform:
         self._poses: deque[tuple[int, Any]] = deque(maxlen=_KEPT_POSES)
         self._shift_m, self._sent_ns = 0j, 0
         self._turn: complex | None = None
+        self._lacks_yaw = False  # though there is a fix
         self.trouble = ""
 
     def add(self, message: Any) -> None:
@@ -42,7 +43,8 @@ class MapTransform:
         if child in ("", self._frame_id):
             self.trouble = f"no transform: the odometry's frame_id is {child!r}; make it `odom`"
             return
-        at_ns, self.trouble = stamp_ns(message.header), ""
+        at_ns = stamp_ns(message.header)
+        self.trouble = "no transform yet: drive a few metres, to find the heading" * self._lacks_yaw
         if self._poses and at_ns < self._poses[-1][0] - _REACH_NS:
             self._poses.clear()  # a bag has looped
             self._turn = None
@@ -62,6 +64,7 @@ class MapTransform:
         place_m, facing = pose
         if yaw_rad is not None:
             self._turn = cmath.rect(1.0, yaw_rad) / facing
+        self._lacks_yaw = self._turn is None
         if self._turn is not None:
             self._shift_m = antenna_m - self._turn * (place_m + facing * arm_m)
 

@@ -100,7 +100,7 @@ def track_chart(columns: Sequence[Column], truth: Truth | None) -> Chart | None:
     nowhere_m = np.full(3, np.nan)
     tracks_m = {
         name: np.array([column.positions_m.get(name, nowhere_m) for column in columns])
-        for name in ("fix", "forward", "plain")
+        for name in ("fix", "forward", "plain", "reckoned")
         if any(name in column.positions_m for column in columns)
     }
     if not tracks_m:

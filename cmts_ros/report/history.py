@@ -12,7 +12,7 @@ from cmts_ros.detection.flags import Flags, State
 from cmts_ros.gnss.arrays import Floats, Ints
 from cmts_ros.gnss.epoch import Epoch
 from cmts_ros.gnss.time import GpsTime
-from cmts_ros.positioning.solution import Solution
+from cmts_ros.positioning.solution import Note, Solution
 from cmts_ros.positioning.verdicts import Verdict
 
 # More than a screen has pixels across, and few enough to keep the page small.
@@ -96,6 +96,8 @@ class History:
     def add(self, epoch: Epoch, flags: Flags | None, solutions: Mapping[str, Solution]) -> None:
         """`solutions` are by track: `plain`, and for a run that solves, `fix` and perhaps `forward`."""
         self._advance(epoch.time)
+        if "fix" in solutions and Note.DEAD_RECKONING in solutions["fix"].notes:
+            solutions = {**solutions, "reckoned": solutions["fix"]}
         self._append(
             Column(
                 time_s=self._time_s,

@@ -1,6 +1,8 @@
 """`cmts solve` with odometry, from a table and from a bag."""
 
+import json
 import math
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -51,9 +53,12 @@ def test_table_gives_a_heading_and_fixes_after_the_last_epoch(scene, tmp_path, c
     table.write_text(
         (scene / "odometry.csv").read_text() + f"{SCENE.start.week},{SCENE.start.tow_s + 29.6},8,0\n"
     )
-    status, out, err = cmts(capsys, "solve", log, "--odometry", table, "-o", tmp_path / "a.csv")
+    outputs = "-o", tmp_path / "a.csv", "--report", tmp_path / "a.html"
+    status, out, err = cmts(capsys, "solve", log, "--odometry", table, *outputs)
     assert (status, err) == (0, "")
     assert "10 are by dead reckoning" in out
+    east_m = json.loads(re.search(r'"reckoned":\[(\[.*?\])', (tmp_path / "a.html").read_text())[1])
+    assert [each is None for each in east_m] == [True] * 20 + [False] * 10
     # The yaw rate may be the wheels', whose scale no bend before the tunnel has told.
     assert_ends_heading_north(csv_rows(tmp_path / "a.csv"), within_deg=27)
 

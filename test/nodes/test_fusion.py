@@ -105,6 +105,7 @@ def test_wheels_carry_the_map_to_odom_transform_through_a_tunnel(tmp_path, file,
     heard = play(tmp_path, *robot, scene=replace(SCENE, tunnels_s=((11.0, 20.0),)), file=file)
     assert_follows_the_base(launched.poses_by_tf(heard))
     assert_follows_the_base(heard["odometry"], within_m=0.5)
+    assert any("drive a few" in text for text in launched.complaints(heard, 1)) == ("tf" in argument)
 
 
 @pytest.mark.parametrize(

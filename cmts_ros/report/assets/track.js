@@ -84,6 +84,7 @@ function drawTrack(track) {
     path("plain", 0.6, { mode: "lines+markers", marker: { size: 2 }, opacity: 0.7 }),
     data.withVerdicts && raysAlongTrack(track),
     badDots(track),
+    path("reckoned", 9, { name: "dead reckoning", opacity: 0.45 }),
     path("forward", 1.3),
     path("fix", 1.5),
     path("truth", 1, {
