@@ -24,14 +24,14 @@ VELOCITY, HORIZONTAL_STEP = slice(RATE.start, RATE.start + 2), slice(STEP.start,
 _POSITION = slice(PLACE.start, PLACE.start + 2)
 
 # The yaw's random walk, with time and with the angle turned, and what a gap of a second between samples adds.
-_YAW_RAD2PS, _YAW_RAD2PRAD, _YAW_GAP_RAD = 0.001**2, 0.005**2, 0.02
+_YAW_RAD2PS, _YAW_RAD2PRAD, _YAW_GAP_RAD = 0.002**2, 0.005**2, 0.02
 # How fast a vehicle may be turning when no gyro says.
 UNSEEN_TURN_RADPS = 0.4
 # However it has turned, this share of its squared speed is sideways on average.
 _ANY_COURSE_RAD2 = 0.5
 
 # The step's random walk: tyres creep with the distance and scrub in a turn, and a standing vehicle rocks.
-_STEP_M2PM, _STEP_M2PRAD, _STEP_M2PS = 0.04**2, 0.05**2, 0.003**2
+_STEP_M2PM, _STEP_M2PRAD, _STEP_M2PS = 0.03**2, 0.05**2, 0.003**2
 # The velocity's error, which lasts about this long: the body sways, and the wheels' counts are coarse.
 _VELOCITY_MPS, _VELOCITY_SHARE, _VELOCITY_CORRELATION_S = 0.03, 0.015, 1.0
 _VELOCITY_GAP_MPS2 = 0.2
