@@ -1,10 +1,12 @@
 """The `cmts` command. Each subcommand is a module with `add_arguments(parser)` and `run(arguments)`."""
 
 import argparse
+import gc
 import logging
 import os
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from importlib import import_module
 from typing import NoReturn
 
@@ -37,13 +39,25 @@ def _parse(argv: Sequence[str]) -> argparse.Namespace:
     return parser.parse_args(argv)
 
 
+@contextmanager
+def _importing(*, is_own_process: bool) -> Iterator[None]:
+    """What is imported lasts, so the garbage collector need not go through it, now or later."""
+    if is_own_process:
+        gc.disable()
+    yield
+    if is_own_process:
+        gc.freeze()
+        gc.enable()
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command. The exit status is 0 for success and 2 for bad usage or input."""
     # On matrices this small, BLAS threads cost more than they give. This must precede NumPy's import.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    from cmts_ros.gnss.errors import InputError
+    with _importing(is_own_process=argv is None):
+        from cmts_ros.gnss.errors import InputError
 
-    arguments = _parse(list(sys.argv[1:] if argv is None else argv))
+        arguments = _parse(list(sys.argv[1:] if argv is None else argv))
     handler = logging.StreamHandler()
     handler.setFormatter(logging.Formatter("cmts: warning: %(message)s"))
     logger = logging.getLogger("cmts_ros")

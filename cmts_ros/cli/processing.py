@@ -9,6 +9,7 @@ from contextlib import ExitStack, closing
 from dataclasses import dataclass
 from datetime import date
 from functools import partial
+from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
 
@@ -40,6 +41,9 @@ from cmts_ros.results import (
     open_text,
     read_truth,
 )
+
+# Solving and writing are both quicker in long turns, in which their code stays in the processor's cache.
+_BATCH_STEPS = 32
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -83,8 +87,10 @@ def process(job: Job) -> None:
             steps = _smoothed(job, detector)
         else:
             steps = _forward(job, detector, Positioner(job.positioning) if job.positioning else None)
-        for step in stack.enter_context(closing(steps)):
-            results.add(*step)
+        stack.enter_context(closing(steps))
+        while batch := list(islice(steps, _BATCH_STEPS)):
+            for step in batch:
+                results.add(*step)
         rows = results.finish()
     _print_summary(job, rows)
 

@@ -99,11 +99,13 @@ def _received(pipe: BinaryIO, progress: Progress | None) -> Generator[Any, None,
 
 def _serve(produce: Producer[Any], pipe: BinaryIO) -> NoReturn:
     batch: list[object] = []
+    size = 2  # at first, while the other process has nothing to do
 
     def send(message: object) -> None:
+        nonlocal size
         batch.append(message)
-        if len(batch) >= _BATCH_MESSAGES or isinstance(message, logging.LogRecord | _Ended):
-            whole, batch[:] = batch.copy(), []
+        if len(batch) >= size or isinstance(message, logging.LogRecord | _Ended):
+            whole, batch[:], size = batch.copy(), [], min(size + 2, _BATCH_MESSAGES)
             pipe.write(pickled(whole))
             pipe.flush()
 

@@ -33,7 +33,7 @@ def with_position(inputs: Inputs, estimate: Estimate, settings: PositioningSetti
             sight,
         )
     lat_rad, lon_rad, height_m = geodetic_from_ecef(position_m)
-    used = np.flatnonzero(estimate.use <= int(Use.SUSPECT_KEPT))
+    used = (estimate.use <= int(Use.SUSPECT_KEPT)).nonzero()[0]
     status, detail = _status(estimate, sigma_m, settings)
     hdop, vdop = _dilution(inputs, sight, used)
     signals = _signals(inputs, sight, estimate.use, estimate)
@@ -106,7 +106,7 @@ def _status(estimate: Estimate, sigma_m: float, settings: PositioningSettings) -
         if sigma_m > settings.max_sigma_m:
             return Status.POOR, f"dead reckoning has a standard deviation above {settings.max_sigma_m:g} m"
         return Status.DEGRADED if estimate.spare > 0 else Status.POOR, "dead reckoning"
-    if not (estimate.sight.use == int(Use.USED)).any():
+    if Use.USED not in estimate.sight.use.tolist():
         return Status.COASTING, "no usable signal; the position is predicted"
     if sigma_m > settings.max_sigma_m:
         return Status.POOR, f"the horizontal standard deviation is above {settings.max_sigma_m:g} m"

@@ -68,7 +68,7 @@ class Positioner:
     ) -> Solution:
         """Solve one epoch with the detector's flags for it. Without them it goes on, and says so."""
         if flags is not None and (
-            flags.time != epoch.time or not np.array_equal(flags.channel, epoch.channel)
+            flags.time != epoch.time or flags.channel.tolist() != epoch.channel.tolist()
         ):
             raise ValueError("the flags belong to another epoch")
         if epoch is not self._missing.made:

@@ -11,7 +11,6 @@ from enum import Enum, auto
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from cmts_ros.formats.android import is_gnss_log, read_gnss_log
 from cmts_ros.formats.common.skipped import Skipped
 from cmts_ros.formats.common.text import Lines, single_byte
 from cmts_ros.formats.common.unpack import Member, members, peek
@@ -103,6 +102,8 @@ class Source:
             if self.format is Format.RINEX_NAVIGATION:
                 yield from parse_navigation(Lines(self.name, chunks), skipped)
             elif self.format is Format.GNSS_LOGGER:
+                from cmts_ros.formats.android import read_gnss_log
+
                 yield from read_gnss_log(Lines(self.name, chunks), hints.glonass_channels, skipped)
             else:
                 lines = Lines(self.name, chunks)
@@ -158,6 +159,8 @@ def _identify(member: Member) -> Source | str:
         head = b"".join(single_byte(iter([raw_head[: 2 * _HEAD_BYTES]])))
         if version := next(filter(None, map(Version.parse, head.replace(b"\0", b"").splitlines())), None):
             return _identify_rinex(member, version, b"CRINEX VERS" in head)
+        from cmts_ros.formats.android import is_gnss_log
+
         if is_gnss_log(head):
             return Source(member.name, Format.GNSS_LOGGER, member)
         mistake = next(

@@ -7,10 +7,6 @@ from typing import cast
 from cmts_ros.gnss.errors import InputError
 from cmts_ros.recordings.bags.paths import is_bag
 from cmts_ros.results.truth import Truth
-from cmts_ros.results.truth_sources.bag import read_bag
-from cmts_ros.results.truth_sources.nmea import is_nmea, read_nmea
-from cmts_ros.results.truth_sources.rows import Rows
-from cmts_ros.results.truth_sources.table import read_table
 
 # Enough for a sentence to show, even among a receiver's binary messages.
 _HEAD_BYTES = 2**16
@@ -18,6 +14,12 @@ _HEAD_BYTES = 2**16
 
 def read_truth(path: Path | str) -> Truth:
     """Read reference positions: a table, an RTKLIB solution, NMEA, or a bag's NavSatFix as `BAG[/TOPIC]`."""
+    # Only a run with truth pays for these imports.
+    from cmts_ros.results.truth_sources.bag import read_bag
+    from cmts_ros.results.truth_sources.nmea import is_nmea, read_nmea
+    from cmts_ros.results.truth_sources.rows import Rows
+    from cmts_ros.results.truth_sources.table import read_table
+
     path = Path(path)
     rows = Rows(path)
     if is_bag(path):

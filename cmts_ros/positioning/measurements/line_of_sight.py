@@ -45,8 +45,8 @@ class LinesOfSight:
         """The delay's change per unit of the model's scale, and of its slopes over 1000 km east and north."""
         # Where the signal pierces a shell 350 km up; the constant stands for the Earth's curvature.
         reach = -0.35 / np.sqrt(self.gradient[:, 2:] ** 2 + 0.05)
-        shapes = np.ones_like(self.gradient)
-        shapes[:, 1:] = self.gradient[:, :2] * reach
+        shapes = np.empty(self.gradient.shape)
+        shapes[:, 0], shapes[:, 1:] = 1.0, self.gradient[:, :2] * reach
         return shapes * self.ionosphere_m[:, None]
 
     def position_m(self, offset_m: Floats) -> Floats:

@@ -1,5 +1,6 @@
 """Weighted least squares for one epoch, with a clock for each system."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -55,8 +56,10 @@ def dilution(satellite: Ints, gradient: Floats, clock_group: Ints) -> tuple[floa
     first = np.ones(len(satellite), dtype=bool)
     first[1:] = satellite[1:] != satellite[:-1]
     design = with_clocks(gradient[first], clock_group[first])
-    east, north, up = np.linalg.inv(design.T @ design + VAGUE_PER_M2 * np.eye(design.shape[1])).diagonal()[:3]
-    return float(np.sqrt(abs(east + north))), float(np.sqrt(abs(up)))
+    normal = design.T.dot(design)
+    normal.flat[:: len(normal) + 1] += VAGUE_PER_M2
+    east, north, up = np.linalg.inv(normal).diagonal().tolist()[:3]
+    return math.sqrt(abs(east + north)), math.sqrt(abs(up))
 
 
 def coarse_position_m(satellites: SatelliteStates, usable: Bools) -> Floats | None:
@@ -93,6 +96,4 @@ def coarse_position_m(satellites: SatelliteStates, usable: Bools) -> Floats | No
 
 
 def is_near_earth(position_m: Floats) -> bool:
-    return (
-        _HEIGHT_LIMITS_M[0] < float(np.sqrt(position_m @ position_m)) - WGS84_RADIUS_M < _HEIGHT_LIMITS_M[1]
-    )
+    return _HEIGHT_LIMITS_M[0] < math.hypot(*position_m.tolist()) - WGS84_RADIUS_M < _HEIGHT_LIMITS_M[1]
