@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cmts_ros.gnss.arrays import Bools, Floats, Ints
+from cmts_ros.gnss.arrays import Bools, Floats, Ints, inverse
 from cmts_ros.gnss.constants import WGS84_RADIUS_M
 from cmts_ros.gnss.robust import median
 from cmts_ros.positioning.measurements.delays import system_of
@@ -58,7 +58,7 @@ def dilution(satellite: Ints, gradient: Floats, clock_group: Ints) -> tuple[floa
     design = with_clocks(gradient[first], clock_group[first])
     normal = design.T.dot(design)
     normal.flat[:: len(normal) + 1] += VAGUE_PER_M2
-    east, north, up = np.linalg.inv(normal).diagonal().tolist()[:3]
+    east, north, up = inverse(normal).diagonal().tolist()[:3]
     return math.sqrt(abs(east + north)), math.sqrt(abs(up))
 
 
