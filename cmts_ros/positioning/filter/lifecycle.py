@@ -9,6 +9,7 @@ from cmts_ros.gnss.time import GpsTime
 from cmts_ros.positioning.estimate import Estimate, Inputs, NoFix
 from cmts_ros.positioning.filter.aiding import Aiding
 from cmts_ros.positioning.filter.contradiction import DECISION_S
+from cmts_ros.positioning.filter.ranging import FIRST_SHARE
 from cmts_ros.positioning.filter.track import Track, single_epoch
 from cmts_ros.positioning.integrity import long_sigma_m
 from cmts_ros.positioning.snapshot.coarse import shortage
@@ -36,10 +37,10 @@ class Filter:
             return single_epoch(inputs)[1]
         self.track = None  # stays so if this epoch ends in an error
         if track is None or time - track.time < 0:
-            return self._adopt(*single_epoch(inputs))
+            return self._start(inputs)
         track.predict(time)
         if long_sigma_m(track.state.covariance) > _LOST_SIGMA_M or not is_near_earth(track.state.origin_m):
-            return self._adopt(*single_epoch(inputs))
+            return self._start(inputs)
 
         sight = inputs.sight_from(track.state.origin_m)
         estimate = track.correct(inputs, sight, self.aiding)
@@ -49,7 +50,7 @@ class Filter:
             not fed and int(Use.USED) in inputs.satellites.use
         ):
             with suppress(NoFix):
-                return self._adopt(*single_epoch(inputs))
+                return self._start(inputs)
         if fed or estimate.reckoned:
             self._fed = time
         elif time - self._fed > self._max_coast_s:
@@ -71,6 +72,7 @@ class Filter:
         covariance_m2 = estimate.covariance_m2 + chance * np.outer(apart_m, apart_m)
         return replace(estimate, covariance_m2=covariance_m2, notes=estimate.notes | Note.FAULT_NOT_ISOLATED)
 
-    def _adopt(self, track: Track, estimate: Estimate) -> Estimate:
+    def _start(self, inputs: Inputs) -> Estimate:
+        track, estimate = single_epoch(inputs, FIRST_SHARE)
         self.track, self._fed, self._confirmed = track, track.time, None
         return self._qualified(track, replace(estimate, notes=estimate.notes | Note.RESTARTED))

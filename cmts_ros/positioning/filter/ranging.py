@@ -17,8 +17,8 @@ from cmts_ros.positioning.verdicts import HARMFUL_M
 
 # Just short of a second, because receivers' clocks are not exact. Faster epochs repeat the same errors.
 _KEYFRAME_S = 0.95
-# A first epoch can choose the ranges that happen to agree, so it counts for this much of an independent one.
-_FIRST_SHARE = 0.2
+# A first epoch shares its errors with those that will follow, and so counts for about as little as they do.
+FIRST_SHARE = 0.2
 # Dead reckoning that may be off by a harmful error cannot tie two epochs' ranges together.
 _BREAK_M = HARMFUL_M
 
@@ -86,7 +86,7 @@ class Ranging:
 
         if self._window is None or self.drift_m2[:2].max() > _BREAK_M**2:
             self._window, self._inflation = Window(self._marginal(seen)), CovarianceInflation()
-            self._share, share, self.searched_s = 0.0, _FIRST_SHARE, 0.0
+            self._share, share, self.searched_s = 0.0, max(share, FIRST_SHARE), 0.0
         elif self._is_loosened:
             self._window = Window(self._marginal(seen))
         self._is_loosened = False

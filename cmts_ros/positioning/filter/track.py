@@ -44,7 +44,8 @@ _MOTION = np.arange(RATE.start, STEP.stop)
 
 
 class Track:
-    def __init__(self, sight: LinesOfSight, time: GpsTime) -> None:
+    def __init__(self, sight: LinesOfSight, time: GpsTime, first_share: float) -> None:
+        self._first_share = first_share
         self.state = State(sight.origin_m, sight.to_enu)
         self.time = time
         self.ranging = Ranging(self.state)
@@ -153,6 +154,8 @@ class Track:
         return errors.sigma[:count]
 
     def _code_independent_share(self) -> float:
+        if not self._interval_s:
+            return self._first_share
         speed_mps = self._speed_mps()
         self._standing_s = self._standing_s + self._interval_s if speed_mps < _STANDING_MPS else 0.0
         if self._standing_s:
@@ -200,7 +203,8 @@ def _drop_if_absurd(innovation_mps: Floats) -> None:
         innovation_mps[:] = np.nan
 
 
-def single_epoch(inputs: Inputs) -> tuple[Track, Estimate]:
+def single_epoch(inputs: Inputs, share: float = 1.0) -> tuple[Track, Estimate]:
+    """`share` is what the ranges count for, which is less than all if the track is to go on."""
     sight = coarse_sight(inputs)
-    track = Track(sight, inputs.epoch.time)
+    track = Track(sight, inputs.epoch.time, share)
     return track, track.correct(inputs, sight)
