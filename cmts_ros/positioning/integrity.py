@@ -12,7 +12,7 @@ _FORMAL_FACTOR = 1.4
 # Some errors stay with a satellite, and never average out. Of the variance that they give one epoch's fix,
 # the residuals show only a fifth, since the fix itself takes up the rest.
 _UNSEEN_FACTOR = 5.0
-_MOST_LASTING = 1.3
+_MOST_LASTING = 1.6
 # The time over which the satellites' geometry and residuals are remembered.
 _MEMORY_S = 60.0
 # Orbits and the atmosphere bend all ranges together, which moves a fix by at least this many times a range's
@@ -34,7 +34,7 @@ class LastingErrors:
 
     satellite: Ints  # of each range
     sigma_m: float  # of orbit and clock, for the ranges that count most
-    bands: float  # the signals of one satellite, which share their errors
+    bands: float  # how many signals share an error: a satellite's, but only in part, so at most two
 
     @classmethod
     def of(cls, weight_per_m2: Floats, sigma_m: Floats, satellite: Ints) -> "LastingErrors":
@@ -43,7 +43,7 @@ class LastingErrors:
         return cls(
             satellite,
             math.sqrt(total_per_m2 / (weight_per_m2 @ sigma_m**-2)),
-            total_per_m2 / (weight_per_m2 @ (1 / bands)),
+            min(total_per_m2 / (weight_per_m2 @ (1 / bands)), 2.0),
         )
 
 
@@ -74,7 +74,7 @@ class CovarianceInflation:
         slots = [
             self._slot.setdefault(satellite, len(self._slot)) for satellite in lasting.satellite.tolist()
         ]
-        pull_per_m = np.bincount(slots, pull_per_m, len(self._slot))
+        pull_per_m = np.bincount(slots, pull_per_m, len(self._slot)).astype(float, copy=False)
         self._square_per_m2 += gain * (float(pull_per_m @ pull_per_m) - self._square_per_m2)
         pull_per_m *= gain
         pull_per_m[: len(self._pull_per_m)] += (1 - gain) * self._pull_per_m

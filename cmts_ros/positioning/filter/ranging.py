@@ -85,8 +85,11 @@ class Ranging:
         reckoned_m = state.mean[:3] - self.corrected_m
 
         if self._window is None or self.drift_m2[:2].max() > _BREAK_M**2:
+            # Where epochs are so far apart that each is a window, waiting for more settles nothing.
+            if self._window is None or len(self._window.keyframes) > 1:
+                self.searched_s = 0.0
             self._window, self._inflation = Window(self._marginal(seen)), CovarianceInflation()
-            self._share, share, self.searched_s = 0.0, max(share, FIRST_SHARE), 0.0
+            self._share, share = 0.0, max(share, FIRST_SHARE)
         elif self._is_loosened:
             self._window = Window(self._marginal(seen))
         self._is_loosened = False
