@@ -19,41 +19,70 @@ from recordings import paths
 
 REPEATS = 5
 CMTS = [sys.executable, "-m", "cmts_ros.cli"]
+# The command, and then the peak memory of its two processes in MB. What they share counts twice.
+WITH_MEMORY = """
+import resource, sys
+from cmts_ros.cli import main
+status = main()
+both = resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN
+print(sum(resource.getrusage(who).ru_maxrss for who in both) // 1000)
+sys.exit(status)
+"""
 
 
-def process(command: list[str]) -> tuple[float, float]:
-    """The whole process's time in seconds, and its peak memory in MB."""
+def process(command: list[str]) -> tuple[float, str]:
+    """The whole process's time in seconds, and what it printed."""
     started_s = time.perf_counter()
-    child = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
-    _, status, usage = os.wait4(child.pid, 0)
-    if status:
+    done = subprocess.run(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True, check=False)
+    if done.returncode:
         raise SystemExit(f"failed: {' '.join(command)}")
-    return time.perf_counter() - started_s, usage.ru_maxrss / 1000
+    return time.perf_counter() - started_s, done.stdout
+
+
+def times(one_s: float, other_s: float, other: str = "") -> str:
+    return f"{one_s / other_s:.2f} times {other}{' ' * bool(other)}({one_s:.1f} s, {other_s:.1f} s)"
 
 
 def against_rtklib(folder: Path) -> list[list[str]]:
     inputs = paths("hk-2021-f9p")
     ours = [*CMTS, "solve", *map(str, inputs), "-o", str(folder / "fixes.csv")]
-    pairs = [
-        (process(ours)[0], process(rtklib_command(inputs, folder / "out.pos"))[0]) for _ in range(REPEATS)
+    one_core = ["taskset", "-c", str(min(os.sched_getaffinity(0)))]
+    commands = [ours, rtklib_command(inputs, folder / "out.pos"), [*one_core, *ours], [*ours, "--smooth"]]
+    rounds = [[process(command)[0] for command in commands] for _ in range(REPEATS)]
+    ours_s, theirs_s, one_core_s, smooth_s = map(statistics.median, zip(*rounds, strict=True))
+    return [
+        ["`cmts solve` on the F9P drive", times(ours_s, theirs_s, "`rnx2rtkp`")],
+        ["The same on one core", times(one_core_s, theirs_s, "`rnx2rtkp`")],
+        ["With `--smooth`", times(smooth_s, ours_s, "without")],
     ]
-    ours_s, theirs_s = map(statistics.median, zip(*pairs, strict=True))
-    measured = f"{ours_s / theirs_s:.2f} times `rnx2rtkp` ({ours_s:.1f} s, {theirs_s:.1f} s)"
-    return [["`cmts solve` on the F9P drive", measured]]
 
 
 def growth(folder: Path) -> list[list[str]]:
     """On simulated logs with as many epochs as the F9P drive, and with ten times that."""
-    runs = []
-    for duration_s in (657, 6570):
-        process([*CMTS, "simulate", "load", "--rate", "1", "--duration", str(duration_s), "-o", str(folder)])
-        outputs = ["-o", str(folder / "fixes.csv"), "--flags", str(folder / "flags.csv")]
-        runs.append(process([*CMTS, "solve", str(folder / "simulated.ubx"), *outputs]))
-    (short_s, short_mb), (long_s, long_mb) = runs
-    return [
-        ["A log ten times as long: time", f"{long_s / short_s:.1f} times ({short_s:.1f} s, {long_s:.1f} s)"],
-        ["Its peak memory", f"{long_mb:.0f} MB, against {short_mb:.0f} MB"],
-    ]
+    logs, rows = [], []
+    for duration_s in ("657", "6570"):
+        process(
+            [
+                *CMTS,
+                "simulate",
+                "load",
+                "--rate",
+                "1",
+                "--duration",
+                duration_s,
+                "-o",
+                str(folder / duration_s),
+            ]
+        )
+        logs.append(str(folder / duration_s / "simulated.ubx"))
+    outputs = ["-o", str(folder / "fixes.csv"), "--flags", str(folder / "flags.csv")]
+    for label, options in (("A log ten times as long", []), ("The same with `--smooth`", ["--smooth"])):
+        runs = [
+            process([sys.executable, "-c", WITH_MEMORY, "solve", log, *outputs, *options]) for log in logs
+        ]
+        (short_s, short_mb), (long_s, long_mb) = ((span_s, said.split()[-1]) for span_s, said in runs)
+        rows.append([label, f"{times(long_s, short_s)}; {long_mb} MB, against {short_mb} MB"])
+    return rows
 
 
 def per_epoch() -> list[list[str]]:
