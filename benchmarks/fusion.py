@@ -20,7 +20,7 @@ from common import print_table
 from recordings import paths, truth_path
 from scipy.ndimage import median_filter
 
-from cmts_ros import Detector, Odometry, Positioner, PositioningSettings, Smoother, Solution, read, simulation
+from cmts_ros import Detector, Odometry, Positioner, PositioningSettings, Solution, read, simulation
 from cmts_ros.cli.odometry import OdometryFeed
 from cmts_ros.gnss.arrays import Floats
 from cmts_ros.gnss.frames import enu_rotation, geodetic_from_ecef
@@ -52,20 +52,12 @@ class Berlin:
         self.axes = enu_rotation(lat_rad, lon_rad)
         self.track_m = (self.truth.position_ecef_m - self.truth.position_ecef_m[0]) @ self.axes[:2].T
 
-    def solve(
-        self,
-        odometry: Sequence[Odometry],
-        outage_s: float = math.inf,
-        *,
-        from_s: float = 0.0,
-        positioner: Positioner | None = None,
-    ) -> list[Solution]:
+    def solve(self, odometry: Sequence[Odometry], outage_s: float = math.inf) -> list[Solution]:
         """With an outage, the epochs stop at its start, and the run at its end."""
         until = [sample for sample in odometry if sample.time - self.start < outage_s + _OUTAGE_S + 0.1]
-        feed = OdometryFeed(iter(until), self.table, False)
-        positioner, solutions = positioner or Positioner(), []
+        positioner, feed, solutions = Positioner(), OdometryFeed(iter(until), self.table, False), []
         for epoch, navigation, flags in self.epochs:
-            if from_s <= epoch.time - self.start < outage_s:
+            if epoch.time - self.start < outage_s:
                 solutions += [
                     *feed.before(epoch.time, positioner),
                     positioner.update(epoch, navigation, flags),
@@ -128,24 +120,10 @@ def _outages(berlin: Berlin) -> None:
         "Heading against the truth's course, RMS (°)",
         "The same with the truth's steps left in (°)",
         "Median of the heading's own sigma (°)",
-        "Whole drive, RMS (m)",
+        f"Whole drive, RMS (m); {berlin.score(berlin.solve([])).rms_m:.2f} without odometry",
     ]
     header = ["", "As recorded", "With 3% of scale and 0.5°/s of bias"]
     print_table("Outages of 30 s", header, list(zip(labels, *columns, strict=True)))
-
-
-def _with_signals(berlin: Berlin) -> None:
-    """One run's RMS is mostly the luck of its first minute, so the drive is also begun at other places."""
-    columns, starts_s = [], np.arange(0.0, berlin.end - berlin.start - _FIRST_OUTAGE_S, _OUTAGES_APART_S)
-    for odometry in ([], berlin.odometry):
-        rms_m = [berlin.score(berlin.solve(odometry, from_s=start_s)).rms_m for start_s in starts_s]
-        with Smoother() as smoother:
-            berlin.solve(odometry, positioner=smoother)
-            smoothed = berlin.score([solution for *_, solution in smoother.smoothed()])
-        columns.append([f"{value_m:.2f}" for value_m in (rms_m[0], np.mean(rms_m), smoothed.rms_m)])
-    labels = ["Whole drive", f"Mean of {len(starts_s)} runs to the end, begun 20 s apart", "Smoothed"]
-    header = ["RMS (m)", "Without odometry", "With"]
-    print_table("While the signals last", header, list(zip(labels, *columns, strict=True)))
 
 
 def _faults(berlin: Berlin) -> None:
@@ -252,13 +230,12 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--ros", action="store_true", help="measure the runs through ros2 launch instead")
     parser.add_argument(
-        "--speed", type=float, default=4.0, help="times real time, for the runs without robot_localization"
+        "--speed", type=float, default=3.0, help="times real time, for the runs without robot_localization"
     )
     options = parser.parse_args()
     berlin = Berlin()
     if not options.ros:
         _outages(berlin)
-        _with_signals(berlin)
         _faults(berlin)
         _slow_robot()
         return

@@ -98,6 +98,19 @@ def test_dead_reckoning_is_not_fit_to_fuse_past_the_limit_on_sigma_and_ends_with
     assert not fixes[-1].has_position
 
 
+def test_odometry_leaves_a_moving_fix_to_satellites_that_suffice():
+    """So a slip that is too slight to be named cannot reach it."""
+    moving = recorded(CAR)[0][5:35]
+    slipping = [
+        replace(at, speed_mps=at.speed_mps * (1 + 0.001 * (at.time - CAR.start))) for at in recorded(CAR)[1]
+    ]
+    aided, unaided = solve(moving, slipping), solve(moving, [])
+    assert Note.HEADING in aided[-1].notes
+    np.testing.assert_allclose(
+        *([s.position_ecef_m for s in run] for run in (aided, unaided)), rtol=0, atol=1e-6
+    )
+
+
 def test_two_satellites_are_no_worse_than_none():
     fixes = drive(CAR, edit=between(55, 85, only(sorted(set(recorded(CAR)[0][55][0].satellite))[:2])))
     assert all(each.is_good for each in fixes[55:])

@@ -38,6 +38,11 @@ _HEADING_FLOOR_RAD = math.radians(0.5)
 _STILL_WHEELS_MPS, _STILL_SATELLITES_MPS, _SETTLED_S = 0.005, 0.1, 0.5
 # Tyres pass on no more than this. Without satellites, it is all that tells a spinning or a locked wheel.
 _GRIP_MPS2 = 10.0
+# Satellites that know the velocity better than this carry the fix alone, and calibrate the odometry. Its help
+# is then worth a few percent, and a fault that is too small or too new to be named would cost more.
+_SUFFICIENT_MPS = 1.0
+# What the odometry has done to the filter's velocity is gone after this time.
+_STEERED_S = 2.0
 # How often other readings of the odometry are tried, in trouble and otherwise.
 _DIAGNOSIS_S, _CHECKUP_S = 1.0, 10.0
 
@@ -53,7 +58,7 @@ class OdometryAiding:
         self._faults, self._window = Faults(self._streams), Window(self._streams, self._antenna_m)
         self._state: State | None = None
         self._aligned = self._reckoned = False
-        self._time_s = self._diagnosed_s = -math.inf
+        self._time_s = self._diagnosed_s = self._steered_s = -math.inf
         self._horizons_s = math.inf, math.inf
         self._still_s = 0.0
 
@@ -150,7 +155,7 @@ class OdometryAiding:
                 and model.is_bias(state, rate_radps, since_s)
                 and model.is_bias(state, lately_radps, _SETTLED_S)
             ):
-                model.learn_bias(state, rate_radps, since_s)
+                model.learn_bias(state, rate_radps, since_s, _is_needed(seen))
                 angle_rad = 0.0
             else:
                 angle_rad = model.turn_yaw(state, turn, since_s)
@@ -215,12 +220,15 @@ class OdometryAiding:
         if travel:
             self._compare(state, rows, seen, faults.speed.agreement, 1)
         along = travel is not None and faults.trusts_speed and self._has_grip(state, rows)
+        still = along and travel is not None and travel.distance_m < _STILL_WHEELS_MPS * interval_s
+        steers = still or _is_needed(seen)
+        if steers:
+            self._steered_s = self._time_s
         if not oriented:
             assert travel
             faults.count_travel(along * travel.step_m.real)
-            still = travel.distance_m < _STILL_WHEELS_MPS * interval_s
             if along and (still or model.course_sigma_rad(state) < 2 * _LOST_RAD):
-                model.apply(state, rows, True, still, interval_s)
+                model.apply(state, rows, True, still, interval_s, steers)
             return along
         if not along:
             if self._streams.moves_sideways:
@@ -230,7 +238,7 @@ class OdometryAiding:
         self._compare(state, rows, seen, faults.yaw_rate.agreement, 1j)
         if faults.yaw_rate.agreement.disagrees:
             return False
-        model.apply(state, rows, along, True, interval_s)
+        model.apply(state, rows, along, True, interval_s, steers)
         faults.count_travel(rows.velocity_mps.real * interval_s)
         if not self._streams.speed and faults.forward_m < -BACKWARDS_M / 5:  # it was found while reversing
             calibration.assign(state, YAW, state.mean[YAW] + math.pi, math.sqrt(state.covariance[YAW, YAW]))
@@ -256,7 +264,7 @@ class OdometryAiding:
             noise_m2ps2, speed_mps = seen.variance_along(rows.axis * part), abs(seen.velocity_mps)
             agreed = not (agreement.disagrees or agreement.is_distrusted)
             agreement.observe(difference_mps, noise_m2ps2, lasting_m2ps2, speed_mps, self._interval_s)
-            if agreed and agreement.disagrees:
+            if agreed and agreement.disagrees and self._time_s - self._steered_s < _STEERED_S:
                 model.release(state, seen.velocity_mps, seen.covariance_m2ps2)
 
     def _has_grip(self, state: State, rows: Rows) -> bool:
@@ -277,3 +285,7 @@ class OdometryAiding:
             if sigma_rad < KNOWN_RAD:
                 return cmath.phase(complex(*state.mean[VELOCITY].tolist()) / wheels_mps), sigma_rad
         return math.nan, math.nan
+
+
+def _is_needed(seen: SatelliteVelocity | None) -> bool:
+    return seen is None or bool(seen.covariance_m2ps2.trace() > _SUFFICIENT_MPS**2)

@@ -48,10 +48,15 @@ def drift(state: State, interval_s: float) -> None:
     state.mean[LAG] = min(max(state.mean[LAG], -LONGEST_LAG_S), LONGEST_LAG_S)
 
 
-def update(state: State, design: Floats, innovation: Floats, variance: Floats) -> None:
-    """A Kalman update. The design has a column for each state up to the end of this block."""
+def update(state: State, design: Floats, innovation: Floats, variance: Floats, steers: bool) -> None:
+    """A Kalman update. The design has a column for each state up to the end of this block.
+
+    Unless it `steers`, it is Schmidt's: the other blocks' uncertainty counts, and they stay as they are.
+    """
     cross = design @ state.covariance[: AIDING.stop]
     gain = np.linalg.solve(cross[:, : AIDING.stop] @ design.T + np.diag(variance), cross)
-    state.mean += innovation @ gain
-    after = state.covariance - cross.T @ gain
-    state.covariance = (after + after.T) / 2
+    rows = slice(None) if steers else AIDING
+    state.mean[rows] += innovation @ gain[:, rows]
+    after = state.covariance[rows] - cross[:, rows].T @ gain
+    after[:, rows] = (after[:, rows] + after[:, rows].T) / 2
+    state.covariance[rows], state.covariance[:, rows] = after, after.T

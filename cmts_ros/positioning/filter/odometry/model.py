@@ -75,11 +75,11 @@ def is_bias(state: State, rate_radps: float, interval_s: float) -> bool:
     return bool((state.mean[TURN_SCALE] * rate_radps - state.mean[BIAS]) ** 2 < 9 * variance)
 
 
-def learn_bias(state: State, rate_radps: float, interval_s: float) -> None:
+def learn_bias(state: State, rate_radps: float, interval_s: float, steers: bool) -> None:
     design = np.zeros((1, AIDING.stop))
     design[0, BIAS] = 1.0
     innovation = state.mean[TURN_SCALE] * rate_radps - state.mean[BIAS]
-    calibration.update(state, design, np.array([innovation]), np.array([_YAW_RAD2PS / interval_s]))
+    calibration.update(state, design, np.array([innovation]), np.array([_YAW_RAD2PS / interval_s]), steers)
 
 
 def bend_prediction(state: State, angle_rad: float, interval_s: float) -> None:
@@ -175,7 +175,7 @@ def release(state: State, velocity_mps: complex, covariance_m2ps2: Floats) -> No
     state.covariance[_POSITION, _POSITION] += np.outer(apart_mps, apart_mps) * _VELOCITY_CORRELATION_S**2
 
 
-def apply(state: State, rows: Rows, along: bool, across: bool, interval_s: float) -> None:
+def apply(state: State, rows: Rows, along: bool, across: bool, interval_s: float, steers: bool) -> None:
     """Update by the chosen parts, and by the ground's being more or less level."""
     parts = [np.real] * along + [np.imag] * across
     level = np.zeros((1, AIDING.stop))
@@ -188,6 +188,7 @@ def apply(state: State, rows: Rows, along: bool, across: bool, interval_s: float
         np.concatenate([*(part(rows.design) for part in parts), level]),
         np.concatenate([*(part(rows.innovation) for part in parts), [-state.mean[RATE.start + 2]]]),
         np.concatenate([*(rows.variance for _ in parts), [level_m2ps2]]),
+        steers,
     )
 
 
