@@ -34,6 +34,8 @@ class Lines:
         self.name = name
         # Set once a last line with no line end has been handed out: it may have been cut.
         self.open_ended = False
+        # Set while the lines at hand are all ASCII with no comma or tab, which spares a look at each.
+        self.is_plain = False
         self._numbered: Iterator[tuple[int, bytes]] = enumerate(self._split(single_byte(chunks)), start=1)
 
     def __iter__(self) -> Iterator[tuple[int, bytes]]:
@@ -57,6 +59,7 @@ class Lines:
                     f"{self.name}: line {number} is longer than the limit of {MAX_LINE_BYTES} characters; "
                     "check that the file has kept its line ends"
                 )
+            self.is_plain = text.isascii() and b"," not in text and b"\t" not in text
             rest = lines.pop() + held
             count += len(lines)
             yield from lines

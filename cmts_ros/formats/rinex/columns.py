@@ -24,6 +24,9 @@ NUMBER_WIDTH = 14
 _POINT_COLUMN = 10
 _LARGEST_SHIFT, _SHIFTED_RECORDS = 2, 3
 
+_TENS, _UNITS = [0, 2, 4, 6, 8, 11], [1, 3, 5, 7, 9, 12]
+_PAIR_VALUES = 100.0 ** np.arange(len(_TENS))[::-1]
+
 _BLANK, _MINUS, _POINT, _ZERO = b" -.0"
 
 
@@ -185,11 +188,9 @@ def _numbers(fields: Ints) -> tuple[Floats, Bools]:
     digits = columns - _ZERO
     is_digit, is_blank, is_minus = digits <= 9, columns == _BLANK, columns == _MINUS
     digits *= is_digit
-    thousandths = np.zeros(len(fields))
-    for column in range(NUMBER_WIDTH):
-        if column != _POINT_COLUMN:
-            thousandths *= 10
-            thousandths += digits[column]
+    # Two digits still fit a byte, which halves the work on floats.
+    pairs = 10 * digits[_TENS] + digits[_UNITS]
+    thousandths = 10 * _PAIR_VALUES.dot(pairs) + digits[-1]
     # Whole numbers divided once round exactly as the decimal text would.
     values = thousandths / np.where(is_minus.any(axis=0), -1000.0, 1000.0)
 

@@ -137,7 +137,7 @@ def _blocks(lines: Lines, header: _Header, skipped: Skipped) -> Iterator[_Block]
     for number, line in lines:
         if number - block.line > MAX_BLOCK_LINES:
             raise endless_block(lines, block.line)
-        if COMMA in line or TAB in line or not line.isascii():
+        if not lines.is_plain and (COMMA in line or TAB in line or not line.isascii()):
             line = retyped(line, skipped)
         is_indented = line.startswith(b"  ")
         if is_indented and b"RINEX" in line and Version.parse(line):  # a file that was appended

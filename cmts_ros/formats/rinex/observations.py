@@ -154,7 +154,7 @@ def _epoch_start(line: bytes, skipped: Skipped) -> re.Match[bytes] | None:
 def _blocks(lines: Lines, skipped: Skipped) -> Iterator[_Block]:
     block = _Block(0, None, [])
     for number, line in lines:
-        if COMMA in line or TAB in line or not line.isascii():
+        if not lines.is_plain and (COMMA in line or TAB in line or not line.isascii()):
             line = retyped(line, skipped)
         # Most records need no closer look: they start with a letter, or in RINEX 2 with a number.
         if not (line[:1].isalpha() or line[10:11] == b".") and (start := _epoch_start(line, skipped)):

@@ -82,7 +82,7 @@ class Ranging:
         last, self._last = self._last, epoch
         if last is None or last.channel.tobytes() != epoch.channel.tobytes():
             self._present = set(group_ids(epoch.channel).tolist())
-            for group in self._present - self._groups.keys():
+            for group in self._present.difference(self._groups):
                 self._groups[group] = _Group(group)
                 self._open.add(group)
         self._count += 1
@@ -169,11 +169,15 @@ class Ranging:
                 by_earlier[state.earlier].append(group)
             state.earlier = epoch
         verdicts = self._verdicts(due)
-        self._compare_levels(due, epoch)
-        if verdicts != self._verdicts(due):
-            self._plan()
+        # GLONASS can stay open for a whole file, for want of its channel numbers.
+        if not due.isdisjoint(group_ids(epoch.channel[np.isfinite(epoch.frequency_hz)]).tolist()):
+            self._compare_levels(due, epoch)
+            if verdicts != self._verdicts(due):
+                self._plan()
+            for earlier, groups in by_earlier.items():
+                self._test_interval(groups, earlier, epoch)
         for earlier, groups in by_earlier.items():
-            self._test_interval(groups, earlier, epoch)
+            self._count_interval(groups, epoch.time - earlier.time)
         if verdicts != self._verdicts(due) or sum(map(len, by_earlier.values())) < len(due):
             self._plan()
 
@@ -187,7 +191,6 @@ class Ranging:
         verdicts, small = self._verdicts(set(groups)), []
         for group in groups:
             state, own = self._groups[group], ids == group
-            state.tried_intervals, state.tried_s = state.tried_intervals + 1, state.tried_s + interval_s
             for kind, test in state.tests.items():
                 if test.is_settled or not np.count_nonzero(rows := own & known[kind]):
                     continue
@@ -206,8 +209,11 @@ class Ranging:
                 others_m = (mended_m[CODE] - mended_m[kind])[~rows]
                 if slope := slope_beside_others(steps[CODE][rows], steps[kind][rows], others_m):
                     test.add(slope, interval_s, code_is_vouched_for=False)
+
+    def _count_interval(self, groups: list[int], interval_s: float) -> None:
         for group in groups:
             state = self._groups[group]
+            state.tried_intervals, state.tried_s = state.tried_intervals + 1, state.tried_s + interval_s
             is_tired = state.tried_intervals >= _TRIED_INTERVALS and state.tried_s >= _TRIED_S
             if is_tired or all(test.is_settled for test in state.tests.values()):
                 self._open.discard(group)
@@ -225,12 +231,14 @@ class Ranging:
         return slope_across_satellites(steps[CODE][rows], steps[kind][rows], interval_s)
 
     def _compare_levels(self, due: set[int], epoch: Epoch) -> None:
+        untold = [(g, test) for g in sorted(due) if not (test := self._groups[g].tests[CARRIER]).is_settled]
+        if not untold:
+            return
         ratios = epoch.carrier_cycles * SPEED_OF_LIGHT_MPS / epoch.frequency_hz / epoch.pseudorange_m
         known, ids = np.isfinite(ratios), group_ids(epoch.channel)
         if not np.count_nonzero(np.abs(ratios - 1) > _PRECISE_SLOPE):
             return
-        untold = [(group, self._groups[group].tests[CARRIER]) for group in sorted(due)]
-        columns = [(test, ratios[known & (ids == g)].tolist()) for g, test in untold if not test.is_settled]
+        columns = [(test, ratios[known & (ids == g)].tolist()) for g, test in untold]
         for test, column in sorted(columns, key=lambda pair: -len(pair[1])):
             if column:
                 usual = {scale for state in self._groups.values() if (scale := state.tests[CARRIER].scale)}

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, field
+from functools import lru_cache
 from statistics import median
 
 from cmts_ros.gnss.constants import SPEED_OF_LIGHT_MPS
@@ -49,13 +50,7 @@ class ScaleTest:
         self._slopes: list[tuple[Slope, float]] = []
         # A ground station steers SBAS's code and carrier apart, by metres a second. Only a unit shows there.
         self._is_steered = system == "S"
-        own_hz = frequency_hz(system, band, 0)
-        units = [Scale(10.0**-power, slope=10.0**power) for power in range(4)]
-        self._units = _with_signs([*units, Scale(in_metres=True, slope=SPEED_OF_LIGHT_MPS / own_hz)])
-        # GLONASS's other bands have no channel number that could go with them.
-        others = "123456789" if system != "R" else "12" * (band in "12")
-        ratios = {other: frequency_hz(system, other, 0) / own_hz for other in others if other != band}
-        self._bands = _with_signs([Scale(1 / r, band=other, slope=r) for other, r in ratios.items() if r > 0])
+        self._units, self._bands = _mistakes(system, band)
 
     def reopen(self) -> None:
         if self.is_settled:
@@ -154,6 +149,20 @@ class ScaleTest:
                 self._settle(nearest)
         else:
             self._settle(Scale(math.nan, slope=value))
+
+
+@lru_cache(maxsize=64)
+def _mistakes(system: str, band: str) -> tuple[list[Scale], list[Scale]]:
+    """The scales of other units, and those of other bands."""
+    own_hz = frequency_hz(system, band, 0)
+    units = [Scale(10.0**-power, slope=10.0**power) for power in range(4)]
+    # GLONASS's other bands have no channel number that could go with them.
+    others = "123456789" if system != "R" else "12" * (band in "12")
+    ratios = {other: frequency_hz(system, other, 0) / own_hz for other in others if other != band}
+    return (
+        _with_signs([*units, Scale(in_metres=True, slope=SPEED_OF_LIGHT_MPS / own_hz)]),
+        _with_signs([Scale(1 / r, band=other, slope=r) for other, r in ratios.items() if r > 0]),
+    )
 
 
 def _with_signs(scales: list[Scale]) -> list[Scale]:

@@ -77,7 +77,8 @@ class Screen:
         epoch = self._ranging.mended(record, marks_change=not is_late)
         epoch = self._channels.mended(self._strengths.mended(epoch))
         epoch = self._tags.mended(epoch)
-        self._tell(self._tags.findings())
+        if findings := self._tags.findings():
+            self._tell(findings)
         if epoch is not record:
             self._tell(self._ranging.findings() | self._strengths.findings() | self._channels.findings())
         return epoch

@@ -49,16 +49,17 @@ def slope_across_satellites(code_m: Floats, other_m: Floats, interval_s: float) 
     count = len(code_m)
     if count < 3:
         return None
-    apart_m = np.subtract.outer(code_m, code_m)
+    apart_m = code_m[:, None] - code_m
     wide = apart_m > _LEAST_SPREAD_MPS * interval_s
     if np.count_nonzero(wide) < count - 1:
         return None
     wide &= apart_m >= median(apart_m[wide])
-    value = median(np.subtract.outer(other_m, other_m)[wide] / apart_m[wide])
+    widest_m = apart_m[wide]
+    value = median((other_m[:, None] - other_m)[wide] / widest_m)
     residual_m = other_m - value * code_m
     misfit_m = np.sort(np.abs(residual_m - median(residual_m)))[int(_FITTING_SHARE * count)]
     noise_m = max(float(misfit_m), abs(value) * _LEAST_NOISE_M)
-    spread_m = median(apart_m[wide])
+    spread_m = median(widest_m)
     if spread_m > _MOST_SPREAD_MPS * interval_s:
         return None
     return Slope(value, noise_m / spread_m, count, spread_m / interval_s)
