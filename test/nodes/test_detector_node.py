@@ -4,9 +4,11 @@ import numpy as np
 import pytest
 from rcl_interfaces.srv import GetParameters, SetParameters
 from rclpy.parameter import Parameter
+from rclpy.qos import qos_profile_sensor_data
 
 from cmts_ros import DetectorSettings, InputError
 from cmts_ros.messages import flags_from
+from cmts_ros.msg import Observations
 from cmts_ros.nodes.detector import DetectorNode
 from cmts_ros.nodes.topics import QUEUE_EPOCHS
 
@@ -99,3 +101,11 @@ def test_overloaded_node_drops_the_oldest_epochs_and_counts_them(ros):
     assert [m.gps_tow_s for m in ros.flags[1:]] == [epoch.time.tow_s for epoch, *_ in burst[-QUEUE_EPOCHS:]]
     health = ros.health_when("detector", "epochs", str(1 + QUEUE_EPOCHS))
     assert (health["level"], health["dropped_epochs"]) == (1, str(len(burst) - QUEUE_EPOCHS))
+
+
+def test_a_publisher_that_cannot_match_is_named_in_the_log(tmp_path):
+    """Such events are the executor's, which the node's own loop must still let run."""
+    with graph(tmp_path) as ros:
+        detector = ros.spawn("detector")
+        ros.node.create_publisher(Observations, "observations", qos_profile_sensor_data)
+        ros.until(lambda: "incompatible QoS" in detector.log())
