@@ -31,7 +31,7 @@ def add_settings(
     for name, spec in settings.specs().items():
         if name in omit:
             continue
-        default = "" if spec.default is None else " (default: %(default)s)"
+        default = "" if spec.default in (None, "") else " (default: %(default)s)"
         group.add_argument(
             flag_name(name, spec),
             dest=name,

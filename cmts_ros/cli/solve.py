@@ -23,7 +23,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--flags", type=Path, metavar="FILE", help="write each signal's flag and verdict as CSV"
     )
     parser.add_argument(
-        "--truth", type=Path, metavar="FILE", help="score the fixes against this table of true positions"
+        "--truth",
+        type=Path,
+        metavar="FILE",
+        help="score the fixes against true positions: a table, RTKLIB .pos, NMEA, or NavSatFix in a bag",
     )
     add_report(parser)
     parser.add_argument("--no-detector", action="store_true", help="solve without the detector's flags")
