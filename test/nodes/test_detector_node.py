@@ -2,13 +2,13 @@ from support.ros import ENCODER, drive, graph, header_of  # isort: skip
 
 import numpy as np
 import pytest
+from cmts_ros.msg import Observations
 from rcl_interfaces.srv import GetParameters, SetParameters
 from rclpy.parameter import Parameter
 from rclpy.qos import qos_profile_sensor_data
 
 from cmts_ros import DetectorSettings, InputError
 from cmts_ros.messages import flags_from
-from cmts_ros.msg import Observations
 from cmts_ros.nodes.detector import DetectorNode
 from cmts_ros.nodes.topics import QUEUE_EPOCHS
 
