@@ -79,7 +79,7 @@ class Estimate:
     heading_sigma_deg: float = math.nan
     odometry_fault: str = ""
     step: Step | None = None  # none in a track's first epoch
-    settling: bool = False  # the position has only just been searched for
+    settling: bool = False  # the position has only just been searched for, among reflections
 
     def position_m(self) -> Floats:
         return self.sight.position_m(self.offset_m)

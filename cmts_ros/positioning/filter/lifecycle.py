@@ -64,8 +64,6 @@ class Filter:
             self._confirmed = time
         if estimate.spare < 1 and self._confirmed and time - self._confirmed <= _CONFIRMED_S:
             estimate = replace(estimate, spare=1)
-        if track.ranging.searched_s < DECISION_S:
-            estimate = replace(estimate, settling=True)
         if not contradiction.lasted_s:
             return estimate
         apart_m, chance = contradiction.apart_m, min(contradiction.lasted_s / DECISION_S, 1.0)

@@ -11,6 +11,7 @@ from cmts_ros.gnss.signals import satellite_ids
 from cmts_ros.gnss.time import GpsTime
 from cmts_ros.positioning.estimate import UNKNOWN_MOTION, Estimate, Inputs, Motion, Step
 from cmts_ros.positioning.filter.aiding import Aiding
+from cmts_ros.positioning.filter.contradiction import DECISION_S
 from cmts_ros.positioning.filter.oscillator import Oscillator
 from cmts_ros.positioning.filter.ranging import Ranged, Ranging
 from cmts_ros.positioning.filter.state import CLOCK_STEP, DRIFT, IONOSPHERE, RATE, STEP, State
@@ -120,6 +121,7 @@ class Track:
             spare=redundancy(satellite_ids(inputs.epoch.channel[checked]), group[checked]),
             notes=self._notes,
             step=step if self._interval_s else None,
+            settling=self.ranging.searched_s < DECISION_S and len(rows) > 0 and scales.among_walls,
         )
         return aiding.annotate(state, estimate) if aiding else estimate
 
