@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cmts_ros.gnss.arrays import Floats, Ints
+from cmts_ros.gnss.arrays import Floats, Ints, inverse, or_zero, row_dots
 
 # Ranges share their errors for longer than the filter's weights allow, which leaves its covariance too small.
 _FORMAL_FACTOR = 1.4
@@ -96,9 +96,10 @@ class CovarianceInflation:
         seen_per_m2 = _UNSEEN_FACTOR * float(self._pull_per_m @ self._pull_per_m)
         is_less = seen_per_m2 < _MOST_LASTING * self._square_per_m2
         share = seen_per_m2 / self._square_per_m2 if is_less else _MOST_LASTING
-        east_m2, north_m2, up_m2 = np.linalg.inv(self._information_per_m2 + _VAGUE_PER_M2).diagonal().tolist()
+        east_m2, north_m2, up_m2 = inverse(self._information_per_m2 + _VAGUE_PER_M2).diagonal().tolist()
         # Round, because the walls that hide satellites on one side also reflect those on the other.
-        return share * np.diag([(east_m2 + north_m2) / 2] * 2 + [up_m2])
+        level_m2 = share * (east_m2 + north_m2) / 2
+        return np.array([[level_m2, 0.0, 0.0], [0.0, level_m2, 0.0], [0.0, 0.0, share * up_m2]])
 
 
 def floor_m2(lasting_m: float) -> Floats:
@@ -109,8 +110,8 @@ def residual_variance_m2(gradient: Floats, weight_per_m2: Floats, covariance_m2:
     """How far a fix's own error, and that of its clock, may put each residual from the range's true error."""
     total_per_m2 = weight_per_m2.sum()
     # The clock takes up what an error of the position does to all the ranges alike.
-    apart = gradient - weight_per_m2 @ np.where(gradient == gradient, gradient, 0.0) / total_per_m2
-    return np.einsum("ij,ij->i", apart @ covariance_m2, apart) + 1 / total_per_m2
+    apart = gradient - weight_per_m2.dot(or_zero(gradient)) / total_per_m2
+    return row_dots(apart.dot(covariance_m2), apart) + 1 / total_per_m2
 
 
 def velocity_covariance_m2ps2(formal_m2ps2: Floats) -> Floats:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cmts_ros.gnss.arrays import Floats, Ints
+from cmts_ros.gnss.arrays import Floats, Ints, inverse
 from cmts_ros.positioning.filter.chain import Chain, Evidence, Normal
 from cmts_ros.positioning.filter.robust_update import WITHDRAWAL
 from cmts_ros.positioning.integrity import LastingErrors
@@ -89,7 +89,7 @@ class Batch:
         residual_m = ranges.with_clocks_m(np.broadcast_to(start, self.chain.columns.shape))
         residual_m -= ranges.median_m(residual_m)[:, None]
         uncertainty_m2: Floats | float = 0.0
-        for _ in range(passes):
+        for to_come in reversed(range(passes)):
             weight, lean_m = ranges.linearize(residual_m, uncertainty_m2 + allowance_m2)
             total = weight.sum(axis=1, keepdims=True)
             apart = ranges.design - (weight / total)[:, None, :] @ ranges.design  # the clock takes the rest
@@ -99,12 +99,13 @@ class Batch:
             residual_m = ranges.with_clocks_m(unknowns)
             clock_m = (weight * (residual_m + lean_m)).sum(axis=1) / total[:, 0]
             residual_m -= clock_m[:, None]
-            uncertainty_m2 = self._uncertainty_m2(apart, evidence) + 1 / total
+            if to_come:
+                uncertainty_m2 = self._uncertainty_m2(apart, evidence) + 1 / total
             allowance_m2 *= WITHDRAWAL
         return Fit(unknowns, clock_m, residual_m, weight, evidence)
 
     def _uncertainty_m2(self, apart: Floats, evidence: Evidence) -> Floats:
         """Of each residual, with the track taken as rigid."""
         total, ends = evidence.matrix.sum(axis=0), self.chain.information_of_ends
-        formal, single = np.linalg.inv([total + ends, total / self._share.sum() + ends])
+        formal, single = inverse(total + ends), inverse(total / self._share.sum() + ends)
         return np.einsum("kni,kni->kn", apart @ (formal + single), apart)

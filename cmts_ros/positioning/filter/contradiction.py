@@ -5,7 +5,7 @@ from collections import deque
 
 import numpy as np
 
-from cmts_ros.gnss.arrays import Floats
+from cmts_ros.gnss.arrays import Floats, inverse
 from cmts_ros.positioning.filter.batch import Batch, Keyframe
 from cmts_ros.positioning.filter.chain import Normal
 from cmts_ros.positioning.filter.robust_update import COLD_PASSES
@@ -18,6 +18,7 @@ _SUSPECT_MISFIT = 1.0
 _MISFIT_RATIO = 0.33
 # The 99% point of χ² with three degrees of freedom.
 _BEYOND_CHANCE = 11.3
+_VAGUE_PER_M2 = 1e-10 * np.eye(3)
 
 
 class Contradiction:
@@ -28,12 +29,12 @@ class Contradiction:
 
     def suspects(self, frame: Keyframe, residual_m: Floats, weight_per_m2: Floats, apart: Floats) -> bool:
         """Whether the ranges fit badly, or would fit far better after a move. `apart` is their gradient."""
-        self._misfit = float(frame.errors.loss(residual_m).mean())
+        self._misfit = float(frame.errors.loss(residual_m).sum()) / len(residual_m)
         pull_per_m = weight_per_m2 * residual_m
         total, is_suspect = float(pull_per_m @ residual_m), self._misfit > _SUSPECT_MISFIT
         if not is_suspect and total > _BEYOND_CHANCE:
-            root = np.sqrt(weight_per_m2)
-            left = np.linalg.lstsq(apart * root[:, None], residual_m * root, rcond=None)[1].sum()
+            pull = pull_per_m.dot(apart)
+            left = total - pull.dot(inverse((apart.T * weight_per_m2).dot(apart) + _VAGUE_PER_M2)).dot(pull)
             is_suspect = left < min(_MISFIT_RATIO * total, total - _BEYOND_CHANCE)
         if is_suspect:
             self._suspects.append(frame)

@@ -2,9 +2,7 @@
 
 from dataclasses import dataclass
 
-import numpy as np
-
-from cmts_ros.gnss.arrays import Floats, Ints
+from cmts_ros.gnss.arrays import Floats, Ints, inverse
 from cmts_ros.positioning.measurements.error_laws import ErrorLaw
 
 # More passes than these change no fix by much.
@@ -38,19 +36,20 @@ def reweighted_update(
     """
     cross = covariance.take(seen, axis=0)
     before = cross.take(seen, axis=1)
-    prior = np.linalg.inv(before)
+    prior = inverse(before)
     scaled_prior = prior / independent_share
-    allowance = np.einsum("ij,ij->i", design @ before, design)
+    # On matrices this small, `dot` takes half the time of `@`.
+    allowance = (design.dot(before) * design).sum(axis=1)
     residual = innovation
     for _ in range(COLD_PASSES if cold else WARM_PASSES):
         weight, lean = errors.linearize(residual, allowance)
         weighted = design.T * weight
-        scaled_after = np.linalg.inv(scaled_prior + weighted @ design)
-        correction = scaled_after @ (weighted @ (innovation + lean))
-        residual = innovation - design @ correction
+        scaled_after = inverse(scaled_prior + weighted.dot(design))
+        correction = scaled_after.dot(weighted.dot(innovation + lean))
+        residual = innovation - design.dot(correction)
         allowance = allowance * WITHDRAWAL if cold else 0.0
 
     # The other elements follow through their correlation with those seen.
-    gain = prior @ cross
-    after = covariance + gain.T @ (scaled_after / independent_share - before) @ gain
-    return Update(correction @ gain, (after + after.T) / 2, residual, weight)
+    gain = prior.dot(cross)
+    after = covariance + gain.T.dot(scaled_after / independent_share - before).dot(gain)
+    return Update(correction.dot(gain), (after + after.T) / 2, residual, weight)

@@ -1,6 +1,7 @@
 """The estimator's state with its covariance, and how both move between epochs."""
 
 import math
+from functools import lru_cache
 
 import numpy as np
 
@@ -45,6 +46,16 @@ _NOISE_BY_POWER = (
 )
 
 
+@lru_cache(maxsize=16)
+def _noise(interval_s: float) -> tuple[Floats, Floats]:
+    """What an interval adds to the covariance of the three blocks, and to the clock's for each m²/s³."""
+    linear, square, cube = _NOISE_BY_POWER
+    return (
+        interval_s * (linear + interval_s * (square + interval_s * cube)),
+        interval_s * (_RATES + interval_s * (_MIXED + interval_s * _STEPS)),
+    )
+
+
 class State:
     """The position is an offset from `origin_m`, along the axes `to_enu`."""
 
@@ -69,14 +80,11 @@ class State:
         self.origin_m = self.origin_m + mean[:3] @ self.to_enu
         mean[:3] = mean[STEP][:3] = 0.0
         for matrix in (covariance, covariance.T):
-            matrix[STEP] = matrix[RATE] * interval_s
-            matrix[PLACE] += matrix[STEP]
-        linear, square, cube = _NOISE_BY_POWER
-        covariance[: STEP.stop, : STEP.stop] += interval_s * (
-            linear + interval_s * (square + interval_s * cube)
-        )
-        clock = covariance[CLOCK : STEP.stop : 4, CLOCK : STEP.stop : 4]
-        clock += unsteadiness_m2ps3 * interval_s * (_RATES + interval_s * (_MIXED + interval_s * _STEPS))
+            matrix[STEP] = step = matrix[RATE] * interval_s
+            matrix[PLACE] += step
+        steady, per_unsteadiness = _noise(interval_s)
+        covariance[: STEP.stop, : STEP.stop] += steady
+        covariance[CLOCK : STEP.stop : 4, CLOCK : STEP.stop : 4] += unsteadiness_m2ps3 * per_unsteadiness
         age_shared(mean, covariance, IONOSPHERE.start, interval_s)
 
     def release(self, index: int, shift: float, sigma: float) -> None:
@@ -140,5 +148,7 @@ def age_shared(mean: Floats, covariance: Floats, first: int, interval_s: float) 
     kept = math.exp(-interval_s / _IONOSPHERE_CORRELATION_S)
     for part in (mean[ionosphere], covariance[ionosphere], covariance[:, ionosphere]):
         part *= kept
-    covariance[ionosphere, ionosphere] += np.diag(_IONOSPHERE_SIGMAS**2 * (1 - kept**2))
-    covariance.flat[ionosphere.stop * (size + 1) :: size + 1] += _DELAY_M2PS * interval_s
+    added = [sigma**2 * (1 - kept**2) for sigma in _IONOSPHERE_SIGMAS.tolist()]
+    covariance.flat[first * (size + 1) :: size + 1] += added + [_DELAY_M2PS * interval_s] * (
+        size - ionosphere.stop
+    )

@@ -70,7 +70,7 @@ class Track:
         step_m = self._carrier_steps.steps_m(inputs, sight, self._interval_s)
         shapes_m = sight.ionosphere_shapes_m()
 
-        rows = np.flatnonzero(sight.use == int(Use.USED))
+        rows = (sight.use == int(Use.USED)).nonzero()[0]
         use, weight_per_m2 = sight.use.copy(), np.zeros(len(group))
         checked, channel = rows, inputs.epoch.channel[rows]
         sigma_m, rate_sigma_mps = np.full((2, len(group)), np.nan)
@@ -100,7 +100,8 @@ class Track:
                 LastingErrors.of(1 / errors.long_m2, inputs.satellites.sigma_m[rows], satellite_ids(channel)),
                 self._code_independent_share(),
             )
-            self._notes |= Note.CLOCK_STEP * ranged.clock_stepped
+            if ranged.clock_stepped:
+                self._notes |= Note.CLOCK_STEP
             sigma_m[rows] = np.sqrt(errors.long_m2)
             use[rows], weight_per_m2[rows], heeded = uses(
                 errors, ranged.residual_m, ranged.weight_per_m2, inputs.flagged[rows]

@@ -50,8 +50,11 @@ class RangeErrors:
         square_m2 = residual * residual + (2 / np.pi * self.uncertainty_m2 + 1e-12)
         size_m = np.sqrt(square_m2)
         chance = 0.5 + 0.5 * residual / size_m
-        long = chance / (self.long_m2 * (1 + square_m2 / ((self.long_m2 + allowance) * _LONG_DOF)))
-        short = (1 - chance) / (self.short_m2 * (1 + square_m2 / ((self.short_m2 + allowance) * _SHORT_DOF)))
+        long_m2, short_m2 = square_m2 / _LONG_DOF, square_m2 / _SHORT_DOF
+        if isinstance(allowance, np.ndarray) or allowance:
+            long_m2 *= self.long_m2 / (self.long_m2 + allowance)
+            short_m2 *= self.short_m2 / (self.short_m2 + allowance)
+        long, short = chance / (self.long_m2 + long_m2), (1 - chance) / (self.short_m2 + short_m2)
         weight = long + short
         return weight, size_m * (long - short) / weight - residual
 
