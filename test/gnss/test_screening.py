@@ -117,6 +117,14 @@ def test_what_is_certain_is_repaired_from_the_first_epoch_and_said_once(words, i
     assert run(epochs) == (epochs, [])
 
 
+def test_single_carriers_of_several_systems_show_their_sign_together():
+    clean = []
+    for epoch in sky(aligned=True):
+        is_kept = np.isin(epoch.satellite, ["R01", "C01", "J01"])
+        clean.append(replace(epoch, carrier_cycles=np.where(is_kept, epoch.carrier_cycles, np.nan)))
+    assert_same(run(map(scaled("", -1, CARRIER), clean))[0], clean)
+
+
 def test_swapped_bands_go_back_under_their_own_names():
     assert_same(run(map(relabelled(G1="2L", G2="1C"), sky()))[0], sky())
 

@@ -36,6 +36,8 @@ _WATCH_EVERY_EPOCHS = 4
 _TRIED_INTERVALS, _TRIED_S = 15, 6.0
 _FIRST_REVIEW_EPOCHS, _LONGEST_REST_EPOCHS = 32, 600
 _PRECISE_SLOPE = 0.001
+# Fewer carriers might have started at a wrong scale's level by chance.
+_FEWEST_LEVELS = 3
 # Beyond these slopes no other frequency explains a contradiction.
 _FREQUENCY_SLOPES = (0.3, 3.0)
 
@@ -239,10 +241,13 @@ class Ranging:
         if not np.count_nonzero(np.abs(ratios - 1) > _PRECISE_SLOPE):
             return
         columns = [(test, ratios[known & (ids == g)].tolist()) for g, test in untold]
-        for test, column in sorted(columns, key=lambda pair: -len(pair[1])):
-            if column:
-                usual = {scale for state in self._groups.values() if (scale := state.tests[CARRIER].scale)}
-                test.add_ratios(column, usual)
+        shown = [(test, *test.shown_by_ratios(column)) for test, column in columns if column]
+        # In a street each group has a carrier or two, so they count together.
+        usual = {state.tests[CARRIER].scale for state in self._groups.values()}
+        for test, scale, _ in shown:
+            witnesses = sum(count for _, other, count in shown if other == scale)
+            if scale != RIGHT and (witnesses >= _FEWEST_LEVELS or scale in usual):
+                test.accept(scale)
 
     def _plan(self) -> None:
         """From the verdicts to what is done to each group."""

@@ -56,18 +56,20 @@ class ScaleTest:
         if self.is_settled:
             self.is_settled, self._slopes = False, []
 
-    def add_ratios(self, ratios: list[float], usual: set[Scale]) -> None:
-        """Of each carrier to its code. Most receivers start the two equal, so a mistake shows at once.
+    def shown_by_ratios(self, ratios: list[float]) -> tuple[Scale, int]:
+        """The scale that most carriers have against their codes, and how many have it.
 
-        One satellite is enough for a scale that is `usual` in the other groups.
+        Most receivers start the two equal, so a mistake shows at once.
         """
         middle = median(ratios)
         scale = min(self._units + self._bands, key=lambda scale: abs(scale.slope - middle))
         # The wavelength is that of the band's centre, which GLONASS's channels lie around.
         tolerance = _SAME_SCALE if scale.in_metres else _SAME_RATIO
         fitting = sum(abs(ratio / scale.slope - 1) < tolerance for ratio in ratios)
-        if scale != RIGHT and fitting > len(ratios) / 2 and (fitting >= 3 or scale in usual):
-            self.scale, self.is_settled, self.is_in_doubt, self.knows_frequency = scale, True, False, True
+        return (scale, fitting) if fitting > len(ratios) / 2 else (RIGHT, 0)
+
+    def accept(self, scale: Scale) -> None:
+        self.scale, self.is_settled, self.is_in_doubt, self.knows_frequency = scale, True, False, True
 
     def add(self, slope: Slope, interval_s: float, *, code_is_vouched_for: bool) -> None:
         self._slopes = [*self._slopes[-_KEPT_SLOPES:], (slope, interval_s)]
