@@ -258,14 +258,33 @@ def test_time_tags_are_checked_against_the_orbits(off_s, words):
     assert [words in text for text in said] == [True] * bool(off_s)
 
 
-def test_a_system_whose_ranges_are_of_another_second_is_left_out():
+def on_l1(epoch, view):
+    return rebuilt(epoch, np.flatnonzero(rows(epoch, "G1"))[view])
+
+
+def test_six_satellites_show_whole_seconds_and_one_bad_range_among_them_does_not():
     simulated = drive(duration_s=40.0)
-    earlier, epoch = simulated.epochs[10:12]
-    orbits = list(simulated.navigation.ephemerides.values())
+    orbits, clean = list(simulated.navigation.ephemerides.values()), on_l1(simulated.epochs[0], slice(6))
+    assert len(set(clean.satellite)) == 6
+    assert_same(run([*orbits, replace(clean, time=clean.time.plus(-18))])[0], [clean])
+    for error_m in np.vstack([np.eye(6) * size_m for size_m in (300, 1000, 5000)]):
+        assert not run([*orbits, replace(clean, pseudorange_m=clean.pseudorange_m + error_m)])[1]
+
+
+@pytest.mark.parametrize(
+    ("views", "is_left_out"),
+    [([slice(None)], True), ([slice(3), slice(1, 4)], True), ([slice(3), slice(3)], False)],
+)
+def test_a_system_whose_ranges_are_of_another_second_is_left_out(views, is_left_out):
+    simulated = drive(duration_s=40.0)
+    records = list(simulated.navigation.ephemerides.values())
     # QZSS's orbits have GPS's form, so the same satellites serve for a second system.
-    orbits += [replace(orbit, satellite=f"J{orbit.satellite[1:]}") for orbit in orbits]
-    channel = np.concatenate([epoch.channel, earlier.channel + (ord("J") - ord("G") << 24)])
-    both = Epoch.build(epoch.time, channel, pseudorange_m=[*epoch.pseudorange_m, *earlier.pseudorange_m])
-    (mended,), said = run([*orbits, both])
-    assert mended.satellite == epoch.satellite
-    assert ["time tags of QZSS are 1.0 s late" in text for text in said] == [True]
+    records += [replace(orbit, satellite=f"J{orbit.satellite[1:]}") for orbit in records]
+    for second, view in zip((10, 20), views, strict=False):
+        earlier, epoch = on_l1(simulated.epochs[second], view), simulated.epochs[second + 1]
+        channel = np.concatenate([epoch.channel, earlier.channel + (ord("J") - ord("G") << 24)])
+        code_m = [*epoch.pseudorange_m, *earlier.pseudorange_m]
+        records.append(Epoch.build(epoch.time, channel, pseudorange_m=code_m))
+    mended, said = run(records)
+    assert (mended[-1].satellite == epoch.satellite) == is_left_out
+    assert ["time tags of QZSS are 1.0 s late" in text for text in said] == [True] * is_left_out

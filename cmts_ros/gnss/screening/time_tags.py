@@ -20,8 +20,11 @@ from cmts_ros.gnss.screening.groups import group_ids, system_of
 from cmts_ros.gnss.signals import SYSTEM_NAMES, satellite_name
 
 # A mistake of this kind holds from the start, so the search ends when a receiver has had time for its orbits.
-_RETRY_S, _SEARCH_TRIES, _MAX_FITS = 30.0, 30, 6
-_FEWEST_SATELLITES, _MOST_SATELLITES, _SPARE_SATELLITES = 4, 10, 3
+_RETRY_S, _SEARCH_TRIES, _FITS_PER_SYSTEM = 5.0, 180, 8
+_FEWEST_SATELLITES, _MOST_SATELLITES = 3, 10
+# With fewer to spare, or fewer in a system, the fit is *thin*: one bad range might mimic an offset.
+_SPARE_SATELLITES, _FIRM_SATELLITES = 3, 4
+_THIN_FROM_WHOLE_S = 0.15
 # The ranges are not corrected for the atmosphere. Reflections lengthen them by less than the smallest offset.
 _LEAST_SIGMA_M, _WORST_SIGMA_M = 10.0, 100.0
 _SMALLEST_OFFSET_S, _CERTAIN_SIGMAS, _EQUAL_SIGMAS = 0.2, 10.0, 4.0
@@ -36,7 +39,10 @@ class TimeTags:
 
     def __init__(self) -> None:
         self._ephemerides: dict[str, list[Ephemeris]] = defaultdict(list)
-        self._tries = self._fits = 0
+        self._tries = 0
+        self._fits: Counter[str] = Counter()
+        self._fitted: list[str] = []
+        self._suspects: dict[str, tuple[int, set[str]]] = {}
         self._tried_s = math.inf
         self._judged: set[str] = set()
         self._shift_s = 0
@@ -51,8 +57,7 @@ class TimeTags:
         if self._tries < _SEARCH_TRIES and abs(epoch.time.seconds - self._tried_s) >= _RETRY_S:
             self._tried_s, self._tries = epoch.time.seconds, self._tries + 1
             self._judge(epoch)
-            if self._fits >= _MAX_FITS or self._tries == _SEARCH_TRIES:
-                self._tries = _SEARCH_TRIES
+            if self._tries == _SEARCH_TRIES:
                 self._ephemerides.clear()
         if self._dropped:
             kept = ~np.isin(epoch.channel >> 24, self._dropped)
@@ -80,12 +85,12 @@ class TimeTags:
             if has_room and is_current(nearest, time_s) and is_healthy(nearest) and is_plausible(nearest):
                 orbits[satellite] = nearest
         systems = _frequent_systems(list(orbits))
-        ranges = [
-            (orbit, codes_m[satellite]) for satellite, orbit in orbits.items() if satellite[0] in systems
-        ]
-        if systems - self._judged and len(ranges) >= 3 + 2 * len(systems) + _SPARE_SATELLITES:
-            self._fits += 1
-            self._conclude(_offsets_s(ranges, time_s))
+        satellites = [satellite for satellite in orbits if satellite[0] in systems]
+        if systems - self._judged and _spare(satellites) > 0 and satellites != self._fitted:
+            self._fitted = satellites
+            self._conclude(_offsets_s([(orbits[name], codes_m[name]) for name in satellites], time_s))
+            self._fits.update(systems)
+            self._judged |= {system for system in systems if self._fits[system] >= _FITS_PER_SYSTEM}
 
     def _codes_m(self, epoch: Epoch) -> dict[str, float]:
         """Of each system's commonest signal, since a phone's bands may differ by kilometres."""
@@ -107,11 +112,16 @@ class TimeTags:
         }
         right -= wrong.keys()
         self._judged |= right
+        is_thin = _spare(self._fitted) < _SPARE_SATELLITES
+        thin = {s for s in wrong if is_thin or len(self._fitted_of(s)) < _FIRM_SATELLITES}
+        for system in thin:
+            if not round(wrong[system]) or abs(wrong[system] - round(wrong[system])) > _THIN_FROM_WHOLE_S:
+                del wrong[system]
         if not wrong:
             return
         common_s, common_sigma_s = offsets[min(wrong, key=lambda system: offsets[system][1])]
         if all(abs(value_s - common_s) < _EQUAL_SIGMAS * sigma_s for value_s, sigma_s in offsets.values()):
-            self._judged |= offsets.keys()
+            self._judged |= offsets.keys() - thin  # a later fit checks a thin one, and can undo its shift
             is_whole = abs(common_s - round(common_s)) < _EQUAL_SIGMAS * common_sigma_s < 0.5
             self._shift_s += round(common_s) * is_whole
             self._findings["time tags"] = (
@@ -121,11 +131,27 @@ class TimeTags:
             )
         elif right:
             for system, offset_s in wrong.items():
+                if system in thin and not self._is_confirmed(system, round(offset_s)):
+                    continue
                 self._dropped.append(ord(system))
                 self._findings[f"time tags of {system}"] = (
                     f"the time tags of {SYSTEM_NAMES[system]} are {_how_far(offset_s, False)} for its "
                     "orbits, so it is left out; check the leap seconds of the receiver or converter"
                 )
+
+    def _fitted_of(self, system: str) -> set[str]:
+        return {satellite for satellite in self._fitted if satellite[0] == system}
+
+    def _is_confirmed(self, system: str, offset_s: int) -> bool:
+        """Whether other satellites of the system showed the same offset before."""
+        satellites = self._fitted_of(system)
+        earlier_s, earlier = self._suspects.get(system, (0, satellites))
+        self._suspects[system] = offset_s, satellites
+        return earlier_s == offset_s and earlier != satellites
+
+
+def _spare(satellites: list[str]) -> int:
+    return len(satellites) - 3 - 2 * len({satellite[0] for satellite in satellites})
 
 
 def _how_far(offset_s: float, is_whole: bool) -> str:
