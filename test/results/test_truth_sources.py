@@ -58,6 +58,11 @@ FORMS = {
         lambda r: f"{r.unix} {WEEK}.00000 {r.tow} {r.dms} {r.h} 1"
     ),
     "week,tow,lat,long,altitude\n-,s,deg (WGS84),deg (WGS84),m": lambda r: f"{WEEK},{r.tow},{r.place}",
+    "GPS Week GPS Time Lat (deg) Lon (deg) Ellipsoid Height (m) Q ns sd": (
+        lambda r: f"{WEEK} {r.tow} {r.lat} {r.lon} {r.h} 1 12 0.1"
+    ),
+    "week seconds lat [deg] lon [deg] h [m] Q ns": lambda r: f"{WEEK} {r.tow} {r.lat} {r.lon} {r.h} 1 12",
+    "# UTC Time   Lat   Lon   Fix Type   Height   Q": lambda r: f"{r.utc} {r.lat} {r.lon} 4 {r.h} 1",
     "week,time,lat,lon,alt,height": lambda r: f"{WEEK},{r.tow},{r.lat},{r.lon},7,{r.h}",
     "gps_time,lat,lon,H-MSL,Undulation": lambda r: f"{WEEK * 604_800 + r.tow},{r.lat},{r.lon},{r.h + 3},-3",
     "week;tow;lat;lon;h": lambda r: f"{WEEK};{r.tow};0°30'{r.h - 500}″S;W 70° 15,0′;{r.h}",
@@ -125,6 +130,17 @@ def test_a_second_table_may_follow_with_its_own_order(tmp_path):
     one = "".join(f"{WEEK},{row.tow},{row.place}\n" for row in ROWS[:3])
     two = "".join(f"{row.place},{WEEK},{row.tow}\n# lat and lon are good\n" for row in ROWS[3:])
     assert_is_the_track(read_truth(saved(tmp_path, f"week,tow,lat,lon,h\n{one}lat,lon,h,week,tow\n{two}")))
+
+
+def test_unknown_titles_that_may_be_one_are_refused_if_they_would_shift_a_column(tmp_path):
+    def read(title):
+        return read_truth(
+            saved(tmp_path, table(title, lambda r: f"{WEEK} {r.tow} {r.lat} {r.lon} 4 {r.h} 1"))
+        )
+
+    assert_is_the_track(read("week tow lat lon type h Fix Age"))
+    with pytest.raises(InputError, match="7 cells under 8 titles"):
+        read("week tow lat lon Fix Type h age")
 
 
 def test_one_dated_row_is_a_surveyed_point(tmp_path):

@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Mapping, Sequence
+from itertools import pairwise
 
 import numpy as np
 
@@ -37,6 +38,9 @@ class Layout:
     @property
     def has_week_and_tow(self) -> bool:
         return self._time_column == "gps_tow_s"
+
+    def fits(self, cells: list[str]) -> bool:
+        return len(self._joined(cells)) == len(self._titles)
 
     def named(self, cells: list[str]) -> dict[str, str]:
         """The cells of the columns that are needed."""
@@ -73,7 +77,10 @@ class Layout:
     def _may_be_shifted(self, cells: list[str]) -> bool:
         """A row that ends early under unknown titles suggests that two of them are one title of two words."""
         last = max(place for column, place in self._places.items() if not column.startswith("vel_"))
-        return len(cells) <= last and not all(title.column for title in self._titles[: len(cells)])
+        unknown = [not title.column for title in self._titles[: last + 1]]
+        if len(cells) <= last:
+            return any(unknown[: len(cells)])
+        return len(cells) < len(self._titles) and any(map(all, pairwise(unknown)))
 
     def place(self, row: Mapping[str, str]) -> Vector | None:
         """None for a row that has none."""

@@ -12,7 +12,7 @@ from cmts_ros.gnss.errors import InputError
 from cmts_ros.results.truth_sources import cells as cell
 from cmts_ros.results.truth_sources.layout import Layout
 from cmts_ros.results.truth_sources.rows import Rows, Vector
-from cmts_ros.results.truth_sources.titles import Title, names_a_place
+from cmts_ros.results.truth_sources.titles import Title, names_a_place, readings
 
 _EXPECTED = "gps_week,gps_tow_s,lat_deg,lon_deg,h_ell_m, or only the last three for a fixed antenna"
 SEPARATORS = ",;\t| "
@@ -47,7 +47,7 @@ class _Table:
         self.header: tuple[str, list[Title]] | None = None
         self._rows = rows
         self._layout: Layout | None = None
-        self._remarks = ""
+        self._remarks = self._header_line = ""
         self._timeless: str | None = (
             None  # why the first row has no time, which a fixed antenna needs none of
         )
@@ -62,11 +62,11 @@ class _Table:
         header = _header(line) if self._layout is None or not numbers else None
         # Between rows, it takes more than those two to be the header of a second table.
         if header and (self._layout is None or sum(bool(title.column) for title in header[1]) > 2):
-            self.header, self._layout = header, None
+            self.header, self._header_line, self._layout = header, line.strip().lstrip("#%"), None
         elif is_remark and self._layout is None and number <= MOST_TITLE_LINES:
             self._remarks += line + "\n"
         elif numbers:
-            self._take_row(self._settled_layout(), cells, number)
+            self._take_row(self._settled_layout(cells), cells, number)
 
     def _take_row(self, layout: Layout, cells: list[str], number: int) -> None:
         row = layout.named(cells)
@@ -84,19 +84,19 @@ class _Table:
         self._rows.is_fixed = time_s is None
 
     def finish(self) -> None:
-        rows, layout = self._rows, self._settled_layout()
+        rows, layout = self._rows, self._settled_layout([])
         if rows.is_fixed and len(rows) > 1:
             raise InputError(f"{rows.path}: {len(rows)} rows and no time; a truth file has {_EXPECTED}")
         # A surveyed point often comes with the time of its survey, as RTKLIB's static solution does.
         rows.is_fixed = rows.is_fixed or (len(rows) == 1 and not layout.has_week_and_tow)
 
-    def _settled_layout(self) -> Layout:
+    def _settled_layout(self, first_row: list[str]) -> Layout:
         path = self._rows.path
         if self.header is None:
             raise InputError(f"{path}: no header row with lat_deg and lon_deg; a truth file has {_EXPECTED}")
         if self._layout is None:
             try:
-                self._layout = Layout(*self.header, self._rows)
+                self._layout = self._fitting_layout(*self.header, first_row)
             except ValueError as error:
                 raise InputError(f"{path}: {error}") from None
             # RTKLIB says in remarks what its numbers refer to.
@@ -106,6 +106,13 @@ class _Table:
             with suppress(ValueError):  # beside ECEF it is in ECEF, and is not needed
                 self._layout.origin = _origin(self._remarks)
         return self._layout
+
+    def _fitting_layout(self, separator: str, titles: list[Title], first_row: list[str]) -> Layout:
+        for reading in filter(names_a_place, readings(self._header_line) if separator == " " else []):
+            with suppress(ValueError):
+                if (layout := Layout(separator, reading, self._rows)).fits(first_row):
+                    return layout
+        return Layout(separator, titles, self._rows)
 
 
 def _origin(remarks: str) -> Vector | None:

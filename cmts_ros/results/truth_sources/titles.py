@@ -1,7 +1,7 @@
 """What the titles of a truth table's columns mean."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 # Each column's names, in lower case with only letters and digits kept. Of two columns, the one whose name
@@ -75,6 +75,8 @@ _UNITS = frozenset(
 # Exports of a NavSatFix put `field.` or the topic in front of its fields' names.
 _ROS_FIELD = re.compile(r"[./_](latitude|longitude|altitude|status[./_]status|header[./_]stamp.*)$")
 
+_MOST_WORDS = 5
+
 PLACES = (("lat_deg", "lon_deg"), ("x_m", "y_m", "z_m"), ("e_baseline_m", "n_baseline_m", "u_baseline_m"))
 TIMES = ("gps_time", "utc", "jst", "time")
 
@@ -104,6 +106,24 @@ class Title:
     def is_sexagesimal(self) -> bool:
         """RTKLIB writes `latitude(d'")`."""
         return "d" in self.units or "dms" in self.units
+
+
+def readings(line: str) -> Iterator[list[Title]]:
+    """The ways to part a header at its blanks, since a title may have several words. The rows must tell."""
+    words = line.split()
+    yield list(map(Title.of, words))
+    yield list(map(Title.of, re.split(r"\s{2,}", line.strip())))
+    with_units = re.findall(r"\S+(?:\s+[(\[][^)\]]*[)\]])?", line)
+    yield list(map(Title.of, with_units))
+    yield list(_longest_names(with_units))
+
+
+def _longest_names(words: list[str]) -> Iterator[Title]:
+    while words:
+        runs = range(min(len(words), _MOST_WORDS), 1, -1)
+        count = next((count for count in runs if Title.of(" ".join(words[:count])).column), 1)
+        yield Title.of(" ".join(words[:count]))
+        words = words[count:]
 
 
 def names_a_place(titles: Sequence[Title]) -> bool:
