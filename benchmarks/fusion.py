@@ -20,7 +20,7 @@ from common import print_table
 from recordings import paths, truth_path
 from scipy.ndimage import median_filter
 
-from cmts_ros import Detector, Odometry, Positioner, PositioningSettings, Solution, read, simulation
+from cmts_ros import Detector, Note, Odometry, Positioner, PositioningSettings, Solution, read, simulation
 from cmts_ros.cli.odometry import OdometryFeed
 from cmts_ros.gnss.arrays import Floats
 from cmts_ros.gnss.frames import enu_rotation, geodetic_from_ecef
@@ -198,8 +198,9 @@ def _through_ros(berlin: Berlin, folder: Path, speed: float) -> Iterator[list[st
     def poses_row(label: str, poses: list, late_s: float) -> list[str]:
         rows = launched.track(poses)
         rows[:, 0] += berlin.start.seconds - berlin.start.unix_ns() / 1e9 - late_s
-        # Until the first fix has arrived the filter rests at the datum, which would flatter it here.
-        rows = rows[(rows[:, 0] > berlin.start.seconds + 1) & (rows[:, 0] < berlin.end.seconds)]
+        # Until the first good fix has arrived, the filter rests at the datum.
+        first_s = next(each.time.seconds for each in from_bag if each.is_good) + 0.5
+        rows = rows[(rows[:, 0] > first_s) & (rows[:, 0] < berlin.end.seconds)]
         truth_m = np.interp(rows[:, 0], berlin.truth.time_s, berlin.track_m @ [1, 1j])
         errors_deg = berlin.heading_errors_deg(rows[:, 0], 90 - np.degrees(rows[:, 4]))
         return [label, str(len(rows)), _rms(np.abs(rows[:, 1:3] @ [1, 1j] - truth_m)), _rms(errors_deg), ""]
@@ -210,7 +211,10 @@ def _through_ros(berlin: Berlin, folder: Path, speed: float) -> Iterator[list[st
         )
         for complaint in sorted(launched.complaints(heard, 2)):
             print(f"ERROR in /diagnostics: {complaint}")
-        return heard, list(map(solution_from, heard["solution"]))
+        solutions = list(map(solution_from, heard["solution"]))
+        if late := sum(Note.ODOMETRY_FAULT in each.notes for each in solutions):
+            print(f"{file} left the odometry out of {late} fixes: is the machine too busy for this --speed?")
+        return heard, solutions
 
     yield fixes_row("`cmts solve` on the bag, against the table", from_bag, from_table)
     files = ",".join(map(str, paths("berlin")))
@@ -230,7 +234,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--ros", action="store_true", help="measure the runs through ros2 launch instead")
     parser.add_argument(
-        "--speed", type=float, default=3.0, help="times real time, for the runs without robot_localization"
+        "--speed", type=float, default=2.0, help="times real time, for the runs without robot_localization"
     )
     options = parser.parse_args()
     berlin = Berlin()
