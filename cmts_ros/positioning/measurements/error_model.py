@@ -46,7 +46,7 @@ class ErrorScales:
     def among_walls(self) -> bool:
         """Whether reflections are the larger part of most ranges' errors."""
         direct_m = np.hypot(self.lasting_m, _DIRECT_SIGMA_M)
-        return 2 * np.count_nonzero(self.reflection_m > direct_m) > len(direct_m)
+        return 2 * int(np.count_nonzero(self.reflection_m > direct_m)) > len(direct_m)
 
     def code_errors(self) -> RangeErrors:
         direct_m2, reflection_m2 = self.lasting_m**2 + _DIRECT_SIGMA_M**2, self.reflection_m**2
