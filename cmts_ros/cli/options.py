@@ -50,9 +50,9 @@ def add_inputs(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "files",
         nargs="+",
-        type=Path,
+        type=lambda text: Path("/dev/stdin" if text == "-" else text),
         metavar="FILE",
-        help="UBX, SBF, RINEX, RTCM 3, GnssLogger text or a bag, in any mix and order",
+        help="UBX, SBF, RINEX, RTCM 3, GnssLogger text or a bag, in any mix and order; - is standard input",
     )
     parser.add_argument(
         "--date", type=_date, metavar="YYYY-MM-DD", help="the day of an RTCM recording that has no ephemeris"

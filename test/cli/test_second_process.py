@@ -49,6 +49,7 @@ def test_two_cores_give_the_rows_warnings_and_errors_of_one(tmp_path, frames):
     ("victim", "blow", "status", "words"),
     [
         ("both", signal.SIGINT, 130, ""),
+        ("first", signal.SIGTERM, 143, ""),
         ("first", signal.SIGKILL, -signal.SIGKILL, ""),
         ("second", signal.SIGKILL, 2, "cmts: the process that reads the recording was killed"),
     ],
@@ -65,3 +66,15 @@ def test_neither_process_outlives_the_other(tmp_path, frames, victim, blow, stat
         _, said = first.communicate(timeout=60)  # which waits for both to close their ends
     assert first.returncode == status and said.startswith(words) and said.count("\n") == bool(words)
     assert not (tmp_path / "flags.csv").exists()
+    assert status < 0 or list(tmp_path.iterdir()) == [log]
+
+
+def test_standard_input_gives_the_rows_of_the_file_or_blames_a_full_disk(tmp_path, frames):
+    def piped(limit):
+        script = f'ulimit -f {limit}; cat "$0" | "$@" solve - -o -'
+        return subprocess.run(["sh", "-c", script, log, *CMTS], timeout=60, **OPTIONS)
+
+    log = tmp_path / "log.ubx"
+    log.write_bytes(b"".join(frames[:40]))
+    assert piped("unlimited").stdout == run("solve", log, "-o", "-")[1] != ""
+    assert piped(1).stderr.endswith("point TMPDIR at a larger disk\n")

@@ -111,11 +111,16 @@ def _open(path: Path) -> Iterator[Iterator[bytes]]:
 def _copy_of_pipe(path: Path, cleanup: ExitStack) -> Path:
     import tempfile
 
-    copy = cleanup.enter_context(tempfile.NamedTemporaryFile(prefix="cmts-"))  # noqa: SIM115
     with _open(path) as chunks:
-        copy.writelines(chunks)
-    copy.flush()
-    return Path(copy.name)
+        try:
+            copy = Path(cleanup.enter_context(tempfile.TemporaryDirectory(prefix="cmts-")), "pipe")
+            with copy.open("wb") as file:
+                file.writelines(chunks)
+        except OSError as error:
+            raise InputError(
+                f"{path}: cannot keep a copy of the pipe: {error.strerror}; point TMPDIR at a larger disk"
+            ) from error
+    return copy
 
 
 def _zip_members(name: str, path: Path, cleanup: ExitStack) -> list[Member]:
