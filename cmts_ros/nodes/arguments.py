@@ -140,6 +140,8 @@ class Plan:
             self._check_bag(bool(given.get("source")), foreign)
         if self.replays and source.partition(":")[0] != SIMULATOR:
             split_files(source)
+        if self.replays and self.speed != 1 and self.topic(self.value("odom_topic")) == self.topic("wheels"):
+            self.suggest("stamp", "gnss")  # arrivals at another pace would contradict the wheels' speed
         if self.record:
             self._prepare_recording(given)
 

@@ -188,3 +188,11 @@ def test_bad_argument_is_refused_before_anything_starts(given, words):
 def test_no_two_parameters_or_options_share_a_name():
     names = [name for records in NODE_SETTINGS.values() for record in records for name in record.specs()]
     assert len(names) + len(OPTIONS) == len(described_parameters().keys() | OPTIONS.keys())
+
+
+def test_wheels_replayed_at_another_pace_are_stamped_by_gnss_time_unless_the_user_chose():
+    wheels = {"source": "sim:tunnel", "odom_topic": "/gnss/wheels"}
+    assert plan(**wheels, speed="20").value("stamp") == "gnss"
+    assert plan(**wheels, speed="20", stamp="ros").value("stamp") == "ros"
+    assert plan(**wheels).value("stamp") == "ros"
+    assert plan(source="sim", odom_topic="/odom", speed="20").value("stamp") == "ros"
