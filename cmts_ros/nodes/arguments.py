@@ -216,6 +216,10 @@ class Plan:
                 "name the folder that ros2 bag made" if os.path.isdir(self.bag) else "give a log as source:="
             )
             raise InputError(f"bag: {self.bag} is not a bag; {cure}")
+        if self.start_offset_s > (duration_s := paths.duration_s(Path(self.bag))):
+            raise InputError(
+                f"start_offset lies beyond the end of {self.bag}, which lasts {duration_s:.1f} s"
+            )
 
     def _prepare_recording(self, given: Mapping[str, str]) -> None:
         if os.path.lexists(self.record):

@@ -196,3 +196,10 @@ def test_wheels_replayed_at_another_pace_are_stamped_by_gnss_time_unless_the_use
     assert plan(**wheels, speed="20", stamp="ros").value("stamp") == "ros"
     assert plan(**wheels).value("stamp") == "ros"
     assert plan(source="sim", odom_topic="/odom", speed="20").value("stamp") == "ros"
+
+
+def test_a_start_beyond_the_end_of_the_bag_is_refused():
+    Path("run/metadata.yaml").write_text("information:\n  duration:\n    nanoseconds: 48773910647\n")
+    assert plan(bag="run", start_offset="48").start_offset_s == 48
+    with pytest.raises(InputError, match=r"beyond the end of run, which lasts 48\.8 s"):
+        plan(bag="run", start_offset="60")

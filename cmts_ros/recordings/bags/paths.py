@@ -1,5 +1,6 @@
 """Tells a bag by its content, and finds its files."""
 
+import math
 import os
 import re
 from pathlib import Path
@@ -44,6 +45,16 @@ def storage_files(bag: Path) -> list[Path]:
     # A recorder that was stopped while compressing leaves the whole file beside a part of its archive.
     files -= {path.with_name(f"{path.name}.zstd") for path in files}
     return sorted(files, key=lambda path: re.sub(r"\d+", lambda digits: digits[0].zfill(20), path.name))
+
+
+def duration_s(bag: Path) -> float:
+    """The length that a bag's folder states, and infinity where it states none."""
+    try:
+        metadata = (bag / METADATA).read_bytes()
+    except OSError:
+        return math.inf
+    stated = re.search(rb"^  duration:[\s{]+nanoseconds: (\d+)", metadata, re.MULTILINE)
+    return int(stated[1]) / 1e9 if stated else math.inf
 
 
 def magic(path: Path) -> bytes:
