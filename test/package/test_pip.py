@@ -45,7 +45,7 @@ def test_launch_files_need_only_what_rosdep_installs():
     script = "import sys, cmts_ros.nodes.arguments as a; a.Plan({}); print(*sys.modules)"
     loaded = set(subprocess.check_output([sys.executable, "-c", script], cwd=ROOT, text=True).split())
     lines = (ROOT / "tools/requirements.txt").read_text().splitlines()
-    assert {Requirement(line).name for line in lines if line[0] != "#"} & loaded <= {"numpy", "scipy"}
+    assert {Requirement(line).name for line in lines if line[0] != "#"} & loaded <= {"numpy"}
 
 
 def test_missing_package_is_named_with_a_command_that_the_systems_pip_takes(tmp_path, monkeypatch):
