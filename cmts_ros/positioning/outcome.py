@@ -27,11 +27,10 @@ def with_position(inputs: Inputs, estimate: Estimate, settings: PositioningSetti
     position_m = estimate.position_m()
     sigma_m = long_sigma_m(estimate.covariance_m2)
     if not (is_near_earth(position_m) and sigma_m < _MEANINGLESS_SIGMA_M):
-        raise NoFix(
-            Status.NO_SOLUTION,
-            "the pseudoranges leave the position open; if that lasts, check the time tags",
-            sight,
-        )
+        why = "the pseudoranges leave the position open; if that lasts, check the time tags"
+        if not (sight.use == int(Use.USED)).any():
+            why = "no usable signal for so long that the position is lost"
+        raise NoFix(Status.NO_SOLUTION, why, sight)
     lat_rad, lon_rad, height_m = geodetic_from_ecef(position_m)
     used = (estimate.use <= int(Use.SUSPECT_KEPT)).nonzero()[0]
     status, detail = _status(estimate, sigma_m, settings)

@@ -29,8 +29,11 @@ class Window:
         """What the window says of its newest keyframe, and the whole fit."""
         keyframes, self._unsolved = self.keyframes, 0
         batch = Batch(keyframes, self._prior)
-        fit = batch.solve(start, COLD_PASSES if len(keyframes) == 1 else 2 * WARM_PASSES, allowance_m2)
-        if (count := len(keyframes) - round(_LENGTH * (1 - _RENEWAL))) > 0:
+        count = len(keyframes) - round(_LENGTH * (1 - _RENEWAL))  # to retire
+        # The younger the window, the further the start may be from the solution.
+        passes = COLD_PASSES if len(keyframes) == 1 else 2 * WARM_PASSES if count < 0 else WARM_PASSES
+        fit = batch.solve(start, passes, allowance_m2)
+        if count > 0:
             known = Chain(batch.drift_m2[:count], self._prior, None).at(fit.evidence[:count], -1)
             self._prior = known.carried(batch.drift_m2[count], sum(k.elapsed_s for k in keyframes[:count]))
             self.keyframes = keyframes[count:]
