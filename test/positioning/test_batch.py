@@ -63,11 +63,11 @@ def normal_errors(monkeypatch):
 def test_window_that_retires_keyframes_forgets_nothing(normal_errors):
     frames, window = keyframes(100), Window(PRIOR)
     for frame in frames[:-1]:
-        if window.add(frame, PRIOR):
-            window.solve(PRIOR.mean, 0.0)
-    window.add(frames[-1], PRIOR)
+        if window.add(frame):
+            window.solve(PRIOR, PRIOR.mean, 0.0)
+    window.add(frames[-1])
     assert len(window.keyframes) < 50
-    newest, _ = window.solve(PRIOR.mean, 0.0)
+    newest, _ = window.solve(PRIOR, PRIOR.mean, 0.0)
     offset_m, covariance_m2 = written_out(frames)
     assert newest.mean[:3] == pytest.approx(offset_m[-1], abs=1e-6)
     assert newest.covariance[:3, :3] == pytest.approx(covariance_m2[-1], abs=1e-6)

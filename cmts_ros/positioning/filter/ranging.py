@@ -105,7 +105,7 @@ class Ranging:
             self._elapsed_s,
         )
         is_keyframe = self._elapsed_s > _KEYFRAME_S or not self._window.keyframes
-        if is_keyframe and self._window.add(frame, self.vague()):
+        if is_keyframe and self._window.add(frame):
             residual_m, weight_per_m2 = self._resolve(self._window, seen, whole)
         else:
             uncertainty_m2 = residual_variance_m2(design[:, :3], 1 / errors.long_m2, self.covariance_m2)
@@ -150,7 +150,8 @@ class Ranging:
     def _resolve(self, window: Window, seen: Ints, whole: Floats) -> tuple[Floats, Floats]:
         """Put the window's solution in the place of the filter's."""
         state, count, share = self._state, len(whole), window.keyframes[-1].share
-        newest, fit = window.solve(self.unknowns(), float(state.covariance.diagonal()[:3].sum()))
+        allowance_m2 = float(state.covariance.diagonal()[:3].sum())
+        newest, fit = window.solve(self.vague(), self.unknowns(), allowance_m2)
         weight_per_m2, total_per_m2 = fit.weight_per_m2[-1, :count], fit.weight_per_m2[-1].sum()
         # The clock was eliminated, and follows from the other unknowns.
         to_seen = np.eye(len(seen))[:, seen != CLOCK]

@@ -18,15 +18,15 @@ class Window:
         self.keyframes: list[Keyframe] = []
         self._unsolved = 0
 
-    def add(self, keyframe: Keyframe, vague: Normal) -> bool:
-        """Whether the window is due to be solved. `vague` has each delay as it was first guessed."""
-        self._prior = self._prior.widened(vague)
+    def add(self, keyframe: Keyframe) -> bool:
+        """Whether the window is due to be solved."""
         self.keyframes.append(keyframe)
         self._unsolved += 1
         return self._unsolved >= _RENEWAL * len(self.keyframes)
 
-    def solve(self, start: Floats, allowance_m2: float) -> tuple[Normal, Fit]:
-        """What the window says of its newest keyframe, and the whole fit."""
+    def solve(self, vague: Normal, start: Floats, allowance_m2: float) -> tuple[Normal, Fit]:
+        """What the window says of its newest keyframe, and the whole fit. `vague` has any new delays."""
+        self._prior = self._prior.widened(vague)
         keyframes, self._unsolved = self.keyframes, 0
         batch = Batch(keyframes, self._prior)
         count = len(keyframes) - round(_LENGTH * (1 - _RENEWAL))  # to retire
