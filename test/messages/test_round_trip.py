@@ -80,7 +80,8 @@ def a_solution(**changes):
     given = {name: random.random(3) for name in ("position_ecef_m", "velocity_enu_mps")}
     given |= {name: random.random((3, 3)) for name in ("covariance_enu_m2", "velocity_covariance_enu_m2ps2")}
     given |= {"status": Status.DEGRADED, "mode": "filter", "notes": Note.STANDING | Note.SUSPECTS_KEPT}
-    given |= {"verdicts": None}  # they travel in a message of their own
+    # These travel in messages of their own, or within `detail`.
+    given |= {"verdicts": None, "heading_deg": np.nan, "heading_sigma_deg": np.nan, "odometry_fault": ""}
     return filled(Solution, time=TIME, signals=signals, detail="σ", simulated=True, **given | changes)
 
 

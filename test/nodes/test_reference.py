@@ -3,6 +3,7 @@
 import re
 import runpy
 from importlib import import_module
+from importlib.util import find_spec
 from pathlib import Path
 
 import pytest
@@ -42,7 +43,8 @@ def test_parameter_file_names_only_parameters_even_in_its_examples():
 def test_running_node_has_the_documented_parameters_and_topics(tmp_path, name):
     from support.ros import graph
 
-    with graph(tmp_path, source="sim") as ros:
+    has_tf = find_spec("tf2_msgs") is not None  # the wheels lack it
+    with graph(tmp_path, source="sim:tunnel", odom_topic="wheels", publish_tf=has_tf) as ros:
         node = ros.host(import_module(f"cmts_ros.nodes.{name}").NODE)
         declared = set(node.get_parameters_by_prefix("")) - {"use_sim_time", "start_type_description_service"}
         topics = {
@@ -51,6 +53,8 @@ def test_running_node_has_the_documented_parameters_and_topics(tmp_path, name):
             if publisher.topic_name != "/parameter_events"
         }
     assert declared == set(rows_under(name))
-    assert topics.keys() <= {*PUBLISHED[name], *PICTURES, "/diagnostics"}, "or `record` would miss it"
+    assert topics.keys() <= {*PUBLISHED[name], *PICTURES, "/diagnostics", "/tf"}, "or `record` would miss it"
     documented = {topic: row[0] for topic, row in rows_under("Topics").items() if row[1] in (name, "all")}
+    if not has_tf:
+        documented.pop("/tf", None)
     assert topics == {topic: re.search(r"/(\w+)", kind)[1] for topic, kind in documented.items()}
