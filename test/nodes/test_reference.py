@@ -53,7 +53,10 @@ def test_running_node_has_the_documented_parameters_and_topics(tmp_path, name):
             if publisher.topic_name != "/parameter_events"
         }
     assert declared == set(rows_under(name))
-    assert topics.keys() <= {*PUBLISHED[name], *PICTURES, "/diagnostics", "/tf"}, "or `record` would miss it"
+    robots_own = {"/tf", "wheels"}  # the second is recorded as the `odom_topic`
+    assert topics.keys() - robots_own <= {*PUBLISHED[name], *PICTURES, "/diagnostics"}, (
+        "or `record` would miss it"
+    )
     documented = {topic: row[0] for topic, row in rows_under("Topics").items() if row[1] in (name, "all")}
     if not has_tf:
         documented.pop("/tf", None)
