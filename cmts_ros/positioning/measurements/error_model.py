@@ -44,9 +44,9 @@ class ErrorScales:
 
     @property
     def among_walls(self) -> bool:
-        """Whether reflections are the larger part of most ranges' errors."""
+        """Whether reflections outweigh the other errors in more ranges than a few low satellites explain."""
         direct_m = np.hypot(self.lasting_m, _DIRECT_SIGMA_M)
-        return 2 * int(np.count_nonzero(self.reflection_m > direct_m)) > len(direct_m)
+        return 4 * int(np.count_nonzero(self.reflection_m > direct_m)) > len(direct_m)
 
     def code_errors(self) -> RangeErrors:
         direct_m2, reflection_m2 = self.lasting_m**2 + _DIRECT_SIGMA_M**2, self.reflection_m**2
