@@ -34,7 +34,7 @@ class DetectorSettings(Settings):
     )  # fmt: skip
     tolerance_m: float | None = setting(
         None, "a signal whose expected error is larger is flagged; 0 flags whatever the statistic detects; "
-        "unset, 5 to 9 m by the surroundings, and under an open sky also what is detected (adaptive)",
+        "unset, 5 to 10 m by the surroundings, and under an open sky also what is detected (adaptive)",
         unit="m", limits=(0.0, 1000.0),
     )  # fmt: skip
 

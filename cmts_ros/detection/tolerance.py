@@ -10,8 +10,8 @@ _SHARE_MEMORY_S = 30.0
 
 # Unless told otherwise, flag what is nearly as bad as the mean of the last minutes: in a deep street a
 # fix has to make do with more. An error below the first limit hardly harms it, and above the second it does.
-_TOLERANCE_LIMITS_M = (5.0, 9.0)
-_SHARE_OF_AVERAGE = 0.8
+_TOLERANCE_LIMITS_M = (5.0, 10.0)
+_SHARE_OF_AVERAGE = 0.85
 _AVERAGE_MEMORY_S = 200.0
 # Where the average is below this no wall is near, and a poor signal is more likely low than reflected.
 _OPEN_SKY_M = 2.0

@@ -3,6 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from support.channels import channels
+from support.drives import only
 
 from cmts_ros import Detector, DetectorSettings, State
 from cmts_ros.detection import Reason
@@ -81,3 +82,12 @@ def test_reflection_is_remembered_across_a_loss_of_the_signal():
     sizes_m = [detector.update(epoch).code_error_m[-1] for epoch in epochs[:117]]
     assert np.isnan(sizes_m[115])
     assert sizes_m[116] > 0.8 * sizes_m[114] > 5.0
+
+
+def test_signal_that_returns_weak_is_doubted_more_than_one_that_was_weak_and_steady_all_along():
+    table, detector = street(), Detector(DetectorSettings())
+    table.cn0_dbhz[60:, 0] = table.cn0_dbhz[:, 1] = 32.0
+    table.code_m[:, :2] = table.carrier_m[:, :2]
+    for k, epoch in enumerate(list(table.epochs())[:61]):
+        flags = detector.update(only(epoch.satellite[1:])(epoch) if 55 <= k < 60 else epoch)
+    assert flags.code_error_m[0] > 1.2 * flags.code_error_m[1]

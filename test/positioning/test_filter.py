@@ -8,6 +8,7 @@ from cmts_ros import Detector, GpsTime, Positioner, Status
 from cmts_ros.gnss.constants import MILLISECOND_M, SPEED_OF_LIGHT_MPS
 from cmts_ros.positioning import Note
 from cmts_ros.positioning.integrity import long_sigma_m
+from cmts_ros.simulation import SCENES
 from cmts_ros.simulation.scene import Leg
 
 
@@ -63,6 +64,14 @@ def test_bad_first_fixes_are_not_locked_on_to(offset_m):
     errors = run.errors(run.solve())
     assert errors.horizontal_m[14] == pytest.approx(offset_m, rel=0.1)
     assert errors.horizontal_m[30:].max() < 3.0
+
+
+def test_start_among_walls_is_not_led_away_by_a_satellite_that_returns_as_a_reflection():
+    run = drive(**vars(replace(SCENES["city"], duration_s=60.0, imu_rate_hz=0.0)))
+    detector, positioner = Detector(), Positioner()
+    flagged = [(epoch, run.navigation, detector.update(epoch)) for epoch in run.epochs[23:]]
+    solutions = [positioner.update(*step) for step in flagged[7:]]
+    assert run.errors(solutions).horizontal_m.max() < 10
 
 
 def test_two_epochs_that_agree_on_a_wrong_place_do_not_move_the_track():

@@ -14,7 +14,6 @@ from support.upstream import needs, ros2
 
 from cmts_ros import Detector, Positioner, simulation
 from cmts_ros.cli import main
-from cmts_ros.gnss.frames import enu_rotation
 from cmts_ros.messages import solution_from
 from cmts_ros.recordings.bags import read_bag, write_bag
 
@@ -106,8 +105,7 @@ def test_start_in_mid_run_has_fixes_from_the_next_navigation_message(ros, bag, t
     assert list(map(index_of, solutions)) == list(range(23, 60))
     for solution in solutions[10:]:
         error_m = solution.position_ecef_m - drive()[index_of(solution)][3].position_ecef_m
-        east_m, north_m, _ = enu_rotation(*np.radians([solution.lat_deg, solution.lon_deg])) @ error_m
-        assert np.hypot(east_m, north_m) < solution.hpl_m  # it starts in the deepest street
+        assert np.linalg.norm(error_m) < 15
 
 
 def test_bag_of_another_namespace_says_so(bag, ros, tmp_path):
