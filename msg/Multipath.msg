@@ -1,4 +1,4 @@
-# The detector's verdict on one epoch.
+# The detector's flags for one epoch.
 
 std_msgs/Header header   # that of the observations
 int32 gps_week           # weeks since 1980-01-06, without rollover

@@ -1,4 +1,4 @@
-# The detector's verdict on one signal of one satellite. Test values are NaN where nothing was tested.
+# The detector's flag for one signal of one satellite. Test values are NaN where nothing was tested.
 
 uint8 STATE_UNTESTED=0
 uint8 STATE_CLEAN=1

@@ -7,7 +7,7 @@ uint8 STATUS_TOO_FEW_SATELLITES=1
 uint8 STATUS_NO_SOLUTION=2         # the measurements agree on no place near the Earth
 uint8 STATUS_POOR=3                # too uncertain, or with too few satellites to check
 uint8 STATUS_COASTING=4            # the filter's prediction, with no usable signal
-uint8 STATUS_DEGRADED=5            # flagged signals had to be kept, a fault was seen and not isolated, or dead reckoning
+uint8 STATUS_DEGRADED=5            # flagged signals were kept, a fault is not isolated, or the track or odometry carries it
 uint8 STATUS_FIX=6
 
 uint32 NOTE_NO_FLAGS=1             # solved without the detector

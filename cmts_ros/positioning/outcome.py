@@ -33,8 +33,8 @@ def with_position(inputs: Inputs, estimate: Estimate, settings: PositioningSetti
         raise NoFix(Status.NO_SOLUTION, why, sight)
     lat_rad, lon_rad, height_m = geodetic_from_ecef(position_m)
     used = (estimate.use <= int(Use.SUSPECT_KEPT)).nonzero()[0]
-    status, detail = _status(estimate, sigma_m, settings)
     hdop, vdop = _dilution(inputs, sight, used)
+    status, detail = _status(estimate, sigma_m, hdop, settings)
     signals = _signals(inputs, sight, estimate.use, estimate)
     return Solution(
         verdicts=_verdicts(inputs, signals, estimate),
@@ -100,7 +100,9 @@ def _verdicts(inputs: Inputs, signals: Signals, estimate: Estimate | None) -> Ve
     )
 
 
-def _status(estimate: Estimate, sigma_m: float, settings: PositioningSettings) -> tuple[Status, str]:
+def _status(
+    estimate: Estimate, sigma_m: float, hdop: float, settings: PositioningSettings
+) -> tuple[Status, str]:
     if Note.DEAD_RECKONING in estimate.notes:
         if sigma_m > settings.max_sigma_m:
             return Status.POOR, f"dead reckoning has a standard deviation above {settings.max_sigma_m:g} m"
@@ -117,6 +119,8 @@ def _status(estimate: Estimate, sigma_m: float, settings: PositioningSettings) -
         return Status.DEGRADED, "the ranges contradict the fix, and the fault is not isolated"
     if Note.SUSPECTS_KEPT in estimate.notes:
         return Status.DEGRADED, "the least suspect flagged signals were kept, for want of others"
+    if math.isnan(hdop):
+        return Status.DEGRADED, "too few ranges are relied on to give a position alone; the track carries it"
     return Status.FIX, ""
 
 

@@ -20,7 +20,7 @@ class Status(IntEnum):
     NO_SOLUTION = 2  # the measurements agree on no place near the Earth
     POOR = 3  # too uncertain, or with too few satellites to check
     COASTING = 4  # the filter's prediction, with no usable signal
-    DEGRADED = 5  # flagged signals had to be kept, a fault was seen and not isolated, or dead reckoning
+    DEGRADED = 5  # flagged signals were kept, a fault is not isolated, or the track or odometry carries it
     FIX = 6
 
 

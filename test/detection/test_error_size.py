@@ -44,7 +44,7 @@ def test_given_tolerance_alone_decides_the_state(tolerance_m):
 
 
 def test_weak_signal_with_no_carrier_is_not_clean_however_quiet_the_sky():
-    table = channels(80, 30)
+    table = channels(80, 12)
     table.cn0_dbhz[:, 0], table.carrier_m[:, 0] = 18.0, np.nan
     flags = table.detect()
     assert (flags.state[:, 0] != State.CLEAN).all()

@@ -79,9 +79,7 @@ def test_two_epochs_that_agree_on_a_wrong_place_do_not_move_the_track():
     run.change(slice(60, 62), run.displaced(np.array([200.0, 0.0, 0.0])))
     flagged, unflagged = run.solve(), run.solve(detector=False)
     assert run.errors(flagged + unflagged).horizontal_m.max() < 2.0
-    # The detector knows the ranges for wrong. Without it, only the track speaks against them.
-    assert flagged[61].verdicts.used.sum() < len(flagged[61].verdicts) / 2
-    assert unflagged[61].status != Status.FIX
+    assert Status.FIX not in (flagged[61].status, unflagged[61].status)
 
 
 def test_time_running_backwards_gives_the_fixes_of_a_new_filter():
