@@ -23,9 +23,9 @@ _IONOSPHERE_SHARE = 0.1
 
 # A reflection's scale at the horizon, from the detector's mean error. The power is above one because a small
 # mean is owed to rare reflections, which the law's tails cover. Toward the zenith, walls reflect less.
-_REFLECTION_SHARE, _REFLECTION_POWER, _LOWNESS = 0.55, 1.5, 0.7
+_REFLECTION_SHARE, _REFLECTION_POWER, _LOWNESS = 0.55, 1.5, 0.6
 # Mixed with the direct signal, a reflection can also shorten the range, though by less.
-_SHORT_SHARE = 0.35
+_SHORT_SHARE = 0.4
 
 # On a clean signal. A reflection comes from another direction, so its Doppler errs with the speed.
 _RATE_SIGMA_MPS = 0.025
