@@ -73,6 +73,7 @@ class PositioningNode(EpochConsumer):
         values: dict[str, Any] = {
             "epochs_without_flags": self._without_flags,
             "subscribers": self._solution.get_subscription_count(),
+            "flag_publishers": self.count_publishers(self.resolve_topic_name("multipath")),
             "heading_subscribers": self._pose.heading.get_subscription_count(),
             "verdict_subscribers": self._verdicts.get_subscription_count(),
         }

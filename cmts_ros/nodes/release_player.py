@@ -24,6 +24,8 @@ def main() -> int:
     from rclpy.utilities import remove_ros_args
     from rosbag2_interfaces.srv import Resume
 
+    from cmts_ros.nodes.matching import LONGEST_MATCHING_S, Matching
+
     def on_report(report: Any) -> None:
         # The nodes are on simulated time, so their stamps are zero until the player's /clock reaches them.
         if report.header.stamp.sec:
@@ -36,7 +38,7 @@ def main() -> int:
     node = rclpy.create_node("_release_player", start_parameter_services=False, enable_rosout=False)
     try:
         node.create_subscription(DiagnosticArray, "/diagnostics", on_report, 10)
-        client = node.create_client(Resume, "resume")
+        client, matching = node.create_client(Resume, "resume"), Matching(node)
         while names or not client.service_is_ready():
             rclpy.spin_once(node, timeout_sec=0.1)
         deadline_s = time.monotonic() + _DISCOVERY_S
@@ -50,6 +52,9 @@ def main() -> int:
 
             wait_for_recorder(node, threading.Event())
         time.sleep(_SETTLE_S)
+        deadline_s = time.monotonic() + LONGEST_MATCHING_S
+        while not matching.is_done() and time.monotonic() < deadline_s:
+            rclpy.spin_once(node, timeout_sec=0.1)
         # A service's reply is lost if it overtakes discovery, and resuming twice does no harm.
         reply = None
         while reply is None or not reply.done():

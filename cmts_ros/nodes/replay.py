@@ -11,13 +11,14 @@ from rclpy.serialization import deserialize_message
 
 from cmts_ros.gnss import GpsTime
 from cmts_ros.msg import Multipath, Solution
+from cmts_ros.nodes.matching import LONGEST_MATCHING_S, Matching
 from cmts_ros.nodes.topics import EPOCHS, QUEUE_EPOCHS
 
 # A third of what the queues hold.
 _MOST_AHEAD_EPOCHS = 20
 # A node that answers nothing for this long is taken for dead, and is not waited for until it is back.
 _PATIENCE_S = 10.0
-# After the subscribers have matched the driver, they may still be matching one another.
+# After the subscribers have matched the driver, they may still be matching its other topics.
 _SETTLE_S = 1.0
 # A longer hole is one between two recordings, and nobody wants to sit through it.
 _LONGEST_PAUSE_S = 300.0
@@ -67,6 +68,7 @@ class FlowControl:
         self._progress = threading.Condition()
         self._sent: deque[tuple[int, GpsTime]] = deque(maxlen=QUEUE_EPOCHS)
         self._count = 0
+        self._matching = Matching(node)
         self._followers: dict[str, _Follower] = {}
         for topic, kind in (("multipath", Multipath), ("solution", Solution)):
             follower = _Follower(kind)
@@ -88,6 +90,10 @@ class FlowControl:
             if self._stop.wait(_POLL_S):
                 return
         self._stop.wait(_SETTLE_S if subscribers else 0.0)
+        deadline_s = time.monotonic() + LONGEST_MATCHING_S * bool(subscribers)
+        while not self._matching.is_done() and time.monotonic() < deadline_s:
+            if self._stop.wait(_POLL_S):
+                return
         for topic, follower in self._followers.items():
             follower.alive = self._node.count_publishers(topic) > 0
 
