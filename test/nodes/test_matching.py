@@ -1,6 +1,7 @@
 from support.ros import graph  # isort: skip
 
 from cmts_ros.msg import Multipath
+
 from cmts_ros.nodes.detector import DetectorNode
 from cmts_ros.nodes.matching import Matching
 from cmts_ros.nodes.positioning import PositioningNode
