@@ -63,7 +63,9 @@ def test_differential_fixes_replay_from_a_bag_and_the_password_is_nowhere(graph,
         request = GetParameters.Request(names=["corrections"])
         (value,) = graph.call(GetParameters, "driver/get_parameters", request).values
     assert [frame for frame in frames_of(bytes(device.understood)) if frame[0] == 0xD3] == frames
-    assert b",3730.0" in caster.heard and float(health["corrections_age_s"]) > 0
+    latitude = caster.heard.partition(b"GGA,")[2].split(b",")[1]
+    assert int(latitude[:2]) + float(latitude[2:]) / 60 == pytest.approx(37.5, abs=1e-4)
+    assert float(health["corrections_age_s"]) > 0
     assert value.string_value == caster.address("VRS", password="***")
     assert PASSWORD not in f"{driver.log()} {health} {events}"
 
