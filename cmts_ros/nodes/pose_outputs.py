@@ -17,11 +17,12 @@ from cmts_ros.nodes.map_transform import MapTransform
 from cmts_ros.nodes.settings import WiringSettings
 from cmts_ros.nodes.topics import EPOCHS, stamp_ns
 from cmts_ros.positioning import Solution
-from cmts_ros.positioning.filter.odometry.model import UNSEEN_TURN_RADPS
 
 # For what is not measured, since consumers read a variance of zero as perfect.
 _UNKNOWN_VARIANCE = 1e6
 _YAW_RATE_RADPS = 0.01
+# How fast a vehicle may be turning when no gyro says.
+_UNSEEN_TURN_RADPS = 0.4
 _UNKNOWN_YAW = Attitude.level(0.0, _UNKNOWN_VARIANCE)
 
 
@@ -126,7 +127,7 @@ class PoseOutputs:
             return _twist(np.zeros(3), _UNKNOWN_VARIANCE * np.eye(3))
         swing_m = np.array([-self._antenna_m[1], self._antenna_m[0], 0.0])
         if math.isnan(yaw_rate_radps):
-            return _twist(body[0], body[1] + np.outer(swing_m, swing_m) * UNSEEN_TURN_RADPS**2)
+            return _twist(body[0], body[1] + np.outer(swing_m, swing_m) * _UNSEEN_TURN_RADPS**2)
         twist = _twist(body[0] - swing_m * yaw_rate_radps, body[1])
         twist.twist.angular.z, twist.covariance[35] = yaw_rate_radps, _YAW_RATE_RADPS**2
         return twist
