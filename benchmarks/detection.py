@@ -31,8 +31,8 @@ from cmts_ros import (
 )
 from cmts_ros.detection import error_size
 from cmts_ros.gnss.arrays import Bools, Floats
-from cmts_ros.gnss.records import with_navigation
 from cmts_ros.results import Scorer, read_truth
+from cmts_ros.screening import with_navigation
 
 STRONG_DBHZ = 44.0
 FAULTS_M = {"3 m jump, in 2 s": np.full(2, 3.0), "0.3 m/s ramp, in 10 s": 0.3 * np.arange(1, 11)}

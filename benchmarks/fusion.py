@@ -24,7 +24,6 @@ from cmts_ros import Detector, Note, Odometry, Positioner, PositioningSettings, 
 from cmts_ros.cli.odometry import OdometryFeed
 from cmts_ros.gnss.arrays import Floats
 from cmts_ros.gnss.frames import enu_rotation, geodetic_from_ecef
-from cmts_ros.gnss.records import with_navigation
 from cmts_ros.messages import solution_from
 from cmts_ros.messages.motion import MotionSettings
 from cmts_ros.nodes.processes import isolate
@@ -32,6 +31,7 @@ from cmts_ros.recordings import read_records
 from cmts_ros.recordings.bags.odometry import bag_odometry
 from cmts_ros.results import Score, Scorer, read_truth
 from cmts_ros.results.odometry_table import read_odometry
+from cmts_ros.screening import with_navigation
 
 _OUTAGE_S, _FIRST_OUTAGE_S, _OUTAGES_APART_S = 30.0, 60.0, 20.0
 _COURSE_MPS = 3.0

@@ -18,9 +18,9 @@ from cmts_ros import Detector, DetectorSettings, Positioner, PositioningSettings
 from cmts_ros.detection.design import design
 from cmts_ros.detection.settings import PAPER_CODE_SIGMA_M
 from cmts_ros.gnss.arrays import Bools, Floats
-from cmts_ros.gnss.records import with_navigation
 from cmts_ros.positioning import Use
 from cmts_ros.results import Scorer
+from cmts_ros.screening import with_navigation
 
 PAPER_COUNTS = {"parity": 71, "cmts": 892}
 DETECTOR = DetectorSettings(profile="paper")

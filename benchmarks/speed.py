@@ -89,7 +89,7 @@ def per_epoch() -> list[list[str]]:
     # Imported late: a child's peak memory starts from its parent's.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     from cmts_ros import Detector, DetectorSettings, Positioner, simulation
-    from cmts_ros.gnss.records import with_navigation
+    from cmts_ros.screening import with_navigation
 
     scene = replace(simulation.SCENES["load"], duration_s=1000.0, rate_hz=1.0)
     steps, flagger = list(with_navigation(simulation.records(scene))), Detector()

@@ -2,20 +2,17 @@
 
 import argparse
 import logging
-import os
 import sys
 from collections.abc import Generator, Sequence
 from contextlib import ExitStack, closing
 from dataclasses import dataclass
 from datetime import date
-from functools import partial
 from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
 
 from cmts_ros import report
 from cmts_ros.cli.odometry import OdometryFeed
-from cmts_ros.cli.prepared import prepared_epochs
 from cmts_ros.cli.progress import progress_bar
 from cmts_ros.cli.refusals import (
     check_solvable,
@@ -28,9 +25,7 @@ from cmts_ros.detection import Detector, DetectorSettings, Flags
 from cmts_ros.formats.common.output import check_outputs
 from cmts_ros.gnss import Epoch, Navigation
 from cmts_ros.positioning import Positioner, PositioningSettings, Smoother, Solution
-from cmts_ros.positioning.measurements.satellites import Satellites
 from cmts_ros.recordings import read_records
-from cmts_ros.recordings.bags import is_bag
 from cmts_ros.results import (
     STANDARD_OUTPUT,
     Scorer,
@@ -41,6 +36,7 @@ from cmts_ros.results import (
     open_text,
     read_truth,
 )
+from cmts_ros.screening import with_navigation
 
 # Solving and writing are both quicker in long turns, in which their code stays in the processor's cache.
 _BATCH_STEPS = 32
@@ -106,23 +102,21 @@ class _Step(NamedTuple):
 def _forward(
     job: Job, detector: Detector | None, positioner: Positioner | None
 ) -> Generator[_Step, None, None]:
-    read = partial(
-        read_records,
-        job.files,
-        date=job.date,
-        need_orbits=bool(positioner),
-        base=job.base,
-        base_position=job.base_position,
-    )
-    # A pipe may never end, and a second process would go on reading it if this one were killed.
-    are_stored = all(os.path.isfile(path) or is_bag(path) for path in (*job.files, *job.base))
-    satellites = Satellites(positioner.settings) if positioner else None
-    with prepared_epochs(read, detector, satellites, may_fork=are_stored) as epochs:
-        for epoch, navigation, flags, states in epochs:
+    with ExitStack() as stack:
+        records = read_records(
+            job.files,
+            date=job.date,
+            need_orbits=bool(positioner),
+            base=job.base,
+            base_position=job.base_position,
+            progress=stack.enter_context(progress_bar()),
+        )
+        for epoch, navigation in with_navigation(stack.enter_context(closing(records))):
             if job.odometry and positioner:
                 yield from map(_reckoned, job.odometry.before(epoch.time, positioner))
+            flags = detector.update(epoch) if detector else None
             given = flags if job.solver_gets_flags else None
-            solution = positioner.update(epoch, navigation, given, _states=states) if positioner else None
+            solution = positioner.update(epoch, navigation, given) if positioner else None
             yield _Step(epoch, navigation, flags, solution)
         if job.odometry and positioner:
             yield from map(_reckoned, job.odometry.finish(positioner))

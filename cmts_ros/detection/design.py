@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
+from scipy.special import chdtri, chndtrinc
 
 from cmts_ros.detection.statistic import stdd_variance_m2
-from cmts_ros.gnss import chi_square
 from cmts_ros.gnss.arrays import Floats
 
 
@@ -36,7 +36,7 @@ def design(window: int, pfa: float, pmd: float, code_sigma_m: float, carrier_sig
 def limits_by_dof(window: int, pfa: float, pmd: float) -> tuple[Floats, Floats]:
     """Thresholds (equation 29) and non-centralities (30), indexed by degrees of freedom; NaN for none."""
     dof = np.arange(1, window + 1)
-    threshold = chi_square.threshold(dof, pfa)
+    threshold = chdtri(dof, pfa)
     # If false alarms alone are that frequent, the detection probability is met with no fault at all.
-    noncentrality = chi_square.noncentrality(dof, threshold, pmd) if pfa + pmd < 1 else np.zeros(window)
+    noncentrality = chndtrinc(threshold, dof, pmd) if pfa + pmd < 1 else np.zeros(window)
     return np.append(np.nan, threshold), np.append(np.nan, noncentrality)

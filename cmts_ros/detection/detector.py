@@ -3,7 +3,7 @@
 import numpy as np
 
 from cmts_ros.detection.flags import Flags
-from cmts_ros.detection.lanes import Lanes
+from cmts_ros.detection.multirate import MultirateTest
 from cmts_ros.detection.settings import DetectorSettings
 from cmts_ros.gnss.epoch import Epoch
 from cmts_ros.gnss.time import GpsTime
@@ -14,7 +14,7 @@ class Detector:
 
     def __init__(self, settings: DetectorSettings | None = None) -> None:
         self._settings = settings or DetectorSettings()
-        self._lanes = Lanes(self._settings)
+        self._test = MultirateTest(self._settings)
         self._last: GpsTime | None = None
 
     @property
@@ -26,13 +26,13 @@ class Detector:
     def settings(self, settings: DetectorSettings) -> None:
         previous, self._settings = self._settings, settings
         if settings.profile == previous.profile:
-            self._lanes.retune(settings)
+            self._test.retune(settings)
         else:
-            self._lanes = Lanes(self._settings)
+            self._test = MultirateTest(self._settings)
 
     def update(self, epoch: Epoch) -> Flags:
         if self._last is not None and epoch.time - self._last < 0:
-            self._lanes = Lanes(self._settings)
+            self._test = MultirateTest(self._settings)
         self._last = epoch.time
         with np.errstate(all="ignore"):  # NaN marks what is missing, and runs through every column
-            return self._lanes.update(epoch)
+            return self._test.update(epoch)

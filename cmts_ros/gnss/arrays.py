@@ -1,6 +1,6 @@
 """Names for the NumPy column types, and what NumPy's own functions do too slowly on short columns."""
 
-import math
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -12,14 +12,17 @@ Ints = NDArray[Any]
 Bools = NDArray[Any]
 
 _XYZ = np.ones(3)
-# What `numpy.linalg.inv` calls after its checks, which take four times as long as a small matrix does.
-_invert = getattr(getattr(np.linalg, "_umath_linalg", None), "inv", np.linalg.inv)
+_identity = cache(np.identity)
 
 
 def inverse(matrix: Floats) -> Floats:
-    """As `numpy.linalg.inv`, of a square matrix of floats. Call it with NumPy's warnings off."""
-    inverted = _invert(matrix)
-    return np.linalg.inv(matrix) if math.isnan(inverted.item(0)) else inverted  # to raise if singular
+    """As `numpy.linalg.inv`, whose checks take longer than a small matrix does."""
+    from scipy.linalg import lapack  # here, since reading a recording needs no SciPy
+
+    *_, inverted, is_singular = lapack.dgesv(matrix, _identity(len(matrix)))
+    if is_singular:
+        raise np.linalg.LinAlgError("Singular matrix")
+    return inverted
 
 
 def or_zero(values: Floats) -> Floats:

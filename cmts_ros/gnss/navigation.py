@@ -1,19 +1,14 @@
-"""The ephemerides in force at one time, and the store that picks them from all that were read."""
+"""The ephemerides in force at one time, and how long each is good for."""
 
 from __future__ import annotations
 
-import math
-from bisect import bisect_left, bisect_right, insort
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from functools import cached_property
 from hashlib import blake2b
-from operator import attrgetter
 
-from cmts_ros.gnss.ephemeris import Ephemeris, Ionosphere, LeapSeconds, is_healthy, is_plausible
-from cmts_ros.gnss.time import GpsTime
-
-_HOUR_S = 3600.0
+from cmts_ros.gnss.ephemeris import Ephemeris, Ionosphere
+from cmts_ros.gnss.time import HOUR_S
 
 # The hours before and after its reference time in which a record is used: its fit interval, and a little for
 # the change-over. Galileo and BeiDou fit their orbits forward, and are soon metres off outside that.
@@ -29,23 +24,6 @@ _REACH_H = {
 # The hours in which the fit holds, and the range error's sigma an hour beyond them; it grows with the square.
 # Measured on a day's broadcasts, against the record of each hour.
 _FIT = {"E": (0.0, 3.0, 1.5), "C": (1.0, 2.0, 2.0)}
-# A record that its age makes worse than this gives way to one that has yet to be sent.
-_STALE_M = 0.5
-
-# How long before its reference time a record is first sent, for those that do not say when they were.
-_USUAL_LEAD_H = {"G": 2.0, "J": 1.0, "R": 0.25}
-_BELIEVABLE_LEAD_S = 4 * _HOUR_S
-
-# Of one orbit: it is sent again with each change of health, and each station logs it at another time.
-_MAX_VERSIONS = 32
-
-# The messages that positioning uses. I/NAV has both group delays; LNAV is what every receiver decodes.
-_PREFERENCE = {"LNAV": 1, "INAV": 1, "D1": 1, "D2": 1, "FDMA": 1, "FNAV": 0, "CNAV": 0}
-
-# The choice is made on a fixed grid of times, so that it does not depend on where a replay starts.
-_REVIEW_S = 30.0
-
-_toe_s = attrgetter("toe_s")
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,133 +43,18 @@ class Navigation:
 
 def is_current(ephemeris: Ephemeris, time_s: float, slack_s: float = 0.0) -> bool:
     """Whether the record may be used at that time, in seconds since GPS week 0."""
-    before_s, after_s = _reach_s(ephemeris.satellite)
+    before_s, after_s = reach_s(ephemeris.satellite)
     return -before_s - slack_s <= time_s - ephemeris.toe_s <= after_s + slack_s
 
 
 def age_sigma_m(ephemeris: Ephemeris, time_s: float) -> float:
     """The range error that comes of using the record outside the time for which it was fitted."""
     before_h, after_h, sigma_m = _FIT.get(ephemeris.satellite[0], (0.0, 0.0, 0.0))
-    age_h = (time_s - ephemeris.toe_s) / _HOUR_S
+    age_h = (time_s - ephemeris.toe_s) / HOUR_S
     return sigma_m * max(-before_h - age_h, age_h - after_h, 0.0) ** 2
 
 
-class NavigationStore:
-    """Collects broadcast records in any order, and answers with those in force at a time."""
-
-    def __init__(self, records: Iterable[Ephemeris | Ionosphere | LeapSeconds] = ()) -> None:
-        self._by_satellite: dict[str, list[Ephemeris]] = {}
-        self._ionosphere: dict[str, Ionosphere] = {}
-        self._leap_s: int | None = None
-        self._current = Navigation()
-        self._reviewed_s: float | None = None
-        for record in records:
-            self.add(record)
-
-    def add(self, record: Ephemeris | Ionosphere | LeapSeconds) -> None:
-        """Take a record. A repeat changes nothing."""
-        if isinstance(record, LeapSeconds):
-            changed, self._leap_s = self._leap_s != record.seconds, record.seconds
-        elif isinstance(record, Ionosphere):
-            changed = self._ionosphere.get(record.system) != record
-            self._ionosphere[record.system] = record
-        else:
-            changed = record.kind in _PREFERENCE and is_plausible(record) and self._insert(record)
-        if changed:
-            self._reviewed_s = None
-
-    def at(self, time: GpsTime) -> Navigation:
-        """The records in force. The same object is returned for as long as they stay the same."""
-        time_s = time.seconds // _REVIEW_S * _REVIEW_S
-        if time_s != self._reviewed_s:
-            self._reviewed_s = time_s
-            chosen = {
-                satellite: best
-                for satellite, records in sorted(self._by_satellite.items())
-                if (best := _choose(records, time_s)) is not None
-            }
-            content = (chosen, dict(self._ionosphere), self._leap_s)
-            if content != (self._current.ephemerides, self._current.ionosphere, self._current.leap_s):
-                self._current = Navigation(*content)
-        return self._current
-
-    def forget_before(self, time: GpsTime) -> None:
-        """Drop what has expired by then, which bounds the memory of a receiver that runs for weeks."""
-        for satellite, records in self._by_satellite.items():
-            del records[: bisect_left(records, time.seconds - _reach_s(satellite)[1], key=_toe_s)]
-
-    def _insert(self, record: Ephemeris) -> bool:
-        records = self._by_satellite.setdefault(record.satellite, [])
-        versions = [i for i in _span(records, record.toe_s, record.toe_s) if records[i].kind == record.kind]
-        for index in versions:
-            # Compared as text, because NaN marks a missing value and equals nothing.
-            if repr(records[index].transmit_s) == repr(record.transmit_s) and _is_same(
-                records[index], record
-            ):
-                return False
-        if len(versions) >= _MAX_VERSIONS:
-            del records[versions[1]]
-        insort(records, record, key=_toe_s)
-        return True
-
-
-def _reach_s(satellite: str) -> tuple[float, float]:
+def reach_s(satellite: str) -> tuple[float, float]:
+    """How long before and after its reference time a record of that satellite is used."""
     before_h, after_h = _REACH_H.get(satellite[0], (0.0, 0.0))
-    return before_h * _HOUR_S, after_h * _HOUR_S
-
-
-def _span(records: list[Ephemeris], first_s: float, last_s: float) -> range:
-    return range(bisect_left(records, first_s, key=_toe_s), bisect_right(records, last_s, key=_toe_s))
-
-
-def _is_same(one: Ephemeris, other: Ephemeris) -> bool:
-    return one is other or repr(replace(one, transmit_s=0.0)) == repr(replace(other, transmit_s=0.0))
-
-
-def _transmit_s(record: Ephemeris) -> float:
-    """Files give wrong or no transmission times often enough that only a believable one counts."""
-    return record.transmit_s if record.transmit_s >= record.toe_s - _BELIEVABLE_LEAD_S else math.nan
-
-
-def _choose(records: list[Ephemeris], time_s: float) -> Ephemeris | None:
-    """The record that a receiver would hold: the last one sent, or else the nearest."""
-
-    def merit(record: Ephemeris) -> tuple[float, int, float, float]:
-        sent_s = _transmit_s(record)
-        return (
-            -max(age_sigma_m(record, time_s), _STALE_M),
-            _PREFERENCE[record.kind],
-            sent_s if sent_s <= time_s + _REVIEW_S else 0.0,
-            -abs(time_s - record.toe_s),
-        )
-
-    if not records:
-        return None
-    before_s, after_s = _reach_s(records[0].satellite)
-    span = _span(records, time_s - after_s + _REVIEW_S, time_s + before_s - _REVIEW_S)
-    # Of equals, the last to come counts.
-    current = [records[index] for index in reversed(span)]
-    if (best := max(current, key=merit, default=None)) is None:
-        return None
-    if len({is_healthy(record) for record in current}) > 1:
-        best = _with_newest_health(best, current, time_s)
-    # The first copy stands for all, so that a repeat is no change.
-    copies = (r for r in current if (r.toe_s, r.kind) == (best.toe_s, best.kind) and _is_same(r, best))
-    return min(copies, key=lambda record: (math.isnan(_transmit_s(record)), record.transmit_s))
-
-
-def _with_newest_health(best: Ephemeris, current: list[Ephemeris], time_s: float) -> Ephemeris:
-    """The newest message in place of the best, if the two disagree on the satellite's health."""
-
-    def sent_s(record: Ephemeris) -> float:
-        known_s = _transmit_s(record)
-        usual_s = record.toe_s - _USUAL_LEAD_H.get(record.satellite[0], 0.0) * _HOUR_S
-        return usual_s if math.isnan(known_s) else known_s
-
-    def tells(record: Ephemeris) -> bool:
-        # A message speaks for its own signals. Galileo's other one can condemn a satellite, but not clear it.
-        return record.kind == best.kind or (record.satellite[0] == "E" and not is_healthy(record))
-
-    sent = [record for record in current if tells(record) and sent_s(record) <= time_s + _REVIEW_S]
-    newest = max(sent, key=lambda record: (sent_s(record), not is_healthy(record)), default=best)
-    return best if is_healthy(newest) == is_healthy(best) else newest
+    return before_h * HOUR_S, after_h * HOUR_S

@@ -1,14 +1,13 @@
-"""The stream that every source yields, and its pairing of epochs with navigation data."""
+"""The records that every source yields."""
 
 import math
-from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from enum import IntEnum
 
 from cmts_ros.gnss.arrays import Floats
 from cmts_ros.gnss.ephemeris import Ephemeris, Ionosphere, LeapSeconds
 from cmts_ros.gnss.epoch import Epoch
-from cmts_ros.gnss.navigation import Navigation, NavigationStore
+from cmts_ros.gnss.navigation import Navigation
 from cmts_ros.gnss.time import GpsTime
 
 
@@ -44,32 +43,3 @@ class Station:
 
 # A whole `Navigation` comes from a bag, which holds the choice that the driver had made.
 Record = Epoch | Ephemeris | Ionosphere | LeapSeconds | Navigation | ReceiverFix | Station
-
-
-class NavigationTracker:
-    """Follows a stream of records, and knows the navigation data that goes with its next epoch."""
-
-    def __init__(self) -> None:
-        self.store = NavigationStore()
-        self._given: Navigation | None = None
-
-    def add(self, record: Record) -> None:
-        if isinstance(record, Navigation):
-            self._given = record
-        elif not isinstance(record, Epoch | ReceiverFix | Station):
-            self.store.add(record)
-
-    def at(self, time: GpsTime) -> Navigation:
-        """A bag's own snapshot if it has orbits and no other source has, and otherwise the store's choice."""
-        chosen = self.store.at(time)
-        return chosen if self._given is None or chosen.ephemerides else self._given
-
-
-def with_navigation(records: Iterable[Record]) -> Iterator[tuple[Epoch, Navigation]]:
-    """Each epoch of a stream, with what had been broadcast before it."""
-    tracker = NavigationTracker()
-    for record in records:
-        if isinstance(record, Epoch):
-            yield record, tracker.at(record.time)
-        else:
-            tracker.add(record)

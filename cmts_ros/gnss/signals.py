@@ -55,6 +55,11 @@ def satellite_ids(channel: Ints) -> Ints:
     return channel >> 16
 
 
+def group_ids(channel: Ints) -> Ints:
+    """A number that is equal for a *group*: the channels of one system and signal, such as GPS 1C."""
+    return channel & 0xFF00FFFF
+
+
 def frequency_hz(system: str, band: str, glonass_channel: int | None = None) -> float:
     """The carrier frequency; NaN for an unknown band, or for GLONASS L1 and L2 with no channel number."""
     centre_hz = round(_BAND_MHZ.get(system, {}).get(band, math.nan) * 1e6, 0)

@@ -7,6 +7,10 @@ from datetime import date, datetime, timedelta
 
 WEEK_S = 604_800
 DAY_S = 86_400
+HOUR_S = 3600
+
+# A receiver tags its epochs by its own clock, which it keeps this close to GPS time.
+MAX_CLOCK_OFFSET_S = 0.011
 
 # BeiDou time runs 14 s behind GPS time, and its week 0 is GPS week 1356.
 BEIDOU_LAG_S = 14
@@ -33,6 +37,10 @@ class GpsTime:
     week: int
     tow_s: float
 
+    def __post_init__(self) -> None:
+        if type(self.tow_s) is not float:  # an integer would make integer arrays of the times
+            object.__setattr__(self, "tow_s", float(self.tow_s))
+
     @classmethod
     def from_seconds(cls, seconds: float) -> GpsTime:
         """From seconds since the start of week 0."""
@@ -44,7 +52,7 @@ class GpsTime:
     ) -> GpsTime:
         """From a date and time on the GPS scale. An impossible date raises ValueError."""
         week, weekday = divmod(date(year, month, day).toordinal() - _ORIGIN.toordinal(), 7)
-        return cls(week, float(weekday * DAY_S + hour * 3600 + minute * 60)).plus(second)
+        return cls(week, weekday * DAY_S + hour * HOUR_S + minute * 60).plus(second)
 
     @property
     def seconds(self) -> float:

@@ -9,8 +9,9 @@ from sensor_msgs.msg import NavSatFix
 
 from cmts_ros import msg
 from cmts_ros.gnss import Epoch, GpsTime, InputError, Navigation
-from cmts_ros.gnss.corrections import SAME_INSTANT_S, RtkPairing, amended
-from cmts_ros.gnss.records import NavigationTracker, ReceiverFix, Record
+from cmts_ros.gnss.corrections import amended
+from cmts_ros.gnss.records import ReceiverFix, Record
+from cmts_ros.gnss.time import MAX_CLOCK_OFFSET_S
 from cmts_ros.nodes import corrections, foreign
 from cmts_ros.nodes.base import ChainNode, Health, Level
 from cmts_ros.nodes.parameters import declare
@@ -22,6 +23,8 @@ from cmts_ros.nodes.topics import ENCODER, EPOCHS, LATCHED
 from cmts_ros.nodes.wheels_replay import WheelsReplay
 from cmts_ros.receiver import LinkState, Receiver, ReceiverSettings, is_live
 from cmts_ros.receiver.corrections.relay import Relay
+from cmts_ros.screening import NavigationTracker
+from cmts_ros.screening.rtk_pairing import RtkPairing
 
 # By the epochs' time and by the wall's, so that any cut of a bag holds a snapshot whatever the speed.
 _REPEAT_NAVIGATION_S = 10.0
@@ -202,7 +205,7 @@ class DriverNode(ChainNode):
         """An epoch and the receiver's fix for it get the same stamp, whichever of them comes first."""
         if self._settings.stamp == "gnss":
             stamp_ns = instant.unix_ns((navigation or self._navigation.current).leap_s)
-        elif self._stamped and abs(instant - self._stamped[0]) < SAME_INSTANT_S:
+        elif self._stamped and abs(instant - self._stamped[0]) < MAX_CLOCK_OFFSET_S:
             stamp_ns, self._stamped = self._stamped[1], None
         else:
             stamp_ns = self.get_clock().now().nanoseconds

@@ -7,12 +7,10 @@ from datetime import date
 from pathlib import Path
 
 from cmts_ros.formats.stream import StreamDecoder
-from cmts_ros.gnss.blocks import BlockJoiner
 from cmts_ros.gnss.ephemeris import Ephemeris
 from cmts_ros.gnss.epoch import Epoch
 from cmts_ros.gnss.errors import InputError
 from cmts_ros.gnss.records import ReceiverFix, Record
-from cmts_ros.gnss.screening import Screen
 from cmts_ros.receiver import tcp
 from cmts_ros.receiver.cache import Broadcast, EphemerisCache, cache_folder
 from cmts_ros.receiver.changes import Changes
@@ -26,6 +24,8 @@ from cmts_ros.receiver.serial_port import AUTO, SerialConnector
 from cmts_ros.receiver.session import Session
 from cmts_ros.receiver.settings import ReceiverSettings
 from cmts_ros.receiver.status import LinkState, ReceiverStatus
+from cmts_ros.screening import Screen
+from cmts_ros.screening.blocks import BlockJoiner
 
 _RETRY_S = 1.0  # between attempts to open the link
 _SLICE_S = 0.1  # the longest single wait, so that timeouts are noticed

@@ -4,12 +4,13 @@ from collections.abc import Iterable, Iterator
 from itertools import chain
 
 from cmts_ros.gnss.arrays import Floats
-from cmts_ros.gnss.corrections import SAME_INSTANT_S, BaseEpoch, BaseQueue, amended
+from cmts_ros.gnss.corrections import BaseEpoch, amended
 from cmts_ros.gnss.epoch import Epoch
 from cmts_ros.gnss.errors import InputError
 from cmts_ros.gnss.navigation import Navigation
 from cmts_ros.gnss.records import ReceiverFix, Record, Station
-from cmts_ros.gnss.time import GpsTime
+from cmts_ros.gnss.time import MAX_CLOCK_OFFSET_S, GpsTime
+from cmts_ros.screening.base_queue import BaseQueue
 
 # RTCM tells the position every 10 to 60 s. A file is searched this far for the first time.
 _LOOK_AHEAD_EPOCHS = 600
@@ -33,7 +34,7 @@ def with_base(
             continue
         first = first or record.time
         while ahead is not None and not (
-            isinstance(ahead, Epoch) and ahead.time - record.time > SAME_INSTANT_S
+            isinstance(ahead, Epoch) and ahead.time - record.time > MAX_CLOCK_OFFSET_S
         ):
             if isinstance(ahead, Epoch):
                 queue.add(ahead)

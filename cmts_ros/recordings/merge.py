@@ -5,12 +5,12 @@ from contextlib import closing
 from dataclasses import dataclass, field
 
 from cmts_ros.formats.common.skipped import Skipped
-from cmts_ros.gnss.blocks import SAME_EPOCH_S, BlockJoiner, are_different, union
 from cmts_ros.gnss.epoch import Epoch
 from cmts_ros.gnss.errors import InputError
 from cmts_ros.gnss.records import ReceiverFix
 from cmts_ros.gnss.time import GpsTime
 from cmts_ros.recordings.sources import Hints, Records, Source
+from cmts_ros.screening.blocks import SAME_EPOCH_S, BlockJoiner, are_different, union
 
 # Files of one receiver share epochs where they overlap. After this many turns with none, they are not.
 _MAX_TURNS = 20

@@ -11,18 +11,19 @@ from os import PathLike
 from pathlib import Path
 
 from cmts_ros.formats.common.skipped import Skipped
-from cmts_ros.gnss.corrections import parse_base_position, with_rtk_fixes
+from cmts_ros.gnss.corrections import parse_base_position
 from cmts_ros.gnss.ephemeris import Ephemeris, StateEphemeris
 from cmts_ros.gnss.epoch import Epoch
 from cmts_ros.gnss.errors import InputError
 from cmts_ros.gnss.navigation import Navigation
-from cmts_ros.gnss.records import ReceiverFix, Record, with_navigation
-from cmts_ros.gnss.screening import screened
+from cmts_ros.gnss.records import ReceiverFix, Record
 from cmts_ros.gnss.time import DAY_S, GpsTime
 from cmts_ros.recordings.base_station import with_base, with_base_position
 from cmts_ros.recordings.coverage import Coverage
 from cmts_ros.recordings.merge import Merger
 from cmts_ros.recordings.sources import Format, Hints, Records, Source, identify
+from cmts_ros.screening import screened, with_navigation
+from cmts_ros.screening.rtk_pairing import with_rtk_fixes
 
 _log = logging.getLogger("cmts_ros")
 

@@ -8,7 +8,7 @@ from cmts_ros.gnss.arrays import Bools, Floats
 from cmts_ros.gnss.time import DAY_S, GpsTime, leap_seconds
 
 # Receivers tag epochs by their own clock, which may be some milliseconds off the truth's round seconds.
-_SAME_INSTANT_S = 0.025
+_NEAREST_ROW_S = 0.025
 
 # Rows further apart enclose a hole: over 2 s, a chord already misses a car's turn by a metre or two.
 LONGEST_STEP_S = 2.05
@@ -40,7 +40,7 @@ class Truth:
         since_s, until_s = time_s - self.time_s[before], self.time_s[after] - time_s
         enclosed: Bools = (since_s > 0) & (until_s >= 0) & (since_s + until_s <= LONGEST_STEP_S)
         nearest = np.where(np.abs(since_s) < np.abs(until_s), before, after)
-        known = enclosed | (np.abs(time_s - self.time_s[nearest]) <= _SAME_INSTANT_S)
+        known = enclosed | (np.abs(time_s - self.time_s[nearest]) <= _NEAREST_ROW_S)
         before, after = np.where(enclosed, before, nearest), np.where(enclosed, after, nearest)
         share = np.where(enclosed, since_s, 0.0) / np.where(enclosed, since_s + until_s, 1.0)
         share[~known] = np.nan

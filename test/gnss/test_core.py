@@ -8,14 +8,18 @@ from support.drives import drive
 
 from cmts_ros import DetectorSettings, Epoch, GpsTime, InputError
 from cmts_ros.gnss.frames import ecef_from_geodetic, geodetic_from_ecef
-from cmts_ros.gnss.navigation import NavigationStore
 from cmts_ros.gnss.signals import channel_id, frequency_hz, glonass_channel
+from cmts_ros.screening.navigation_store import NavigationStore
 
 
 def test_time_crosses_the_end_of_a_week():
     before = GpsTime(2047, 604_799.5)
     assert before.plus(1.0) == GpsTime(2048, 0.5) == GpsTime.from_calendar(2019, 4, 7, second=0.5)
     assert before.plus(1.0) - before == 1.0
+
+
+def test_whole_time_of_week_is_held_as_a_float():
+    assert np.array([GpsTime(2000, 5).seconds]).dtype == float
 
 
 def test_utc_follows_the_leap_second_of_2016():

@@ -13,8 +13,8 @@ from nav_msgs.msg import Odometry
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 
 from cmts_ros import Note, Positioner, PositioningSettings, simulation
-from cmts_ros.gnss.records import with_navigation
 from cmts_ros.nodes.positioning import PositioningNode
+from cmts_ros.screening import with_navigation
 from cmts_ros.simulation.motion import Route
 
 # It turns left by 90° between 22 and 26 s.

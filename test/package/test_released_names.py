@@ -9,6 +9,7 @@ MOVED = {
     "cmts_ros.formats.bags": ("cmts_ros.recordings.bags", "read_bag"),
     "cmts_ros.formats.messages": ("cmts_ros.messages", "definitions"),
     "cmts_ros.formats.results": ("cmts_ros.results", "open_fixes"),
+    "cmts_ros.gnss.screening": ("cmts_ros.screening", "Screen screened"),
     "cmts_ros.positioning": ("cmts_ros", "Note Signals Use"),
     "cmts_ros.report": ("cmts_ros.results", "Score Scorer Summary Truth read_truth"),
 }

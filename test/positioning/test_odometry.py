@@ -21,9 +21,9 @@ from cmts_ros import (
     read,
     simulation,
 )
-from cmts_ros.gnss.records import with_navigation
 from cmts_ros.results import Scorer, read_truth
 from cmts_ros.results.odometry_table import read_odometry
+from cmts_ros.screening import with_navigation
 from cmts_ros.simulation.motion import Route
 
 # It turns left at 22 s, stands from 36 to 50 s, and has turned three more times by 83 s.

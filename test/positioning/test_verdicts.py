@@ -9,9 +9,9 @@ from support.recordings import flagged
 from benchmarks.range_errors import BAD_M, GOOD_M, range_errors_m
 from benchmarks.recordings import truth_path
 from cmts_ros import Detector, Positioner, State, Verdict, simulation
-from cmts_ros.gnss.records import with_navigation
 from cmts_ros.positioning.verdicts import classify
 from cmts_ros.results import read_truth
+from cmts_ros.screening import with_navigation
 from cmts_ros.simulation import Reception
 
 WRONG = (Verdict.MULTIPATH, Verdict.REFLECTED)

@@ -13,9 +13,9 @@ from support.simulated_receiver import F9P, M8T, only_measurements
 from cmts_ros.formats import rinex
 from cmts_ros.gnss.ephemeris import Ephemeris
 from cmts_ros.gnss.errors import InputError
-from cmts_ros.gnss.records import with_navigation
 from cmts_ros.positioning import Positioner
 from cmts_ros.receiver.cache import cache_folder, read_cache
+from cmts_ros.screening import with_navigation
 
 FORMAT_1 = Path(__file__).with_name("simulated-cache-v1.nav")
 

@@ -7,9 +7,9 @@ from support import ros
 from support.foreign_messages import NESTED, PLAIN, comparable, message_of
 
 from cmts_ros.formats.ubx import UbxDecoder
-from cmts_ros.gnss.records import with_navigation
 from cmts_ros.messages import epoch_from, navigation_from
 from cmts_ros.nodes.driver import DriverNode
+from cmts_ros.screening import with_navigation
 
 TOPICS = {
     PLAIN: ("rxmraw", "rxmsfrb", "ublox_gps_node/navpvt"),

@@ -32,8 +32,8 @@ from cmts_ros.formats.ubx import UbxDecoder
 from cmts_ros.formats.ubx.frames import Framer
 from cmts_ros.gnss.epoch import Epoch
 from cmts_ros.gnss.errors import InputError
-from cmts_ros.gnss.records import with_navigation
 from cmts_ros.recordings import read_records
+from cmts_ros.screening import with_navigation
 from cmts_ros.simulation import DEFAULT_SCENE, SCENES, simulate
 
 CASES = int(os.environ.get("CMTS_FUZZ_CASES", "20"))

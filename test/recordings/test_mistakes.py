@@ -25,9 +25,9 @@ from cmts_ros import simulation
 from cmts_ros.cli import main
 from cmts_ros.formats.common.skipped import Skipped
 from cmts_ros.formats.stream import StreamDecoder
-from cmts_ros.gnss.blocks import BlockJoiner
 from cmts_ros.gnss.errors import InputError
 from cmts_ros.recordings import read_records
+from cmts_ros.screening.blocks import BlockJoiner
 
 DAY = date(2024, 3, 5)
 V2, V3, NAV = recording(2.11), recording(3.04), navigation()

@@ -10,11 +10,11 @@ import pytest
 from support.results import START, flags_at, solution_at, verdicts_at
 
 from cmts_ros import Detector, Epoch, Navigation, Positioner, PositioningSettings, State, Verdict
-from cmts_ros.gnss.records import with_navigation
 from cmts_ros.gnss.signals import channel_id
 from cmts_ros.report import Report
 from cmts_ros.report.charts import by_satellite, satellite_chart
 from cmts_ros.report.history import History
+from cmts_ros.screening import with_navigation
 from cmts_ros.simulation import SCENES, records, truth
 
 SCENE = replace(SCENES["city"], duration_s=60)

@@ -14,7 +14,7 @@ from cmts_ros.gnss.constants import SPEED_OF_LIGHT_MPS
 from cmts_ros.gnss.ephemeris import Ionosphere, KeplerEphemeris, LeapSeconds
 from cmts_ros.gnss.epoch import SLIP
 from cmts_ros.gnss.orbits import position_and_clock
-from cmts_ros.gnss.records import with_navigation
+from cmts_ros.screening import with_navigation
 from cmts_ros.simulation import SCENES, Reception, lnav, records, simulate, truth
 from cmts_ros.simulation.constellation import broadcast_at, constellation
 

@@ -11,8 +11,8 @@ from rosbags import rosbag2
 
 from cmts_ros import simulation
 from cmts_ros.gnss.epoch import MEASURED_COLUMNS
-from cmts_ros.gnss.records import with_navigation
 from cmts_ros.recordings.bags.writer import driver_entries
+from cmts_ros.screening import with_navigation
 
 needs_mcap_writer = pytest.mark.skipif(
     not hasattr(rosbag2, "StoragePlugin"), reason="this version of rosbags writes no MCAP"

@@ -8,7 +8,7 @@ from support.frames import pack, rtcm
 
 from cmts_ros import simulation
 from cmts_ros.gnss.epoch import Epoch
-from cmts_ros.gnss.records import with_navigation
+from cmts_ros.screening import with_navigation
 
 _MILLISECOND_M = 299_792.458
 _SIGNAL_IDS = {"1C": 2, "2L": 16}

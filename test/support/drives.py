@@ -9,8 +9,8 @@ from cmts_ros import Detector, Epoch, Positioner, PositioningSettings, simulatio
 from cmts_ros.gnss.constants import SPEED_OF_LIGHT_MPS
 from cmts_ros.gnss.epoch import MEASURED_COLUMNS
 from cmts_ros.gnss.frames import enu_rotation
-from cmts_ros.gnss.records import with_navigation
 from cmts_ros.results import Scorer
+from cmts_ros.screening import with_navigation
 
 
 @dataclass

@@ -33,9 +33,9 @@ from sensor_msgs.msg import Imu, NavSatFix
 from visualization_msgs.msg import MarkerArray
 
 from cmts_ros import Detector, Positioner, simulation
-from cmts_ros.gnss.records import with_navigation
 from cmts_ros.nodes.processes import isolate, start_node, stop_nodes
 from cmts_ros.nodes.topics import ENCODER, LATCHED
+from cmts_ros.screening import with_navigation
 
 TYPES = {
     "observations": msg.Observations,

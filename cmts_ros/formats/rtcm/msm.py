@@ -42,7 +42,7 @@ def msm_kind(number: int) -> int:
     return number % 10 if number // 10 in _SYSTEMS and number % 10 <= 7 else 0
 
 
-def system_of(payload: bytes) -> str:
+def system_in(payload: bytes) -> str:
     return _SYSTEMS[message_number(payload) // 10]
 
 
@@ -52,7 +52,7 @@ def is_last_of_epoch(payload: bytes) -> bool:
 
 def epoch_time(payload: bytes, near_s: float) -> GpsTime:
     """A message has only the time of week, on its system's scale; this is the nearest such time."""
-    system = system_of(payload)
+    system = system_in(payload)
     time_ms, period_s = int.from_bytes(payload[3:7], "big") >> 2, WEEK_S
     if system == "R":
         day, time_ms = divmod(time_ms, 2**27)

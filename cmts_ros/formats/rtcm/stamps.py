@@ -23,7 +23,7 @@ class Stamped(NamedTuple):
 
     @property
     def system(self) -> str:
-        return msm.system_of(self.payload)
+        return msm.system_in(self.payload)
 
 
 class Restamper:

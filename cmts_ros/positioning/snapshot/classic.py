@@ -3,12 +3,11 @@
 import math
 from collections import Counter
 from dataclasses import dataclass
-from functools import lru_cache
 
 import numpy as np
+from scipy.special import chdtri
 
 from cmts_ros.detection.flags import State
-from cmts_ros.gnss import chi_square
 from cmts_ros.gnss.arrays import Bools, Floats, Ints
 from cmts_ros.gnss.signals import satellite_ids
 from cmts_ros.positioning.estimate import UNKNOWN_MOTION, Estimate, Inputs, Motion
@@ -48,13 +47,8 @@ def parity_test(design: Floats, measured_m: Floats, sigma_m: float, pfa: float) 
     parity_m = measured_m @ directions
     # A satellite with no direction, such as the only one of its system, cannot be told to be at fault.
     alignment_m = np.abs(directions @ parity_m) / np.maximum(np.linalg.norm(directions, axis=1), 1e-6)
-    threshold = _threshold(len(parity_m), pfa)
+    threshold = float(chdtri(len(parity_m), pfa))
     return Parity(float(parity_m @ parity_m) / sigma_m**2, threshold, int(alignment_m.argmax()))
-
-
-@lru_cache(maxsize=256)
-def _threshold(dof: int, pfa: float) -> float:
-    return chi_square.threshold(np.array([dof]), pfa).item()
 
 
 def solve_classic(inputs: Inputs, sight: LinesOfSight, settings: PositioningSettings) -> Estimate:

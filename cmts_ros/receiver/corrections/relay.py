@@ -10,17 +10,18 @@ from cmts_ros.formats.rtcm.msm import msm_kind
 from cmts_ros.formats.rtcm.station import station_position_m
 from cmts_ros.formats.rtcm.week import WeekResolver
 from cmts_ros.gnss.arrays import Floats
-from cmts_ros.gnss.corrections import BASE_REACH_S, BaseQueue, amended
+from cmts_ros.gnss.corrections import BASE_REACH_S, amended
 from cmts_ros.gnss.epoch import Epoch
 from cmts_ros.gnss.errors import InputError
 from cmts_ros.gnss.records import ReceiverFix, Record
-from cmts_ros.gnss.screening import Screen
 from cmts_ros.gnss.signals import glonass_channel
 from cmts_ros.receiver.corrections.feed import Feed, FeedStatus
 from cmts_ros.receiver.corrections.outbox import Outbox
 from cmts_ros.receiver.corrections.position import Position
 from cmts_ros.receiver.link import Link
 from cmts_ros.receiver.notices import Clock, Log, Notices
+from cmts_ros.screening import Screen
+from cmts_ros.screening.base_queue import BaseQueue
 
 # Of a running stream, before something is missed in it. Bases send their position every 10 to 30 s.
 _PATIENCE_S = 65.0

@@ -14,8 +14,9 @@ from cmts_ros import messages
 from cmts_ros.gnss.epoch import Epoch
 from cmts_ros.gnss.errors import InputError, require
 from cmts_ros.gnss.navigation import Navigation
-from cmts_ros.gnss.records import NavigationTracker, ReceiverFix, Record
+from cmts_ros.gnss.records import ReceiverFix, Record
 from cmts_ros.recordings.bags.typestore import own_typestore
+from cmts_ros.screening import NavigationTracker
 
 _NAMESPACE = "/gnss"
 _FRAME_ID = "gnss"

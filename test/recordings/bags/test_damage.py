@@ -11,10 +11,10 @@ from support.bags import content, database, entries, execute, needs_mcap_writer,
 
 from cmts_ros import Detector, Positioner
 from cmts_ros.gnss.errors import InputError
-from cmts_ros.gnss.records import with_navigation
 from cmts_ros.recordings.bags import read_bag, write_bag
 from cmts_ros.recordings.bags.typestore import own_typestore
 from cmts_ros.recordings.bags.writer import write_entries
+from cmts_ros.screening import with_navigation
 
 FILES = ["run.db3", pytest.param("run.mcap", marks=needs_mcap_writer)]
 # Raise it for a longer run.

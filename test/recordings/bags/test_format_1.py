@@ -16,9 +16,10 @@ from rosbags.rosbag2 import Reader
 
 from cmts_ros import Detector, Positioner, messages
 from cmts_ros.gnss.frames import ecef_from_geodetic
-from cmts_ros.gnss.records import ReceiverFix, with_navigation
+from cmts_ros.gnss.records import ReceiverFix
 from cmts_ros.recordings.bags import read_bag
 from cmts_ros.recordings.bags.typestore import own_typestore, typestore_with
+from cmts_ros.screening import with_navigation
 
 BAG = Path(__file__).parents[2] / "bags" / "format-1"
 NAMES = ("Observations", "Navigation", "KeplerEphemeris", "StateEphemeris", "Ionosphere", "Multipath",

@@ -9,10 +9,11 @@ from support.bags import content, database, entries, needs_mcap_writer, simulate
 from cmts_ros.gnss.ephemeris import Ephemeris
 from cmts_ros.gnss.epoch import Epoch
 from cmts_ros.gnss.errors import InputError
-from cmts_ros.gnss.records import ReceiverFix, with_navigation
+from cmts_ros.gnss.records import ReceiverFix
 from cmts_ros.recordings.bags import is_bag, read_bag, write_bag
 from cmts_ros.recordings.bags.typestore import own_typestore
 from cmts_ros.recordings.bags.writer import write_entries
+from cmts_ros.screening import with_navigation
 
 
 def with_late_ephemerides():

@@ -10,9 +10,10 @@ from cmts_ros.gnss.arrays import Bools, Floats, Ints
 from cmts_ros.gnss.constants import SPEED_OF_LIGHT_MPS
 from cmts_ros.gnss.epoch import MEASURED_COLUMNS, SLIP, Epoch
 from cmts_ros.gnss.robust import median
-from cmts_ros.gnss.screening.groups import band_of, group_ids, names, system_of
-from cmts_ros.gnss.screening.scale import RIGHT, Scale, ScaleTest
-from cmts_ros.gnss.screening.steps import (
+from cmts_ros.gnss.signals import group_ids
+from cmts_ros.screening.groups import band_digit, names, system_letter
+from cmts_ros.screening.scale import RIGHT, Scale, ScaleTest
+from cmts_ros.screening.steps import (
     CARRIER,
     CODE,
     DOPPLER,
@@ -44,7 +45,7 @@ _FREQUENCY_SLOPES = (0.3, 3.0)
 
 class _Group:
     def __init__(self, group: int) -> None:
-        self.tests = {kind: ScaleTest(system_of(group), band_of(group)) for kind in _TESTED}
+        self.tests = {kind: ScaleTest(system_letter(group), band_digit(group)) for kind in _TESTED}
         self.earlier: Epoch | None = None
         self.tried_intervals, self.tried_s = 0, 0.0
 
@@ -126,7 +127,7 @@ class Ranging:
         self._has_news, found = False, defaultdict(list)
         for group, repair in self._repairs.items():
             if repair.group:
-                fault = f"have the frequency of band {band_of(repair.group)}, and were moved to it"
+                fault = f"have the frequency of band {band_digit(repair.group)}, and were moved to it"
                 found["observations", fault].append(group)
             for subject, scale in zip(_SUBJECTS, repair.scales, strict=True):
                 if scale != RIGHT:
@@ -257,10 +258,14 @@ class Ranging:
         for group, (code, carrier, doppler) in scales.items():
             repair = _Repair((code, carrier, doppler))
             if group in moved:
-                there = [g for g in scales if (system_of(g), band_of(g)) == (system_of(group), moved[group])]
+                there = [
+                    g
+                    for g in scales
+                    if (system_letter(g), band_digit(g)) == (system_letter(group), moved[group])
+                ]
                 # Where that band has signals already, this is a wrong wavelength and not a wrong name.
                 if all(other in moved for other in there):
-                    is_swap = len(there) == 1 and moved[there[0]] == band_of(group)
+                    is_swap = len(there) == 1 and moved[there[0]] == band_digit(group)
                     name = there[0] if is_swap else group & ~0xFF00 | ord(moved[group]) << 8
                     signs = (Scale(math.copysign(1.0, scale.factor)) for scale in (carrier, doppler))
                     ratio = abs((carrier if carrier.band else doppler).slope)
@@ -289,8 +294,8 @@ class Ranging:
     def _presumed(self, group: int, kind: int) -> Scale:
         """Until a group can be told, it has the sign and unit of all others of its system, or of all."""
         told = {g: scale for g, state in self._groups.items() if (scale := state.tests[kind].scale)}
-        kin = {scale for g, scale in told.items() if system_of(g) == system_of(group)}
-        if not kin and len(set(map(system_of, told))) > 1:
+        kin = {scale for g, scale in told.items() if system_letter(g) == system_letter(group)}
+        if not kin and len(set(map(system_letter, told))) > 1:
             kin = set(told.values())
         scale = kin.pop() if len(kin) == 1 else RIGHT
         return scale if math.isfinite(scale.factor) and not scale.band else RIGHT

@@ -15,9 +15,9 @@ from cmts_ros.gnss.constants import SPEED_OF_LIGHT_MPS
 from cmts_ros.gnss.ephemeris import StateEphemeris
 from cmts_ros.gnss.epoch import Epoch
 from cmts_ros.gnss.robust import median
-from cmts_ros.gnss.screening.steps import CARRIER, CODE, DOPPLER, steps_m
 from cmts_ros.gnss.signals import frequency_hz, glonass_channel, satellite_name, signal_name
 from cmts_ros.gnss.time import DAY_S
+from cmts_ros.screening.steps import CARRIER, CODE, DOPPLER, steps_m
 
 _CHANNELS = range(-7, 7)
 _OWN_CHANNEL_IDS = np.array([ord("R"), ord("R") + 1]) << 24

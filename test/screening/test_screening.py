@@ -10,8 +10,8 @@ from cmts_ros import Epoch, GpsTime
 from cmts_ros.gnss.constants import SPEED_OF_LIGHT_MPS
 from cmts_ros.gnss.ephemeris import StateEphemeris
 from cmts_ros.gnss.epoch import MEASURED_COLUMNS, SLIP
-from cmts_ros.gnss.screening import Screen, screened
 from cmts_ros.gnss.signals import channel_id, frequency_hz
+from cmts_ros.screening import Screen, screened
 
 CODE, CARRIER, DOPPLER, STRENGTH = "pseudorange_m", "carrier_cycles", "doppler_hz", "cn0_dbhz"
 START = GpsTime(2304, 216_000.0)

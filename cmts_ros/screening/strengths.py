@@ -5,7 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from cmts_ros.gnss.epoch import Epoch
-from cmts_ros.gnss.screening.groups import group_ids, names
+from cmts_ros.gnss.signals import group_ids
+from cmts_ros.screening.groups import names
 
 # No signal from orbit is stronger than the upper limit, and no carrier is tracked below the lower.
 _WEAKEST_DBHZ, _STRONGEST_DBHZ = 10.0, 65.0

@@ -16,8 +16,8 @@ from cmts_ros.gnss.ephemeris import Ephemeris, is_healthy, is_plausible
 from cmts_ros.gnss.epoch import MEASURED_COLUMNS, Epoch
 from cmts_ros.gnss.navigation import is_current
 from cmts_ros.gnss.orbits import position_and_clock
-from cmts_ros.gnss.screening.groups import group_ids, system_of
-from cmts_ros.gnss.signals import SYSTEM_NAMES, satellite_name
+from cmts_ros.gnss.signals import SYSTEM_NAMES, group_ids, satellite_name
+from cmts_ros.screening.groups import system_letter
 
 # A mistake of this kind holds from the start, so the search ends when a receiver has had time for its orbits.
 _RETRY_S, _SEARCH_TRIES, _FITS_PER_SYSTEM = 5.0, 180, 8
@@ -99,7 +99,7 @@ class TimeTags:
         )
         channel, code_m = epoch.channel[usable], epoch.pseudorange_m[usable]
         ids = group_ids(channel).tolist()
-        chosen = {system_of(group): group for group, _ in reversed(Counter(ids).most_common())}
+        chosen = {system_letter(group): group for group, _ in reversed(Counter(ids).most_common())}
         rows = zip(channel.tolist(), ids, code_m.tolist(), strict=True)
         return {satellite_name(each): value_m for each, group, value_m in rows if group in chosen.values()}
 

@@ -6,8 +6,8 @@ from functools import lru_cache
 from statistics import median
 
 from cmts_ros.gnss.constants import SPEED_OF_LIGHT_MPS
-from cmts_ros.gnss.screening.steps import Slope
 from cmts_ros.gnss.signals import frequency_hz
+from cmts_ros.screening.steps import Slope
 
 # A third of the gap between the two closest bands, BeiDou's B1I and B1C.
 _SAME_SCALE = 0.003

@@ -5,7 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from cmts_ros.gnss.epoch import Epoch
-from cmts_ros.gnss.screening.groups import group_ids, names
+from cmts_ros.gnss.signals import group_ids
+from cmts_ros.screening.groups import names
 
 # From a GLONASS satellite at the zenith to QZSS at the horizon, with some milliseconds of clock error.
 _RANGES_KM = (1.5e4, 5e4)

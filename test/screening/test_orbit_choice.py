@@ -22,12 +22,13 @@ from cmts_ros.gnss.atmosphere import beidou_klobuchar_m
 from cmts_ros.gnss.constants import SPEED_OF_LIGHT_MPS
 from cmts_ros.gnss.ephemeris import Ephemeris, Ionosphere, is_healthy
 from cmts_ros.gnss.frames import ecef_from_geodetic
-from cmts_ros.gnss.navigation import Navigation, NavigationStore
+from cmts_ros.gnss.navigation import Navigation
 from cmts_ros.gnss.orbits import position_and_clock
-from cmts_ros.gnss.records import with_navigation
 from cmts_ros.gnss.signals import channel_id
 from cmts_ros.positioning.measurements.line_of_sight import ionosphere_coefficients, lines_of_sight
 from cmts_ros.positioning.measurements.satellites import Satellites
+from cmts_ros.screening import with_navigation
+from cmts_ros.screening.navigation_store import NavigationStore
 
 HOUR_S = 3600.0
 

@@ -8,11 +8,11 @@ from cmts_ros.gnss.ephemeris import Ephemeris, StateEphemeris
 from cmts_ros.gnss.epoch import Epoch
 from cmts_ros.gnss.navigation import Navigation
 from cmts_ros.gnss.records import Record
-from cmts_ros.gnss.screening.glonass import GlonassChannels
-from cmts_ros.gnss.screening.kilometres import Kilometres
-from cmts_ros.gnss.screening.ranging import Ranging
-from cmts_ros.gnss.screening.strengths import Strengths
-from cmts_ros.gnss.screening.time_tags import TimeTags
+from cmts_ros.screening.glonass import GlonassChannels
+from cmts_ros.screening.kilometres import Kilometres
+from cmts_ros.screening.ranging import Ranging
+from cmts_ros.screening.strengths import Strengths
+from cmts_ros.screening.time_tags import TimeTags
 
 # The first epoch waits for the second, and while a contradiction is unexplained, this long at most.
 _WAIT_EPOCHS, _WAIT_S = 6, 5.0
