@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from hashlib import blake2b
@@ -39,6 +39,13 @@ class Navigation:
         """A 63-bit digest of the content, so that it still means the same after a restart or in a bag."""
         content = (sorted(self.ephemerides.items()), sorted(self.ionosphere.items()), self.leap_s)
         return int.from_bytes(blake2b(repr(content).encode(), digest_size=8).digest(), "big") >> 1
+
+
+def ephemerides_in(record: object) -> Iterable[Ephemeris]:
+    """Those of a snapshot, or the record itself if it is one."""
+    if isinstance(record, Navigation):
+        return record.ephemerides.values()
+    return [record] if isinstance(record, Ephemeris) else []
 
 
 def is_current(ephemeris: Ephemeris, time_s: float, slack_s: float = 0.0) -> bool:

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from cmts_ros.gnss.ephemeris import Ephemeris
 from cmts_ros.gnss.epoch import Epoch
 from cmts_ros.gnss.errors import InputError
-from cmts_ros.gnss.navigation import Navigation, is_current
+from cmts_ros.gnss.navigation import ephemerides_in, is_current
 from cmts_ros.gnss.records import Record
 from cmts_ros.gnss.signals import SYSTEM_NAMES
 from cmts_ros.gnss.time import GpsTime
@@ -50,10 +50,8 @@ class Coverage:
             self._first, self._latest = self._first or record.time, record
             if abs(record.time.seconds - self._tried_s) >= _RETRY_S:
                 self._try(record)
-        elif isinstance(record, Navigation):
-            self._from_stream.extend(record.ephemerides.values())
-        elif isinstance(record, Ephemeris) and id(record) not in self._from_files:
-            self._from_stream.append(record)
+        elif id(record) not in self._from_files:
+            self._from_stream.extend(ephemerides_in(record))
 
     def conclude(self, name: str) -> None:
         """Raise InputError if nothing could be solved, or else warn of each file that was no use."""

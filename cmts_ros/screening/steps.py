@@ -28,6 +28,7 @@ class Slope:
     value: float
     sigma: float
     satellites: int
+    interval_s: float = 0.0
     spread_mps: float = 0.0  # how far apart their range rates are
     is_against_carrier: bool = False  # one that has been checked, in place of the code
 
@@ -62,7 +63,7 @@ def slope_across_satellites(code_m: Floats, other_m: Floats, interval_s: float) 
     spread_m = median(widest_m)
     if spread_m > _MOST_SPREAD_MPS * interval_s:
         return None
-    return Slope(value, noise_m / spread_m, count, spread_m / interval_s)
+    return Slope(value, noise_m / spread_m, count, interval_s, spread_m / interval_s)
 
 
 def slope_beside_others(code_m: Floats, other_m: Floats, others_m: Floats) -> Slope | None:

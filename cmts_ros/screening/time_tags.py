@@ -6,6 +6,7 @@ each satellite along its orbit, by up to 800 m of range a second, and can be sol
 
 import math
 from collections import Counter, defaultdict
+from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
@@ -13,154 +14,150 @@ import numpy as np
 from cmts_ros.gnss.arrays import Floats
 from cmts_ros.gnss.constants import EARTH_ROTATION_RADPS, SPEED_OF_LIGHT_MPS, WGS84_RADIUS_M
 from cmts_ros.gnss.ephemeris import Ephemeris, is_healthy, is_plausible
-from cmts_ros.gnss.epoch import MEASURED_COLUMNS, Epoch
-from cmts_ros.gnss.navigation import is_current
+from cmts_ros.gnss.epoch import Epoch
+from cmts_ros.gnss.navigation import ephemerides_in, is_current
 from cmts_ros.gnss.orbits import position_and_clock
+from cmts_ros.gnss.records import Record
 from cmts_ros.gnss.signals import SYSTEM_NAMES, group_ids, satellite_name
-from cmts_ros.screening.groups import system_letter
+from cmts_ros.gnss.time import DAY_S, GpsTime
+from cmts_ros.screening.faults import CLEAR, PLAIN, SOUND, Cause, Fault, Faults, Subject
+from cmts_ros.screening.stage import Check
 
-# A mistake of this kind holds from the start, so the search ends when a receiver has had time for its orbits.
-_RETRY_S, _SEARCH_TRIES, _FITS_PER_SYSTEM = 5.0, 180, 8
+_ALL_TAGS = Subject("time")
+# Between reviews, a system that has not been judged is tried this often, as its orbits come in.
+_RETRY_S, _FITS_PER_SYSTEM = 5.0, 8
 _FEWEST_SATELLITES, _MOST_SATELLITES = 3, 10
 # With fewer to spare, or fewer in a system, the fit is *thin*: one bad range might mimic an offset.
 _SPARE_SATELLITES, _FIRM_SATELLITES = 3, 4
 _THIN_FROM_WHOLE_S = 0.15
+_WHOLE_WITHIN_S = 0.6  # a less certain offset could be either of two whole seconds
 # The ranges are not corrected for the atmosphere. Reflections lengthen them by less than the smallest offset.
 _LEAST_SIGMA_M, _WORST_SIGMA_M = 10.0, 100.0
-_SMALLEST_OFFSET_S, _CERTAIN_SIGMAS, _EQUAL_SIGMAS = 0.2, 10.0, 4.0
+_SMALLEST_OFFSET_S, _CERTAIN_SIGMAS, _EQUAL_SIGMAS = 0.2, 7.0, 4.0
 # A parabola through these follows an orbit well enough for offsets of a minute.
 _NODES_S = np.array([-20.0, 0.0, 20.0])
 _FIT = np.linalg.inv(np.vander(_NODES_S, increasing=True))
 _LARGEST_OFFSET_S, _LONGEST_CODE_M = 60.0, 1e10
 
 
-class TimeTags:
+class TimeTags(Check):
     """Shifts tags that are off by whole seconds, and leaves out a system whose ranges are of another time."""
 
     def __init__(self) -> None:
-        self._ephemerides: dict[str, list[Ephemeris]] = defaultdict(list)
-        self._tries = 0
+        self._orbits: dict[str, dict[float, Ephemeris]] = defaultdict(dict)  # by satellite and reference time
+        self._last: GpsTime | None = None
+        self._interval_s = math.nan
+        self._tried_s = math.inf
         self._fits: Counter[str] = Counter()
         self._fitted: list[str] = []
-        self._suspects: dict[str, tuple[int, set[str]]] = {}
-        self._tried_s = math.inf
-        self._judged: set[str] = set()
-        self._shift_s = 0
-        self._dropped: list[int] = []
-        self._findings: dict[str, str] = {}
+        self._suspected_s: int | None = None  # what the last fit showed, which takes less to confirm
 
-    def add(self, ephemeris: Ephemeris) -> None:
-        if self._tries < _SEARCH_TRIES and ephemeris.satellite[0] != "S":
-            self._ephemerides[ephemeris.satellite].append(ephemeris)
+    def note(self, record: Record) -> None:
+        for orbit in ephemerides_in(record):
+            if orbit.satellite[0] != "S":
+                self._orbits[orbit.satellite][orbit.toe_s] = orbit
 
-    def mended(self, epoch: Epoch) -> Epoch:
-        if self._tries < _SEARCH_TRIES and abs(epoch.time.seconds - self._tried_s) >= _RETRY_S:
-            self._tried_s, self._tries = epoch.time.seconds, self._tries + 1
-            self._judge(epoch)
-            if self._tries == _SEARCH_TRIES:
-                self._ephemerides.clear()
-        if self._dropped:
-            kept = ~np.isin(epoch.channel >> 24, self._dropped)
-            columns = {
-                name: getattr(epoch, name)[kept] for name in ("channel", "tracking", *MEASURED_COLUMNS)
-            }
-            epoch = replace(epoch, **columns)
-        return replace(epoch, time=epoch.time.plus(self._shift_s)) if self._shift_s else epoch
-
-    def findings(self) -> dict[str, str]:
-        found, self._findings = self._findings, {}
-        return found
-
-    def _judge(self, epoch: Epoch) -> None:
-        if not self._ephemerides:
-            return
-        time_s = epoch.time.seconds + self._shift_s
-        codes_m = {s: code_m for s, code_m in self._codes_m(epoch).items() if s in self._ephemerides}
-        if not _frequent_systems(list(codes_m)) - self._judged:
-            return
-        orbits: dict[str, Ephemeris] = {}
-        for satellite in codes_m:
-            nearest = min(self._ephemerides[satellite], key=lambda record: abs(record.toe_s - time_s))
-            has_room = sum(other[0] == satellite[0] for other in orbits) < _MOST_SATELLITES
-            if has_room and is_current(nearest, time_s) and is_healthy(nearest) and is_plausible(nearest):
-                orbits[satellite] = nearest
-        systems = _frequent_systems(list(orbits))
-        satellites = [satellite for satellite in orbits if satellite[0] in systems]
-        if systems - self._judged and _spare(satellites) > 0 and satellites != self._fitted:
-            self._fitted = satellites
-            self._conclude(_offsets_s([(orbits[name], codes_m[name]) for name in satellites], time_s))
-            self._fits.update(systems)
-            self._judged |= {system for system in systems if self._fits[system] >= _FITS_PER_SYSTEM}
-
-    def _codes_m(self, epoch: Epoch) -> dict[str, float]:
-        """Of each system's commonest signal, since a phone's bands may differ by kilometres."""
-        usable = (np.abs(epoch.pseudorange_m) < _LONGEST_CODE_M) & ~np.isin(
-            epoch.channel >> 24, self._dropped
-        )
-        channel, code_m = epoch.channel[usable], epoch.pseudorange_m[usable]
-        ids = group_ids(channel).tolist()
-        chosen = {system_letter(group): group for group, _ in reversed(Counter(ids).most_common())}
-        rows = zip(channel.tolist(), ids, code_m.tolist(), strict=True)
-        return {satellite_name(each): value_m for each, group, value_m in rows if group in chosen.values()}
-
-    def _conclude(self, offsets: dict[str, tuple[float, float]]) -> None:
-        right = {system for system, (offset_s, sigma_s) in offsets.items() if abs(offset_s) + 3 * sigma_s < 1}
-        wrong = {
-            system: offset_s
-            for system, (offset_s, sigma_s) in offsets.items()
-            if abs(offset_s) > max(_SMALLEST_OFFSET_S, _CERTAIN_SIGMAS * sigma_s)
+    def votes(self, epoch: Epoch, believed: Faults, is_due: bool) -> Faults:
+        last, self._last = self._last or epoch.time, epoch.time
+        # An error in the tags cannot begin or end without a break in their rhythm.
+        is_due |= abs(epoch.time - last - self._interval_s) > _SMALLEST_OFFSET_S
+        self._interval_s = epoch.time - last
+        if not is_due and abs(epoch.time.seconds - self._tried_s) < _RETRY_S:
+            return {}
+        self._tried_s = epoch.time.seconds
+        codes_m = {name: code_m for name, code_m in _codes_m(epoch).items() if name in self._orbits}
+        untold = {
+            s for s in _frequent(codes_m) if _system(s) not in believed and self._fits[s] < _FITS_PER_SYSTEM
         }
-        right -= wrong.keys()
-        self._judged |= right
+        if not (is_due or untold):
+            return {}
+        ranges = self._with_orbits(codes_m, epoch.time.seconds, min(last, epoch.time).seconds - DAY_S)
+        if _spare(list(ranges)) <= 0 or not (is_due or list(ranges) != self._fitted):
+            return {}
+        self._fitted = list(ranges)
+        self._fits.update({satellite[0] for satellite in ranges})
+        shift_s = believed.get(_ALL_TAGS, SOUND).offset
+        return self._shown(_offsets_s(list(ranges.values()), epoch.time.seconds + shift_s), shift_s, believed)
+
+    def _with_orbits(
+        self, codes_m: dict[str, float], time_s: float, expired_s: float
+    ) -> dict[str, tuple[Ephemeris, float]]:
+        ranges: dict[str, tuple[Ephemeris, float]] = {}
+        for name, code_m in codes_m.items():
+            orbits = self._orbits[name]
+            nearest = orbits[min(orbits, key=lambda toe_s: abs(toe_s - time_s))]
+            self._orbits[name] = {
+                t: orbit for t, orbit in orbits.items() if t > expired_s or orbit is nearest
+            }
+            has_room = sum(other[0] == name[0] for other in ranges) < _MOST_SATELLITES
+            if has_room and is_current(nearest, time_s) and is_healthy(nearest) and is_plausible(nearest):
+                ranges[name] = nearest, code_m
+        systems = _frequent(ranges)
+        return {name: each for name, each in ranges.items() if name[0] in systems}
+
+    def _shown(self, offsets: dict[str, tuple[float, float]], shift_s: float, believed: Faults) -> Faults:
+        """The offsets and their sigmas are by system, and are what remains after the shift."""
+        counts = Counter(satellite[0] for satellite in self._fitted)
         is_thin = _spare(self._fitted) < _SPARE_SATELLITES
-        thin = {s for s in wrong if is_thin or len(self._fitted_of(s)) < _FIRM_SATELLITES}
-        for system in thin:
-            if not round(wrong[system]) or abs(wrong[system] - round(wrong[system])) > _THIN_FROM_WHOLE_S:
-                del wrong[system]
-        if not wrong:
-            return
-        common_s, common_sigma_s = offsets[min(wrong, key=lambda system: offsets[system][1])]
-        if all(abs(value_s - common_s) < _EQUAL_SIGMAS * sigma_s for value_s, sigma_s in offsets.values()):
-            self._judged |= offsets.keys() - thin  # a later fit checks a thin one, and can undo its shift
-            is_whole = abs(common_s - round(common_s)) < _EQUAL_SIGMAS * common_sigma_s < 0.5
-            self._shift_s += round(common_s) * is_whole
-            self._findings["time tags"] = (
-                f"the time tags are {_how_far(common_s, is_whole)} for the orbits, which "
-                f"{'is repaired' if is_whole else 'puts the fixes off by up to hundreds of metres'}; "
-                "check the time system and the leap seconds of the converter"
+        thin = {system for system in offsets if is_thin or counts[system] < _FIRM_SATELLITES}
+        right, wrong = [], {}
+        for system, (offset_s, sigma_s) in offsets.items():
+            sigmas = _EQUAL_SIGMAS if round(offset_s) == self._suspected_s else _CERTAIN_SIGMAS
+            if abs(offset_s) <= max(_SMALLEST_OFFSET_S, sigmas * sigma_s):
+                right += [system] * (abs(offset_s) + 3 * sigma_s < 1)
+            elif system not in thin or abs(offset_s - (round(offset_s) or math.inf)) < _THIN_FROM_WHOLE_S:
+                wrong[system] = offset_s
+        used = [offsets[s] for s in offsets if believed.get(_system(s), SOUND) == SOUND]
+        common_s, sigma_s = min((offsets[s] for s in wrong), key=lambda pair: pair[1], default=(0.0, 0.0))
+        self._suspected_s = round(common_s) or None
+        if wrong and used and all(abs(value_s - common_s) < _EQUAL_SIGMAS * its_s for value_s, its_s in used):
+            is_whole = abs(common_s - round(common_s)) < _EQUAL_SIGMAS * sigma_s < _WHOLE_WITHIN_S
+            return {_ALL_TAGS: _all_off(shift_s + (round(common_s) if is_whole else common_s))}
+        if not right:
+            return {}
+        votes = {_ALL_TAGS: _all_off(shift_s), **dict.fromkeys(map(_system, right), SOUND)}
+        for system, offset_s in wrong.items():
+            words, details = f"of {SYSTEM_NAMES[system]} ", _how_far(offset_s, 1)
+            fault = Fault(Cause.SYSTEM_SECONDS, words, details=details, evidence=PLAIN)
+            satellites = frozenset(name for name in self._fitted if name[0] == system)
+            is_firm = system not in thin
+            votes[_system(system)] = (
+                fault if is_firm else replace(fault, evidence=CLEAR, satellites=satellites)
             )
-        elif right:
-            for system, offset_s in wrong.items():
-                if system in thin and not self._is_confirmed(system, round(offset_s)):
-                    continue
-                self._dropped.append(ord(system))
-                self._findings[f"time tags of {system}"] = (
-                    f"the time tags of {SYSTEM_NAMES[system]} are {_how_far(offset_s, False)} for its "
-                    "orbits, so it is left out; check the leap seconds of the receiver or converter"
-                )
+        return votes
 
-    def _fitted_of(self, system: str) -> set[str]:
-        return {satellite for satellite in self._fitted if satellite[0] == system}
 
-    def _is_confirmed(self, system: str, offset_s: int) -> bool:
-        """Whether other satellites of the system showed the same offset before."""
-        satellites = self._fitted_of(system)
-        earlier_s, earlier = self._suspects.get(system, (0, satellites))
-        self._suspects[system] = offset_s, satellites
-        return earlier_s == offset_s and earlier != satellites
+def _codes_m(epoch: Epoch) -> dict[str, float]:
+    """Of each system's commonest signal, since a phone's bands may differ by kilometres."""
+    usable, ids = np.abs(epoch.pseudorange_m) < _LONGEST_CODE_M, group_ids(epoch.channel)
+    commonest = {group >> 24: group for group, _ in reversed(Counter(ids[usable].tolist()).most_common())}
+    rows = usable & np.isin(ids, list(commonest.values()))
+    names = map(satellite_name, epoch.channel[rows].tolist())
+    return dict(zip(names, epoch.pseudorange_m[rows].tolist(), strict=True))
+
+
+def _frequent(satellites: Iterable[str]) -> set[str]:
+    counts = Counter(satellite[0] for satellite in satellites)
+    return {system for system, count in counts.items() if count >= _FEWEST_SATELLITES}
+
+
+def _system(letter: str) -> Subject:
+    return Subject("channel", ord(letter) << 24)
+
+
+def _all_off(offset_s: float) -> Fault:
+    if offset_s % 1:
+        return Fault(Cause.ODD_SECONDS, details=_how_far(offset_s, 1), evidence=PLAIN)
+    whole = Fault(Cause.WHOLE_SECONDS, offset=offset_s, details=_how_far(offset_s, 0), evidence=PLAIN)
+    return whole if offset_s else SOUND
 
 
 def _spare(satellites: list[str]) -> int:
     return len(satellites) - 3 - 2 * len({satellite[0] for satellite in satellites})
 
 
-def _how_far(offset_s: float, is_whole: bool) -> str:
-    return f"{abs(offset_s):.{0 if is_whole else 1}f} s {'early' if offset_s > 0 else 'late'}"
-
-
-def _frequent_systems(satellites: list[str]) -> set[str]:
-    counts = Counter(satellite[0] for satellite in satellites)
-    return {system for system, count in counts.items() if count >= _FEWEST_SATELLITES}
+def _how_far(offset_s: float, decimals: int) -> str:
+    return f"{abs(offset_s):.{decimals}f} s {'early' if offset_s > 0 else 'late'}"
 
 
 def _offsets_s(ranges: list[tuple[Ephemeris, float]], time_s: float) -> dict[str, tuple[float, float]]:

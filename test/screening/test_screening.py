@@ -181,6 +181,36 @@ def test_strength_digits_become_the_middle_of_their_six_decibels(which):
     assert ["scale of 1 to 9" in text for text in said] == [True]
 
 
+def as_digits(epoch):
+    return replace(epoch, cn0_dbhz=epoch.cn0_dbhz // 6)
+
+
+@pytest.mark.parametrize("interval_s", [0.1, 1.0])
+def test_a_system_that_starts_weak_is_not_taken_for_digits(interval_s):
+    given = sky(round(25 / interval_s), interval_s)
+    for index, epoch in enumerate(given[: round(20 / interval_s)]):
+        weak = np.where(rows(epoch, "E"), 6.0 + (np.arange(len(epoch)) + index) % 4, epoch.cn0_dbhz)
+        given[index] = replace(epoch, cn0_dbhz=weak)
+    assert run(given) == (given, [])
+
+
+@pytest.mark.parametrize("edit", [scaled("G", 1e-3, CODE), scaled("", 4, STRENGTH), as_digits])
+def test_a_unit_is_not_changed_for_one_epoch_nor_after_its_fault(edit):
+    clean = sky()
+    epochs, said = run([edit(clean[0]), *clean[1:]])
+    assert epochs[1:] == clean[1:]
+    assert np.isnan(epochs[0].pseudorange_m + epochs[0].cn0_dbhz)[rows(clean[0], "G")].all()
+    assert ["only at a single epoch" in text for text in said] == [True]
+    assert run([*map(edit, clean[:5]), *clean[5:]])[0][5:] == clean[5:]
+
+
+def test_a_sign_that_comes_right_again_is_no_longer_turned():
+    clean = sky(20)
+    epochs, _ = run([*map(scaled("", -1, DOPPLER), clean[:9]), *clean[9:]])
+    assert_same(epochs[:9], clean[:9])
+    assert epochs[12:] == clean[12:]
+
+
 def test_noise_slips_clock_steps_and_fading_are_no_contradiction():
     rng = np.random.default_rng(5)
     epochs = []
@@ -258,6 +288,20 @@ def test_time_tags_are_checked_against_the_orbits(off_s, words):
     assert [words in text for text in said] == [True] * bool(off_s)
 
 
+@pytest.mark.parametrize("wrong", [range(1), range(7, 8), range(4), range(5, 12)], ids=str)
+@pytest.mark.parametrize("off_s", [-1, 18])
+def test_a_shift_of_the_tags_needs_two_epochs_and_ends_with_its_fault(wrong, off_s):
+    simulated = drive(duration_s=40.0)
+    clean = simulated.epochs[:16]
+    given = [replace(e, time=e.time.plus(off_s * (index in wrong))) for index, e in enumerate(clean)]
+    epochs, said = run([*simulated.navigation.ephemerides.values(), *given])
+    # Only at the start of a stream does an epoch wait to be confirmed.
+    lost = None if wrong == range(4) else wrong[0]
+    assert_same(epochs, [epoch for index, epoch in enumerate(clean) if index != lost])
+    outcome = "only at a single epoch" if len(wrong) == 1 else "which is repaired"
+    assert [f"are {abs(off_s)} s" in text and outcome in text for text in said] == [True]
+
+
 def on_l1(epoch, view):
     return rebuilt(epoch, np.flatnonzero(rows(epoch, "G1"))[view])
 
@@ -266,7 +310,8 @@ def test_six_satellites_show_whole_seconds_and_one_bad_range_among_them_does_not
     simulated = drive(duration_s=40.0)
     orbits, clean = list(simulated.navigation.ephemerides.values()), on_l1(simulated.epochs[0], slice(6))
     assert len(set(clean.satellite)) == 6
-    assert_same(run([*orbits, replace(clean, time=clean.time.plus(-18))])[0], [clean])
+    pair = [clean, on_l1(simulated.epochs[1], slice(6))]
+    assert_same(run([*orbits, *(replace(epoch, time=epoch.time.plus(-18)) for epoch in pair)])[0], pair)
     for error_m in np.vstack([np.eye(6) * size_m for size_m in (300, 1000, 5000)]):
         assert not run([*orbits, replace(clean, pseudorange_m=clean.pseudorange_m + error_m)])[1]
 
