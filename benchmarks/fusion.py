@@ -24,9 +24,9 @@ from cmts_ros import Detector, Note, Odometry, Positioner, PositioningSettings, 
 from cmts_ros.cli.odometry import OdometryFeed
 from cmts_ros.gnss.arrays import Floats
 from cmts_ros.gnss.frames import enu_rotation, geodetic_from_ecef
+from cmts_ros.launching.processes import isolate
 from cmts_ros.messages import solution_from
 from cmts_ros.messages.motion import MotionSettings
-from cmts_ros.nodes.processes import isolate
 from cmts_ros.recordings import read_records
 from cmts_ros.recordings.bags.odometry import bag_odometry
 from cmts_ros.results import Score, Scorer, read_truth

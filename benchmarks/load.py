@@ -29,7 +29,7 @@ from rclpy.executors import SingleThreadedExecutor
 from sensor_msgs.msg import NavSatFix, NavSatStatus
 
 from cmts_ros import simulation
-from cmts_ros.nodes.processes import isolate, start_node, stop_nodes
+from cmts_ros.launching.processes import isolate, start_node, stop_nodes
 from cmts_ros.screening import with_navigation
 
 sys.path.append(str(Path(__file__).parents[1] / "test"))

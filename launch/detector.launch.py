@@ -9,16 +9,16 @@ Every parameter of the nodes is an argument too. One that is left empty keeps it
 Included in another launch file, it takes only the arguments that the include passes.
 """
 
-from cmts_ros.nodes.arguments import ARGUMENTS
-from cmts_ros.nodes.launching import Scope, Stack, launch_description
-from launch import Action, LaunchDescription
+from cmts_ros.launching.actions import Scope, Stack, launch_description
+from cmts_ros.launching.plan import ARGUMENTS
+from launch import LaunchDescription
 
 
 def generate_launch_description() -> LaunchDescription:
-    return launch_description(ARGUMENTS, _actions)
+    return launch_description(ARGUMENTS, stack_of)
 
 
-def _actions(scope: Scope) -> list[Action]:
+def stack_of(scope: Scope) -> Stack:
     stack = Stack(scope)
     stack.add_gnss()
-    return stack.actions()
+    return stack

@@ -13,15 +13,13 @@ from dataclasses import replace
 from typing import Any
 
 from ament_index_python.packages import get_package_share_path
-from launch.logging import get_logger
-from launch_ros.actions import Node
 
 from cmts_ros.gnss.errors import InputError
 from cmts_ros.gnss.settings import numbers
-from cmts_ros.nodes.arguments import ARGUMENTS, Plan, switch
-from cmts_ros.nodes.launching import Scope, Stack, launch_description, require_package
+from cmts_ros.launching.plan import ARGUMENTS, Plan, switch
+from cmts_ros.launching.scope import Scope
+from cmts_ros.launching.stack import Program, Stack, require_package
 from cmts_ros.nodes.settings import WiringSettings
-from launch import Action, LaunchDescription
 
 _OPTIONS = {
     "imu_topic": ("/imu/data", "sensor_msgs/Imu, with or without an orientation"),
@@ -34,20 +32,20 @@ _OPTIONS = {
 }
 
 
-def generate_launch_description() -> LaunchDescription:
-    return launch_description(ARGUMENTS | _OPTIONS, _actions)
+def generate_launch_description() -> Any:
+    from cmts_ros.launching.actions import launch_description  # here, so that the rest runs without `launch`
+
+    return launch_description(ARGUMENTS | _OPTIONS, stack_of)
 
 
-def _actions(scope: Scope) -> list[Action]:
+def stack_of(scope: Scope) -> Stack:
     gnss = {name: text for name, text in scope.arguments.items() if name in ARGUMENTS}
     stack = Stack(replace(scope, arguments=gnss))
     plan = stack.plan
     given = {name: default for name, (default, _) in _OPTIONS.items()} | scope.arguments
     _check(given, plan)
     if plan.value("odom_topic") and "world_frame_id" not in scope.arguments:
-        get_logger("cmts_ros").warning(
-            "if the wheels' driver publishes odom -> base_link, add world_frame_id:=map"
-        )
+        plan.warnings.append("if the wheels' driver publishes odom -> base_link, add world_frame_id:=map")
     if given["imu_topic"]:
         plan.suggest("imu_topic", f"/{plan.parent.namespace.strip('/')}".rstrip("/") + given["imu_topic"])
     # Only a heading of our own tells a compass from a yaw that began at zero.
@@ -61,10 +59,10 @@ def _actions(scope: Scope) -> list[Action]:
         stack.add_gnss()
     for node in _nodes(given, plan):
         stack.add(node)
-    return stack.actions()
+    return stack
 
 
-def _nodes(given: dict[str, str], plan: Plan) -> list[Node]:
+def _nodes(given: dict[str, str], plan: Plan) -> list[Program]:
     common = [os.path.expanduser(given["fusion_params_file"]), {"use_sim_time": plan.use_sim_time}]
     # The IMU's topic is named as the positioning node sees it, from within the namespace.
     remappings = [("imu", plan.topic(plan.value("imu_topic") or "imu")), ("gps/fix", plan.topic("fix"))]
@@ -72,14 +70,13 @@ def _nodes(given: dict[str, str], plan: Plan) -> list[Node]:
     remappings.append(("/diagnostics", plan.topic("ekf/diagnostics")))
     own = {"ekf": _frames(given, plan), "navsat_transform": _datum(plan) | _heading(plan)}
     nodes = [
-        Node(
+        Program(
             package="robot_localization",
             executable=f"{name}_node",
             name=name,
             namespace=plan.namespace,
             parameters=[*common, parameters],
             remappings=remappings,
-            output="screen",
         )
         for name, parameters in own.items()
     ]
@@ -121,13 +118,14 @@ def _heading(plan: Plan) -> dict[str, Any]:
     return {"yaw_offset": math.radians(offset_deg)} if offset_deg else {}
 
 
-def _antenna(plan: Plan) -> Node:
+def _antenna(plan: Plan) -> Program:
     x_m, y_m, z_m = map(str, numbers("antenna", plan.value("antenna"), "x y z"))
     frames = ["--frame-id", plan.value("base_frame_id"), "--child-frame-id", plan.value("frame_id")]
-    return Node(
+    return Program(
         package="tf2_ros",
         executable="static_transform_publisher",
         name="antenna",
         namespace=plan.namespace,
         arguments=["--x", x_m, "--y", y_m, "--z", z_m, *frames],
+        output="log",
     )

@@ -82,14 +82,54 @@ install_packages() {
   mv -- "$home/venv.pending" "$home/venv.stamp"
 }
 
+# Takes a folder for the build and its log, and the packages' folders.
+colcon_build() {
+  logged "$1/build.log" "$venv/bin/python" -m colcon --log-base /dev/null build --paths "${@:2}" \
+    --build-base "$1/build" --install-base "$1/install" --merge-install --symlink-install \
+    --cmake-args -DCMAKE_BUILD_TYPE=None "-DPython3_EXECUTABLE=$venv/bin/python" --no-warn-unused-cli
+}
+
 build_package() {
   say "building the messages"
   # CMake recovers from an edit, but not always from being killed.
   [[ -f $home/build.stamp ]] || rm -rf -- "$home/build" "$home/install"
   rm -f -- "$home/build.stamp"
-  logged "$home/build.log" "$venv/bin/python" -m colcon --log-base /dev/null build --paths "$root" \
-    --build-base "$home/build" --install-base "$home/install" --merge-install --symlink-install \
-    --cmake-args -DCMAKE_BUILD_TYPE=None "-DPython3_EXECUTABLE=$venv/bin/python" --no-warn-unused-cli
+  colcon_build "$home" "$root"
+}
+
+# The tests publish and read other packages' messages. Those that ROS lacks are made from test/interfaces.
+bring_test_messages_up_to_date() {
+  local folder name file wanted lacking=() sources=$home/test/src
+  for folder in "$root"/test/interfaces/*/; do
+    name=$(basename -- "$folder")
+    [[ $flavour != wheels ]] && PYTHONPATH=$CMTS_RUN_PYTHONPATH "$python" -c "import $name.msg" 2>/dev/null ||
+      lacking+=("$name")
+  done
+  wanted=$({ echo "$venv" "${lacking[@]}"; cat -- "$root"/test/interfaces/{*.in,*/*.msg} "$root/tools/ros-wheels.txt"; } | digest)
+  is_current "$home/test.stamp" "$wanted" && return
+  rm -rf -- "$home/test" "$home/test.stamp"
+  for name in "${lacking[@]}"; do
+    mkdir -p -- "$sources/$name"
+    cp -r -- "$root/test/interfaces/$name" "$sources/$name/msg"
+    for file in CMakeLists.txt package.xml; do
+      sed "s/@name@/$name/" "$root/test/interfaces/$file.in" >"$sources/$name/$file"
+    done
+  done
+  if ((${#lacking[@]})); then
+    say "building other packages' messages for the tests (about a minute, once)"
+    colcon_build "$home/test" "$sources"/*
+  fi
+  echo "$wanted" >"$home/test.stamp"
+}
+
+# Puts a colcon install folder first on the paths.
+use_install() {
+  local site
+  for site in "$1"/{,local/}lib/python3*/*-packages; do
+    [[ ! -d $site ]] || prepend PYTHONPATH "$site"
+  done
+  prepend LD_LIBRARY_PATH "$1/lib"
+  prepend AMENT_PREFIX_PATH "$1"
 }
 
 # Python files are run from the source tree, and launch and config files are linked: only their names count.
@@ -121,6 +161,7 @@ bring_up_to_date() {
   fi
 }
 
+# Takes the repository's root, and the command that is to run.
 enter_environment() {
   local root=$1 flavour python home venv underlay lists
   require_tools python3 python3 flock util-linux sha256sum coreutils
@@ -128,6 +169,7 @@ enter_environment() {
   # Remembered, so that a ./run inside a ./run does not take the outer one for a sourced ROS.
   export CMTS_RUN_UNDERLAY=${CMTS_RUN_UNDERLAY-${AMENT_PREFIX_PATH:-}}
   export CMTS_RUN_PYTHON=${CMTS_RUN_PYTHON:-$(command -v python3)}
+  export CMTS_RUN_PYTHONPATH=${CMTS_RUN_PYTHONPATH-${PYTHONPATH:-}}
   python=$CMTS_RUN_PYTHON
   underlay=${CMTS_RUN_UNDERLAY##*:} # the ROS itself, under whichever workspaces
   lists=("$root"/tools/requirements{,-dev}.txt)
@@ -157,16 +199,14 @@ enter_environment() {
   exec 9>"$home/lock"
   flock --nonblock 9 || { flock --wait 2 9 || { say "waiting for another ./run to finish setting up"; flock 9; }; }
   bring_up_to_date
+  [[ $2 != test ]] || bring_test_messages_up_to_date
   exec 9>&-
 
-  local sites=("$home"/install/{,local/}lib/python3*/*-packages) site
+  [[ $2 != test || ! -d $home/test/install ]] || use_install "$home/test/install"
+  use_install "$home/install"
   # `ros2` runs on ROS's own Python, and the launch files that it reads need our dependencies.
-  [[ $flavour == wheels ]] || sites+=("$venv"/lib/python3*/site-packages)
-  for site in "${sites[@]}"; do
-    [[ ! -d $site ]] || prepend PYTHONPATH "$site"
-  done
+  local sites=("$venv"/lib/python3*/site-packages)
+  [[ $flavour == wheels ]] || prepend PYTHONPATH "${sites[0]}"
   prepend PYTHONPATH "$root"
   prepend PATH "$home/install/bin"
-  prepend LD_LIBRARY_PATH "$home/install/lib"
-  prepend AMENT_PREFIX_PATH "$home/install"
 }

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from cmts_ros.gnss.settings import Spec
-from cmts_ros.nodes.arguments import OPTIONS
+from cmts_ros.launching.plan import OPTIONS
 from cmts_ros.nodes.settings import NODE_SETTINGS, constraints, parameter_default
 
 PAGE = Path(__file__).parents[1] / "docs" / "topics-and-parameters.md"

@@ -10,10 +10,10 @@ from pathlib import Path
 from cmts_ros import simulation
 from cmts_ros.cli import options
 from cmts_ros.cli.progress import progress_bar
+from cmts_ros.demo.chain import ChainError, replay
 from cmts_ros.detection import DetectorSettings
 from cmts_ros.formats.common.output import check_outputs
 from cmts_ros.gnss import InputError
-from cmts_ros.nodes.chain import ChainError, replay
 from cmts_ros.nodes.settings import DriverSettings
 from cmts_ros.nodes.sources import SIMULATOR, join_files
 from cmts_ros.positioning import PositioningSettings
@@ -26,13 +26,10 @@ def main() -> int:
     logging.basicConfig(format="demo: WARN: %(message)s")
     try:
         _run(arguments)
-    except ChainError as error:
+    except (ChainError, InputError, OSError) as error:
         if str(error):
             print(f"demo: {error}", file=sys.stderr)
-        return error.status
-    except (InputError, OSError) as error:
-        print(f"demo: {error}", file=sys.stderr)
-        return 2
+        return 1 if isinstance(error, ChainError) and str(error) else 2
     return 0
 
 
@@ -59,9 +56,9 @@ def _parse() -> argparse.Namespace:
 
 
 def _run(arguments: argparse.Namespace) -> None:
-    fixes, flags = arguments.out / "fixes.csv", arguments.out / "flags.csv"
+    fixes_path, flags_path = arguments.out / "fixes.csv", arguments.out / "flags.csv"
     page = arguments.report or arguments.out / "report.html"
-    check_outputs([fixes, flags, page], [*arguments.files, arguments.truth, arguments.odometry])
+    check_outputs([fixes_path, flags_path, page], [*arguments.files, arguments.truth, arguments.odometry])
     scene = None if arguments.files else simulation.SCENES[arguments.scene]
     if scene and arguments.odometry:
         raise InputError("--odometry is for a recording; name its files too")
@@ -76,29 +73,27 @@ def _run(arguments: argparse.Namespace) -> None:
         stamp="gnss" if has_wheels else "ros",  # arrivals would say nothing of a replay that hurries
     )
     positioning = options.settings_from(arguments, PositioningSettings)
-    parameters = (
-        asdict(driver) | asdict(positioning) | asdict(options.settings_from(arguments, DetectorSettings))
-    )
+    parameters = asdict(driver) | asdict(positioning)
+    parameters |= asdict(options.settings_from(arguments, DetectorSettings))
     parameters["use_flags"] = not arguments.no_detector
     parameters["odom_topic"] = "wheels" * has_wheels
     title = ", ".join(path.name for path in arguments.files) or f"The simulated {arguments.scene}"
     report = Report(title, _truth(arguments), positioning)
     with ExitStack() as stack:
-        fixes_file, flags_file = (
-            stack.enter_context(open_fixes(fixes)),
-            stack.enter_context(open_flags(flags, with_verdicts=True)),
-        )
+        fixes_file = stack.enter_context(open_fixes(fixes_path))
+        flags_file = stack.enter_context(open_flags(flags_path, with_verdicts=True))
         page_file = stack.enter_context(open_text(page))
         show = stack.enter_context(progress_bar(" epochs"))
-        for count, (paired, solution) in enumerate(stack.enter_context(closing(replay(parameters))), start=1):
+        results = stack.enter_context(closing(replay(parameters)))
+        for count, (epoch, navigation, flags, solution) in enumerate(results, start=1):
             fixes_file.write(solution)
-            if paired.flags is not None:
-                flags_file.write(paired.flags, solution.verdicts, simulated=paired.epoch.simulated)
-            report.add(paired.epoch, paired.navigation, paired.flags, solution)
+            if flags is not None:
+                flags_file.write(flags, solution.verdicts, simulated=epoch.simulated)
+            report.add(epoch, navigation, flags, solution)
             if show:
                 show(count, 0)
         page_file.write(report.html())
-    print(aligned([*report.rows(), ("Wrote", f"{fixes}, {flags}, {page}")]))
+    print(aligned([*report.rows(), ("Wrote", f"{fixes_path}, {flags_path}, {page}")]))
 
 
 def _source(files: list[Path]) -> str:
@@ -106,8 +101,7 @@ def _source(files: list[Path]) -> str:
         if not (path.is_file() or path.is_dir()):  # a receiver would never end
             raise InputError(f"{path}: {'not a recording' if path.exists() else 'no such file'}")
     # A file may be called `sim` or `auto`.
-    names = [f"./{path}" if len(path.parts) == 1 else str(path) for path in files]
-    return join_files(names)
+    return join_files(f"./{path}" if len(path.parts) == 1 else str(path) for path in files)
 
 
 def _truth(arguments: argparse.Namespace) -> Truth | None:

@@ -2,10 +2,28 @@
 
 import os
 import signal
+import sys
+from functools import partial
 from importlib import import_module
+from types import ModuleType
 
 # On matrices this small, BLAS threads cost more than they give. This must precede NumPy's import.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+
+def _forward(module: str, name: str) -> object:
+    if name.startswith("_"):
+        raise AttributeError(name)
+    return getattr(import_module(module), name)
+
+
+# Copies of the launch files import these modules. Their code is in a later layer, and is imported on demand.
+for _name, _home in {
+    "arguments": "cmts_ros.launching.plan",
+    "launching": "cmts_ros.launching.actions",
+}.items():
+    _alias = sys.modules[f"{__name__}.{_name}"] = globals()[_name] = ModuleType(f"{__name__}.{_name}")
+    vars(_alias)["__getattr__"] = partial(_forward, _home)
 
 
 def main(name: str) -> int:

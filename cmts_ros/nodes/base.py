@@ -2,10 +2,11 @@
 
 import gc
 import logging
+import math
 import sys
 import time
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from enum import IntEnum
 from typing import Any
 
@@ -13,21 +14,24 @@ import rclpy
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rclpy.clock import Clock, ClockType
 from rclpy.node import Node
-from rclpy.parameter import Parameter
 from rclpy.signals import SignalHandlerOptions
 
 from cmts_ros.gnss import Epoch, InputError
 from cmts_ros.messages import epoch_from
+from cmts_ros.messages.motion import stamp_ns
 from cmts_ros.msg import Observations
-from cmts_ros.nodes.meters import Losses, Meter
-from cmts_ros.nodes.parameters import complete_overrides, typed_parameter
-from cmts_ros.nodes.spinning import Spinner
-from cmts_ros.nodes.topics import EPOCHS, stamp_ns
+from cmts_ros.nodes.meters import WINDOW_S, Meter
+from cmts_ros.nodes.parameters import ParameterNode
+from cmts_ros.nodes.topics import EPOCHS
 
+try:  # it takes about a quarter less processor time
+    from rclpy.experimental import EventsExecutor as Executor
+except ImportError:
+    from rclpy.executors import SingleThreadedExecutor as Executor
 try:
-    from rclpy.event_handler import PublisherEventCallbacks
+    from rclpy.event_handler import PublisherEventCallbacks, SubscriptionEventCallbacks
 except ImportError:  # Humble
-    from rclpy.qos_event import PublisherEventCallbacks
+    from rclpy.qos_event import PublisherEventCallbacks, SubscriptionEventCallbacks
 
 TICK_S = 0.25
 _TICKS_PER_REPORT = 4
@@ -47,18 +51,17 @@ class Health:
 
     level: Level
     message: str
-    values: dict[str, Any] = field(default_factory=dict)
+    values: dict[str, Any]
 
 
-class ChainNode(Node):
+class ChainNode(ParameterNode):
     """A node that ticks four times a second and reports its health once a second."""
 
     def __init__(self, name: str) -> None:
         super().__init__(name)
-        complete_overrides(self, name)
         self.exit_status: int | None = None  # set to end the process
         self.meter = Meter()  # per epoch sent: its stamp's age and the time spent on it, in seconds
-        self._ticks = 0
+        self._ticks, self._ticked_s = 0, time.monotonic()
         self._warned_s: dict[str, float] = {}
         self._diagnostics = self.advertise(DiagnosticArray, "/diagnostics", 10)
         # On the steady clock, because simulated time stands still while a bag is paused.
@@ -76,14 +79,20 @@ class ChainNode(Node):
     def close(self) -> None:
         """Called once, before the node is destroyed."""
 
-    def set_parameters_atomically(self, parameter_list: list[Parameter]) -> Any:
-        """The parameter services come through here. Humble has no callback that may change a value."""
-        return super().set_parameters_atomically(list(map(typed_parameter, parameter_list)))
-
     def advertise(self, kind: Any, topic: str, qos: Any) -> Any:
         # rclpy's default event handlers slow every spin, to say what the subscriber's side says too.
         no_events = PublisherEventCallbacks(use_default_callbacks=False)
         return self.create_publisher(kind, topic, qos, event_callbacks=no_events)
+
+    def subscribe_quietly(self, kind: Any, topic: str, callback: Callable[[Any], None], qos: Any) -> Any:
+        """For a subscription that may be destroyed, which its event handlers can turn into a crash."""
+        no_events = SubscriptionEventCallbacks(use_default_callbacks=False)
+        return self.create_subscription(kind, topic, callback, qos, event_callbacks=no_events)
+
+    def tick_if_overdue(self) -> None:
+        """The events executor serves a timer after all the messages before it: under overload, never."""
+        if time.monotonic() - self._ticked_s > 1.5 * TICK_S:
+            self._on_timer()
 
     def warn(self, kind: str, text: str) -> None:
         """Log a warning, unless one of its kind has just been logged."""
@@ -99,7 +108,7 @@ class ChainNode(Node):
 
     def _on_timer(self) -> None:
         self.tick()
-        self._ticks += 1
+        self._ticks, self._ticked_s = self._ticks + 1, time.monotonic()
         if self._ticks % _TICKS_PER_REPORT == 1:
             self._report()
 
@@ -130,8 +139,8 @@ class EpochConsumer(ChainNode):
 
     def __init__(self, name: str) -> None:
         super().__init__(name)
-        self.losses = Losses()
-        self._malformed = 0
+        self._sequence = self._dropped = self._malformed = 0
+        self._dropped_at_s = -math.inf
 
     def start(self) -> None:
         # Last of all, since a replay starts as soon as it sees its subscribers.
@@ -149,17 +158,20 @@ class EpochConsumer(ChainNode):
             self.warn(topic, f"passing over a malformed message on {topic}: {error}")
             return None
 
-    def with_input_health(self, health: Health) -> Health:
+    def with_input_health(self, level: Level, message: str, values: dict[str, Any]) -> Health:
         """Trouble with the input comes before anything that the node says of its output."""
-        values = {"dropped_epochs": self.losses.count, "malformed_messages": self._malformed} | health.values
+        values = {"dropped_epochs": self._dropped, "malformed_messages": self._malformed} | values
         if self.meter.is_silent():
             return Health(Level.WARN, f"no epochs on {self._input.topic_name}", values)
-        if self.losses.are_recent() and health.level < Level.ERROR:
-            return Health(Level.WARN, f"dropping epochs; {health.message}", values)
-        return Health(health.level, health.message, values)
+        if time.monotonic() - self._dropped_at_s < WINDOW_S and level < Level.ERROR:
+            return Health(Level.WARN, f"dropping epochs; {message}", values)
+        return Health(level, message, values)
 
     def _on_observations(self, message: Any) -> None:
-        if lost := self.losses.see(message.sequence):
+        # A restarted driver or a looping bag counts anew.
+        lost, self._sequence = self._sequence and message.sequence - self._sequence - 1, message.sequence
+        if lost > 0:
+            self._dropped, self._dropped_at_s = self._dropped + lost, time.monotonic()
             cause = "this node or its link is not keeping up"
             if self.count_publishers(self._input.topic_name) > 1:
                 cause += ", or two drivers share this namespace"
@@ -193,15 +205,17 @@ def run(make_node: Callable[[], ChainNode], interrupted: Callable[[], bool]) -> 
         rclpy.shutdown()
         return 2
     logging.getLogger("cmts_ros").addHandler(_RosLog(node))
-    spinner = Spinner(node)
+    executor = Executor()
+    executor.add_node(node)
     try:
         node.start()
         gc.freeze()  # or a full collection, through all that was imported, would hold up an epoch
         while node.exit_status is None and not interrupted():
-            spinner.spin_once()
+            executor.spin_once(timeout_sec=TICK_S)
+            node.tick_if_overdue()
     finally:
         node.close()
-        spinner.close()
+        executor.shutdown()
         node.destroy_node()
         rclpy.shutdown()
     return node.exit_status or 0

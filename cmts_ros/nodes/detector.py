@@ -11,14 +11,13 @@ from cmts_ros.messages.multipath_cdr import serialize_multipath
 from cmts_ros.msg import Multipath
 from cmts_ros.nodes.base import EpochConsumer, Health, Level
 from cmts_ros.nodes.meters import Meter
-from cmts_ros.nodes.parameters import declare
 from cmts_ros.nodes.topics import EPOCHS
 
 
 class DetectorNode(EpochConsumer):
     def __init__(self) -> None:
         super().__init__("detector")
-        self._detector = Detector(declare(self, DetectorSettings, self._retune))
+        self._detector = Detector(self.declare(DetectorSettings, self._retune, DetectorSettings.specs()))
         self._states = Meter()  # per epoch, the number of signals in each state
         self._multipath = self.advertise(Multipath, "multipath", EPOCHS)
 
@@ -42,7 +41,7 @@ class DetectorNode(EpochConsumer):
             values |= {"signals": int(rows[-1, 1:].sum()), "flagged_percent": flagged}
             values["untested_percent"] = untested
             message = f"{flagged:.0f}% of signals flagged, {untested:.0f}% untested"
-        return self.with_input_health(Health(Level.OK, message, values))
+        return self.with_input_health(Level.OK, message, values)
 
     def _retune(self, settings: DetectorSettings) -> None:
         self._detector.settings = settings

@@ -6,7 +6,7 @@ from collections import deque
 import numpy as np
 
 # Rates, latencies and shares are over this much of the recent past.
-_WINDOW_S = 10.0
+WINDOW_S = 10.0
 _MOST_SAMPLES = 2000
 # A stream is silent after this long, or after three of its own intervals if that is longer.
 _SILENCE_S = 3.0
@@ -26,7 +26,7 @@ class Meter:
     def recent(self) -> np.ndarray:
         """A row per recent event: its time, then its numbers. The last two always count."""
         samples = self._samples.copy()
-        horizon_s = time.monotonic() - _WINDOW_S
+        horizon_s = time.monotonic() - WINDOW_S
         while len(samples) > 2 and samples[0][0] < horizon_s:
             samples.popleft()
         return np.array(samples)
@@ -42,27 +42,3 @@ class Meter:
             return True
         interval_s = self._samples[-1][0] - self._samples[-2][0] if len(self._samples) > 1 else 0.0
         return time.monotonic() - self._samples[-1][0] > max(_SILENCE_S, 3 * min(interval_s, 30.0))
-
-
-class Losses:
-    """Counts the epochs that never reached a node, from the gaps in `Observations.sequence`."""
-
-    def __init__(self) -> None:
-        self.count = 0
-        self._last = 0
-        self._lost_at_s = -np.inf
-
-    def see(self, sequence: int) -> int:
-        """The number lost just before this one. A restarted driver or a looping bag counts anew."""
-        lost = max(sequence - self._last - 1, 0) if self._last else 0
-        self._last = sequence
-        self.add(lost)
-        return lost
-
-    def add(self, lost: int) -> None:
-        if lost:
-            self.count += lost
-            self._lost_at_s = time.monotonic()
-
-    def are_recent(self) -> bool:
-        return bool(time.monotonic() - self._lost_at_s < _WINDOW_S)

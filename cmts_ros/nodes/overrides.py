@@ -6,9 +6,12 @@ that may be a password.
 
 import difflib
 import re
-from collections.abc import Callable, Collection, Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import suppress
-from typing import Any, NamedTuple
+from itertools import pairwise
+from typing import Any
+
+import yaml
 
 from cmts_ros.detection import DetectorSettings
 from cmts_ros.gnss.errors import InputError
@@ -16,8 +19,6 @@ from cmts_ros.gnss.settings import Spec
 from cmts_ros.nodes.settings import NODE_SETTINGS
 from cmts_ros.nodes.sources import join_files
 from cmts_ros.positioning import PositioningSettings
-
-Warn = Callable[[str], None]
 
 SPECS = {name: spec for rs in NODE_SETTINGS.values() for r in rs for name, spec in r.specs().items()}
 OWNERS = {name: node for node, rs in NODE_SETTINGS.items() for r in rs for name in r.specs()}
@@ -36,13 +37,56 @@ _VALUES_KEY = "ros__parameters"
 _MISSPELT_SIMILARITY = 0.8
 
 
-class Entry(NamedTuple):
-    """One value of a parameter file, for one node."""
+class Overrides:
+    """What is given to the nodes in a namespace. A later value replaces an earlier one."""
 
-    node: str
-    name: str
-    value: Any
-    seen_by_ros: bool  # whether ROS itself hands it to that node, under that name
+    def __init__(self, namespace: str, renamed: Mapping[str, str] | None = None) -> None:
+        self.values: dict[str, dict[str, Any]] = {node: {} for node in NODE_SETTINGS}
+        self.warnings: list[str] = []
+        names = {node: (renamed or {}).get(node, node) for node in NODE_SETTINGS}
+        self._full_names = {node: f"{namespace.rstrip('/')}/{name}" for node, name in names.items()}
+
+    def take(self, written: str, value: Any, nodes: Sequence[str] = tuple(NODE_SETTINGS)) -> None:
+        """Take a value that is addressed to those nodes."""
+        if (name := known_name(written)) is None:
+            self.warnings.append(unknown_name(written))
+        elif (owner := OWNERS.get(name)) and owner not in nodes:
+            self.warnings.append(
+                f"{name} is ignored, since it is a parameter of {owner} and not of {nodes[0]}"
+            )
+        elif isinstance(value, dict):
+            raise InputError(f"{name} must be a single value")
+        else:
+            for node in [owner] if owner else nodes:
+                self.values[node][name] = typed(name, value)
+
+    def take_file(self, path: str) -> None:
+        strays, has_own_section, names = [], False, self._full_names
+        for key, values in _sections(path, _load(path), ""):
+            nodes = [node for node in names if _matches(key, names[node])]
+            # A file may serve the whole robot, where another package has a `driver` too.
+            if not nodes and 2 * sum(map(_resembles_ours, values)) >= max(len(values), 1):
+                nodes = [node for node in names if _means(key, names[node])]
+                strays += [] if nodes else [key]
+            has_own_section |= bool(nodes) and "*" not in key
+            for written, value in values.items() if nodes else ():
+                self.take(written, value, nodes)
+        for key in strays:
+            # Beside a section for these nodes, one for the same node elsewhere is another receiver's.
+            if not (has_own_section and key.rpartition("/")[2] in (*NODE_SETTINGS, "**")):
+                cause = f"it names no node; the nearest is {_nearest(key, names.values())}"
+                self.warnings.append(f"{path}: the section {key} is ignored, since {cause}")
+
+    def take_command_line(self, words: Sequence[str], node: str) -> None:
+        """The parameter files of one node's command line, and then its single parameters."""
+        options = list(pairwise(words[words.index("--ros-args") :] if "--ros-args" in words else ()))
+        for path in (path for option, path in options if option == "--params-file"):
+            self.take_file(path)
+        for rule in (rule for option, rule in options if option in ("-p", "--param")):
+            name, _, text = rule.partition(":=")
+            addressee, _, name = name.rpartition(":")
+            if _matches(f"/**/{addressee or '*'}", self._full_names[node]):
+                self.take(name, yaml.load(text, yaml.BaseLoader), [node])
 
 
 def known_name(name: str, known: Collection[str] = SPECS) -> str | None:
@@ -53,12 +97,7 @@ def known_name(name: str, known: Collection[str] = SPECS) -> str | None:
 
 
 def unknown_name(name: str, known: Collection[str] = SPECS) -> str:
-    (nearest,) = difflib.get_close_matches(name.lower(), known, n=1, cutoff=0.0)
-    return f"{name} is ignored, since nothing takes it; the nearest name is {nearest}"
-
-
-def misplaced_name(name: str, node: str) -> str:
-    return f"{name} is ignored, since it is a parameter of {OWNERS[name]} and not of {node}"
+    return f"{name} is ignored, since nothing takes it; the nearest name is {_nearest(name.lower(), known)}"
 
 
 def boolean(value: Any) -> Any:
@@ -67,7 +106,8 @@ def boolean(value: Any) -> Any:
 
 def typed(name: str, value: Any) -> Any:
     """The value in its parameter's type, or else as it came, for the settings record to complain of."""
-    spec = SPECS[name]
+    if value is None or (spec := SPECS.get(name)) is None:
+        return value
     if spec.kind is bool:
         return boolean(value)
     if spec.kind is str:
@@ -82,38 +122,11 @@ def typed(name: str, value: Any) -> Any:
     return value
 
 
-def read_file(path: str, namespace: str, warn: Warn, names: Mapping[str, str] | None = None) -> list[Entry]:
-    """What the file says to the nodes in that namespace, in its order. `names` has any renamed nodes."""
-    full_names = {node: f"{namespace.rstrip('/')}/{(names or {}).get(node, node)}" for node in NODE_SETTINGS}
-    entries: list[Entry] = []
-    strays, has_own_section = [], False
-    for key, values in _sections(path, _load(path), ""):
-        exact = [node for node, full in full_names.items() if _matches(key, full)]
-        # A file may serve the whole robot, where another package has a `driver` too.
-        is_ours = 2 * sum(map(_resembles_ours, values)) >= max(len(values), 1)
-        nodes = exact or [node for node, full in full_names.items() if is_ours and _means(key, full)]
-        if is_ours and not nodes:
-            strays.append(key)
-        has_own_section |= bool(nodes) and "*" not in key
-        for written, value in values.items() if nodes else ():
-            if (name := known_name(written)) is None:
-                warn(unknown_name(written))
-            elif name in OWNERS and OWNERS[name] not in nodes:
-                warn(misplaced_name(name, nodes[0]))
-            else:
-                takers = [OWNERS[name]] if name in OWNERS else nodes
-                entries += [Entry(node, name, value, bool(exact) and name == written) for node in takers]
-    for key in strays:
-        # Beside a section for these nodes, one for the same node elsewhere is another receiver's.
-        if not (has_own_section and key.rpartition("/")[2] in (*NODE_SETTINGS, "**")):
-            (nearest,) = difflib.get_close_matches(key, full_names.values(), n=1, cutoff=0.0)
-            warn(f"{path}: the section {key} is ignored, since it names no node; the nearest is {nearest}")
-    return entries
+def _nearest(name: str, known: Collection[str]) -> str:
+    return difflib.get_close_matches(name, known, n=1, cutoff=0.0)[0]
 
 
 def _load(path: str) -> Any:
-    import yaml
-
     try:
         with open(path, "rb") as file:
             # Everything stays text, and takes its type from its parameter.
@@ -153,6 +166,4 @@ def _means(key: str, full_name: str) -> bool:
 
 
 def _resembles_ours(name: str) -> bool:
-    return known_name(name) in OWNERS or bool(
-        difflib.get_close_matches(name, OWNERS, 1, _MISSPELT_SIMILARITY)
-    )
+    return known_name(name) in OWNERS or any(difflib.get_close_matches(name, OWNERS, 1, _MISSPELT_SIMILARITY))

@@ -2,115 +2,91 @@
 
 import sys
 from collections.abc import Callable, Collection
+from contextlib import suppress
 from dataclasses import replace
-from itertools import pairwise
 from typing import Any, TypeVar
 
 from rcl_interfaces.msg import ParameterDescriptor, SetParametersResult
+from rclpy.exceptions import InvalidParameterValueException
 from rclpy.node import Node
 from rclpy.parameter import Parameter
 
 from cmts_ros.gnss.errors import InputError
-from cmts_ros.gnss.settings import Settings, Spec
-from cmts_ros.nodes import overrides
-from cmts_ros.nodes.settings import constraints, from_parameter, parameter_default
+from cmts_ros.gnss.settings import Settings
+from cmts_ros.nodes.overrides import Overrides, typed
+from cmts_ros.nodes.settings import constraints, from_parameters, parameter_default
+from cmts_ros.receiver.corrections.address import without_password
 
 _S = TypeVar("_S", bound=Settings)
 
 
-def declare(
-    node: Node,
-    record: type[_S],
-    on_change: Callable[[_S], None] | None = None,
-    tunable: Collection[str] | None = None,
-) -> _S:
-    """Declare a parameter for each field and return their values. A bad one raises `InputError`.
+class ParameterNode(Node):
+    """Reads its command line itself, since ROS drops a misspelt name or section without a word."""
 
-    With `on_change` they, or only those in `tunable`, can be set on the running node, and it is called with
-    each accepted change.
-    """
-    specs = record.specs()
-    values = {}
-    for name, spec in specs.items():
-        descriptor = ParameterDescriptor(
-            description=spec.description,
-            additional_constraints=constraints(spec),
-            read_only=on_change is None or (tunable is not None and name not in tunable),
-            dynamic_typing=True,  # so that a wrong type gets our explanation
-        )
-        default = parameter_default(spec)
-        values[name] = _value(name, spec, node.declare_parameter(name, default, descriptor).value)
-    settings = record(**values)
+    def __init__(self, role: str) -> None:
+        super().__init__(role)
+        overrides = Overrides(self.get_namespace(), {role: self.get_name()})
+        overrides.take_command_line(sys.argv, role)
+        for warning in dict.fromkeys(overrides.warnings):
+            self.get_logger().warning(warning)
+        self._given = overrides.values[role]
+        if "use_sim_time" in self._given:  # which ROS has declared already
+            self.set_parameters([Parameter("use_sim_time", value=self._given["use_sim_time"])])
 
-    def review(parameters: list[Parameter]) -> SetParametersResult:
-        nonlocal settings
-        try:
-            changes = {p.name: _value(p.name, specs[p.name], p.value) for p in parameters if p.name in specs}
-            changed = replace(settings, **changes)
-            if changes and on_change:
-                on_change(changed)
-        except InputError as error:
-            return SetParametersResult(successful=False, reason=str(error))
-        for name in changes:
-            if (value := getattr(changed, name)) != getattr(settings, name):
-                node.get_logger().info(f"{name} is now {'unset' if value in (None, '') else value}")
-        settings = changed
-        return SetParametersResult(successful=True)
+    def declare(
+        self, record: type[_S], on_change: Callable[[_S], None] | None = None, tunable: Collection[str] = ()
+    ) -> _S:
+        """Declare a parameter for each field and return their values. A bad one raises `InputError`.
 
-    if on_change:
-        node.add_on_set_parameters_callback(review)
-    return settings
+        Those in `tunable` can be set on the running node, which calls `on_change` if it accepts them.
+        """
+        specs = record.specs()
+        values = {name: self._initial_value(name, parameter_default(spec)) for name, spec in specs.items()}
+        settings = record(**from_parameters(record, values))
+        for name, spec in specs.items():
+            descriptor = ParameterDescriptor(
+                description=spec.description,
+                additional_constraints=constraints(spec),
+                read_only=name not in tunable,
+                dynamic_typing=True,  # so that a wrong type gets our explanation
+            )
+            # Anyone may read a parameter.
+            shown = without_password(values[name]) if name == "corrections" else values[name]
+            self.declare_parameter(name, shown, descriptor, ignore_override=True)
 
+        def review(parameters: list[Parameter]) -> SetParametersResult:
+            nonlocal settings
+            try:
+                changes = from_parameters(record, {each.name: each.value for each in parameters})
+                changed = replace(settings, **changes)
+                if changes and on_change:
+                    on_change(changed)
+            except InputError as error:
+                return SetParametersResult(successful=False, reason=str(error))
+            for name in changes:
+                if (value := getattr(changed, name)) != getattr(settings, name):
+                    self.get_logger().info(f"{name} is now {'unset' if value in (None, '') else value}")
+            settings = changed
+            return SetParametersResult(successful=True)
 
-def typed_parameter(parameter: Parameter) -> Parameter:
-    """In its declared type where it can be: ROS's YAML reads `1e-4` as text, and `4` as an integer."""
-    if parameter.name not in overrides.SPECS or parameter.value is None:
-        return parameter
-    value = overrides.typed(parameter.name, parameter.value)
-    return parameter if value is parameter.value else Parameter(parameter.name, value=value)
+        self.add_on_set_parameters_callback(review)
+        return settings
 
+    def set_parameters_atomically(self, parameter_list: list[Parameter]) -> Any:
+        """The parameter services come through here. Humble has no callback that may change a value."""
+        parameters = [Parameter(each.name, value=typed(each.name, each.value)) for each in parameter_list]
+        return super().set_parameters_atomically(parameters)
 
-def complete_overrides(node: Node, role: str) -> None:
-    """Before anything is declared: of what ROS would drop, take what is certain, and warn of the rest."""
-    given = node._parameter_overrides  # rclpy has no public view of those that nothing declares
-    flags = [rule.partition(":=")[0].rpartition(":")[2] for rule in _after("-p", "--param")]
-    warnings: list[str] = []
-    taken = {}
-    for written, parameter in given.items():
-        if (name := overrides.known_name(written)) is None:
-            warnings.append(overrides.unknown_name(written))
-        elif overrides.OWNERS.get(name, role) == role:
-            if name not in taken or written in flags:
-                taken[name] = parameter.value
-        elif written in flags:  # in a file, one section may serve all the nodes
-            warnings.append(overrides.misplaced_name(name, role))
+    def _initial_value(self, name: str, default: Any) -> Any:
+        """A program may also give one to `rclpy.init`. A refused declaration shows it to us alone."""
+        offered: list[Parameter] = []
 
-    last = {
-        entry.name: entry
-        for path in _after("--params-file")
-        for entry in overrides.read_file(path, node.get_namespace(), warnings.append, {role: node.get_name()})
-        if entry.node == role
-    }
-    for name in last.keys() - set(map(overrides.known_name, flags)):
-        if not last[name].seen_by_ros:
-            taken[name] = last[name].value
+        def refuse(parameters: list[Parameter]) -> SetParametersResult:
+            offered.extend(parameters)
+            return SetParametersResult(successful=False)
 
-    for name, value in taken.items():
-        try:
-            given[name] = Parameter(name, value=overrides.typed(name, value))
-        except TypeError:
-            raise InputError(f"{name} must be a single value") from None
-    if "use_sim_time" in taken:  # which ROS has declared already
-        node.set_parameters([given["use_sim_time"]])
-    for warning in dict.fromkeys(warnings):
-        node.get_logger().warning(warning)
-
-
-def _after(*options: str) -> list[str]:
-    return [value for option, value in pairwise(sys.argv) if option in options]
-
-
-def _value(name: str, spec: Spec, value: Any) -> Any:
-    if value is None:
-        raise InputError(f"{name} needs a value")
-    return from_parameter(spec, value)
+        self.add_on_set_parameters_callback(refuse)
+        with suppress(InvalidParameterValueException):
+            self.declare_parameter(name, default, ParameterDescriptor(dynamic_typing=True))
+        self.remove_on_set_parameters_callback(refuse)
+        return self._given.get(name, typed(name, offered[0].value))

@@ -1,6 +1,7 @@
-"""What a user can set on each node. Launch files read this too, so nothing here imports ROS."""
+"""What each node takes and publishes. Launch files read this too, so nothing here imports ROS."""
 
 import datetime
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,7 +10,7 @@ from cmts_ros.gnss.errors import InputError
 from cmts_ros.gnss.settings import Settings, Spec, numbers, setting
 from cmts_ros.messages.motion import TURN_DEG, MotionSettings
 from cmts_ros.positioning import PositioningSettings
-from cmts_ros.receiver import ReceiverSettings
+from cmts_ros.receiver import ReceiverSettings, is_live
 from cmts_ros.receiver.corrections.settings import CorrectionSettings
 
 
@@ -46,6 +47,15 @@ class DriverSettings(Settings):
             self.day()
         except ValueError:
             raise InputError(f"date must be a day such as 2024-01-31, not {self.date!r}") from None
+
+    @property
+    def is_foreign(self) -> bool:
+        """Whether `source` is `topics`, or `topics:` and a namespace or the topic of RXM-RAWX."""
+        return self.source.partition(":")[0] == "topics"
+
+    @property
+    def is_live(self) -> bool:
+        return self.is_foreign or is_live(self.source)
 
     def day(self) -> datetime.date | None:
         return datetime.date.fromisoformat(self.date) if self.date else None
@@ -94,6 +104,16 @@ NODE_SETTINGS: dict[str, tuple[type[Settings], ...]] = {
     "positioning": (PositioningSettings, WiringSettings),
 }
 
+# What each node publishes. `record` takes it, and `bag` moves it aside if that node runs.
+_OF_THE_ROBOT = ("velocity/body", "heading", "orientation", "odometry")
+PUBLISHED = {
+    "driver": ("observations", "navigation", "receiver/fix", "corrections"),
+    "detector": ("multipath",),
+    "positioning": ("fix", "velocity", "solution", "verdicts", *_OF_THE_ROBOT),
+}
+# These are drawn only for a subscriber, and not recorded.
+PICTURES = ("markers/sky", "markers/track")
+
 
 def parameter_default(spec: Spec) -> Any:
     """ROS lacks None, so 0 stands for it, or -1 where 0 is a value like any other."""
@@ -102,9 +122,16 @@ def parameter_default(spec: Spec) -> Any:
     return 0.0 if spec.complaint(0.0) else -1.0
 
 
-def from_parameter(spec: Spec, value: Any) -> Any:
-    """A parameter's value as the record wants it."""
-    return spec.default if type(value) is float and value == parameter_default(spec) else value
+def from_parameters(record: type[Settings], values: Mapping[str, Any]) -> dict[str, Any]:
+    """Those of the values that are the record's, as it wants them."""
+    fields = {}
+    for name, spec in record.specs().items():
+        if name in values:
+            if (value := values[name]) is None:
+                raise InputError(f"{name} needs a value")
+            is_unset = type(value) is float and value == parameter_default(spec)
+            fields[name] = spec.default if is_unset else value
+    return fields
 
 
 def constraints(spec: Spec) -> str:

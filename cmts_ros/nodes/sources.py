@@ -1,20 +1,13 @@
 """The driver's `source`, when it is something to replay: files, or a simulated scene."""
 
 import csv
-import datetime
 import os
 import shlex
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from cmts_ros.gnss.errors import InputError
-from cmts_ros.gnss.records import Record
-from cmts_ros.recordings import read_records
-
-if TYPE_CHECKING:
-    from cmts_ros.simulation import Scene
 
 SIMULATOR = "sim"
 
@@ -45,28 +38,3 @@ def split_files(source: str, parameter: str = "source") -> list[Path]:
             others = ", a serial port, tcp://HOST:PORT or sim" * (parameter == "source")
             raise InputError(f"{name}: no such file; {parameter} takes files{others}")
     return list(map(Path, best))
-
-
-def replayed_records(
-    source: str, date: datetime.date | None = None, base: str = "", base_position: str = ""
-) -> Iterator[Record]:
-    if (scene := simulated_scene(source)) is None:
-        files = split_files(base, "base") if base else []
-        return read_records(split_files(source), date=date, base=files, base_position=base_position)
-    if base:
-        raise InputError("base is for a recording, and not for a simulated scene; leave it out")
-    from cmts_ros import simulation
-
-    return simulation.records(scene)
-
-
-def simulated_scene(source: str) -> "Scene | None":
-    kind, _, scene = source.partition(":")
-    if kind != SIMULATOR:
-        return None
-    from cmts_ros import simulation
-
-    scene = scene or simulation.DEFAULT_SCENE
-    if scene not in simulation.SCENES:
-        raise InputError(f"source {source}: no such scene; there are {', '.join(simulation.SCENES)}")
-    return simulation.SCENES[scene]

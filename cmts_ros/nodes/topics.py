@@ -4,8 +4,12 @@ from array import array
 from importlib import import_module
 from typing import Any
 
+from rclpy.exceptions import InvalidTopicNameException
+from rclpy.expand_topic_name import expand_topic_name
+from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from rclpy.serialization import deserialize_message
+from rclpy.validate_full_topic_name import validate_full_topic_name
 
 from cmts_ros.detection import Flags
 from cmts_ros.gnss import InputError
@@ -18,6 +22,8 @@ from cmts_ros.msg import Multipath
 QUEUE_EPOCHS = 64
 # More than a replay can run ahead, even if every epoch brings a new one.
 KEPT_REVISIONS = 32
+# As many samples of odometry as a replay can run ahead.
+QUEUE_SAMPLES = 2000
 
 # Reliable publishers serve best-effort subscribers too, so any consumer matches.
 EPOCHS = QoSProfile(depth=QUEUE_EPOCHS, reliability=ReliabilityPolicy.RELIABLE)
@@ -26,7 +32,7 @@ LATCHED = QoSProfile(
 )
 
 
-def _message_type(name: str) -> Any:
+def message_type(name: str) -> Any:
     package, _, kind = name.split("/")
     return getattr(import_module(f"{package}.msg"), kind)
 
@@ -36,11 +42,15 @@ def _sequence(column: Any) -> Any:
     return column.tolist() if column.dtype == bool else array(column.dtype.char, column.tobytes())
 
 
-ENCODER = Encoder(_message_type, _sequence)
+ENCODER = Encoder(message_type, _sequence)
 
 
-def stamp_ns(header: Any) -> int:
-    return int(header.stamp.sec * 10**9 + header.stamp.nanosec)
+def full_topic_name(node: Node, parameter: str, name: str, example: str) -> str:
+    try:
+        validate_full_topic_name(expand_topic_name(name, node.get_name(), node.get_namespace()))
+    except (InvalidTopicNameException, ValueError):
+        raise InputError(f"{parameter} must name a topic such as {example}, not {name!r}") from None
+    return str(node.resolve_topic_name(name))
 
 
 def flags_from_serialized(serialized: bytes) -> Flags:

@@ -92,7 +92,7 @@ def test_differential_fixes_replay_from_a_bag_and_the_password_is_nowhere(graph,
     ],
 )
 def test_corrections_from_a_topic_and_the_receivers_rtk_on_fix(graph, bench, data, package, name, field):
-    kind = getattr(pytest.importorskip(f"{package}.msg", reason=f"needs the ROS package {package}"), name)
+    kind = ros.other_type(f"{package}/msg/{name}")
     device = bench.usb(F9P, ubx_log(data / "ubx/triple-band-walk/gnss_1730.ubx")[335:385])
     publisher = graph.node.create_publisher(kind, "rtcm", 10)
     fixes, own_fixes = graph.listen("fix"), graph.listen("receiver/fix")

@@ -8,8 +8,9 @@ from support.simulated_receiver import F9P, SimulatedReceiver, ubx_log
 from support.wires import Terminal
 
 from cmts_ros.messages import time_from
+from cmts_ros.messages.motion import stamp_ns
 from cmts_ros.nodes.driver import DriverNode
-from cmts_ros.nodes.topics import ENCODER, stamp_ns
+from cmts_ros.nodes.topics import ENCODER
 
 
 @pytest.fixture(scope="module")

@@ -10,7 +10,7 @@ import time
 
 import pytest
 
-from cmts_ros.nodes.processes import start_node, stop_nodes
+from cmts_ros.launching.processes import start_node, stop_nodes
 
 CUT_S = 10.0
 EPOCHS, RATE_HZ = 60, 4

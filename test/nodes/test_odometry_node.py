@@ -1,7 +1,8 @@
 """The positioning node with wheels and a gyro, on real DDS."""
 
-from support.ros import ENCODER, graph  # isort: skip
+from support.ros import ENCODER, graph, other_type  # isort: skip
 
+import cmath
 import math
 from contextlib import contextmanager
 from dataclasses import replace
@@ -13,6 +14,7 @@ from nav_msgs.msg import Odometry
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 
 from cmts_ros import Note, Positioner, PositioningSettings, simulation
+from cmts_ros.messages.motion import stamp_ns
 from cmts_ros.nodes.positioning import PositioningNode
 from cmts_ros.screening import with_navigation
 from cmts_ros.simulation.motion import Route
@@ -28,10 +30,10 @@ CLOCK_NS, DELAY_NS = -1_234_567_891_234, 50_000_000
 
 
 @contextmanager
-def robot(folder, kind, reliability=ReliabilityPolicy.RELIABLE):
+def robot(folder, kind, reliability=ReliabilityPolicy.RELIABLE, **more):
     datum = "'{} {} {}'".format(*SCENE.origin)
     parameters = {"odom_topic": "odom", "antenna": f"'{ANTENNA}'", "datum": datum, "use_flags": False}
-    with graph(folder, **parameters, pairing_timeout_s=60) as ros:
+    with graph(folder, **parameters, **more, pairing_timeout_s=60) as ros:
         ros.host(PositioningNode)
         ros.solutions = ros.listen("solution")
         ros.wheels = ros.node.create_publisher(kind, "odom", QoSProfile(depth=400, reliability=reliability))
@@ -46,11 +48,19 @@ def play(ros, epochs, samples):
         if not number or navigation.revision != epochs[number - 1][1].revision:
             ros.inputs["navigation"].publish(ENCODER.navigation(header, navigation))
         ros.inputs["observations"].publish(ENCODER.observations(header, epoch, navigation.revision))
+    place_m, yaw_rad = 20 - 5j, 2.0  # the wheels' own frame starts anywhere
     for sample in samples:
         message = ros.wheels.msg_type(header=ENCODER.header(sample.time.unix_ns() + CLOCK_NS, "odom"))
         twist = getattr(message.twist, "twist", message.twist)
         twist.linear.x, twist.angular.z = sample.speed_mps, sample.yaw_rate_radps
+        if hasattr(message, "pose"):
+            at, q = message.pose.pose.position, message.pose.pose.orientation
+            at.x, at.y, q.z, q.w = place_m.real, place_m.imag, math.sin(yaw_rad / 2), math.cos(yaw_rad / 2)
+            turn_rad = sample.yaw_rate_radps / SCENE.wheel_rate_hz
+            place_m += cmath.rect(sample.speed_mps / SCENE.wheel_rate_hz, yaw_rad + turn_rad / 2)
+            yaw_rad += turn_rad
         ros.wheels.publish(message)
+    return place_m, yaw_rad
 
 
 def test_fixes_are_the_librarys_and_go_on_with_heading_and_pose_when_the_epochs_stop(tmp_path):
@@ -91,6 +101,21 @@ def test_fixes_are_the_librarys_and_go_on_with_heading_and_pose_when_the_epochs_
     assert (at.x, at.y) == pytest.approx(tuple(wanted_m), abs=1.5)
     linear = pose.twist.twist.linear
     assert (linear.x, linear.y) == pytest.approx((base.speed_mps[0], 0), abs=0.2)
+
+
+def test_transform_puts_the_wheels_pose_where_the_base_is_even_when_the_epochs_have_stopped(tmp_path):
+    other_type("tf2_msgs/msg/TFMessage")
+    with robot(tmp_path, Odometry, publish_tf=True) as ros:
+        heard, last_ns = ros.listen("/tf"), SAMPLES[-1].time.unix_ns() + CLOCK_NS
+        place_m, yaw_rad = play(ros, EPOCHS[:20], SAMPLES)
+        ros.until(lambda: heard and stamp_ns(heard[-1].transforms[0].header) > last_ns)
+    (stamped,) = heard[-1].transforms
+    assert (stamped.header.frame_id, stamped.child_frame_id) == ("map", "odom")
+    shift, q = stamped.transform.translation, stamped.transform.rotation
+    turn, base = complex(q.w, q.z) ** 2, Route(SCENE.route).at(np.array([SAMPLES[-1].time - SCENE.start]))
+    wanted_m = complex(*(base.position_m[0, :2] - SCENE.antenna_m))
+    assert abs(complex(shift.x, shift.y) + turn * place_m - wanted_m) < 2.5
+    assert cmath.phase(turn * cmath.rect(1.0, yaw_rad - base.yaw_rad[0])) == pytest.approx(0, abs=0.03)
 
 
 def test_wrong_sign_on_a_best_effort_twist_is_named_in_diagnostics(tmp_path):

@@ -1,10 +1,12 @@
+import support.ros  # noqa: F401  # isort: skip
+
 import random
 
 import numpy as np
 from support.results import CHANNELS, START, flags_at
 
 from cmts_ros.gnss import Epoch, Navigation
-from cmts_ros.nodes.pairing import Pairing
+from cmts_ros.nodes.positioning.pairing import Pairing
 
 
 def pairing(**options):
@@ -13,6 +15,11 @@ def pairing(**options):
 
 def add_epoch(to, time_s, revision=0):
     to.add_epoch(time_s, Epoch.build(START.plus(time_s), CHANNELS), revision)
+
+
+def add_flags(to, time_s, **columns):
+    flags = flags_at(time_s, **columns)
+    to.flags.add(flags.time, flags)
 
 
 def released(of):
@@ -25,7 +32,7 @@ def test_result_does_not_depend_on_the_order_of_arrival():
         pairs, results = pairing(), []
         topics = [
             [(add_epoch, pairs, time_s, 1 + time_s // 2) for time_s in range(6)],
-            [(pairs.add_flags, flags_at(time_s)) for time_s in range(6)],
+            [(add_flags, pairs, time_s) for time_s in range(6)],
             [(pairs.add_navigation, revision, Navigation(leap_s=revision)) for revision in (1, 2, 3)],
         ]
         order = [topic for topic in topics for _ in topic]
@@ -46,10 +53,10 @@ def test_dead_detector_costs_one_wait_and_is_waited_for_again_when_it_is_back():
     assert released(pairs) == [(0, False)]
     add_epoch(pairs, 1)
     assert released(pairs) == [(1, False)]
-    pairs.add_flags(flags_at(1))
+    add_flags(pairs, 1)
     add_epoch(pairs, 2)
     assert released(pairs) == []
-    pairs.add_flags(flags_at(2))
+    add_flags(pairs, 2)
     assert released(pairs) == [(2, True)]
 
 
@@ -57,9 +64,9 @@ def test_epoch_whose_flags_were_lost_does_not_hold_up_the_next():
     pairs = pairing()
     add_epoch(pairs, 0)
     add_epoch(pairs, 1)
-    pairs.add_flags(flags_at(1))
+    add_flags(pairs, 1)
     assert released(pairs) == [(0, False), (1, True)]
-    assert pairs.awaits_flags
+    assert pairs.flags.is_awaited
 
 
 def test_looping_bag_gets_the_flags_of_each_pass():
@@ -68,7 +75,7 @@ def test_looping_bag_gets_the_flags_of_each_pass():
         for time_s in range(2):
             add_epoch(pairs, time_s)
             assert released(pairs) == []
-            pairs.add_flags(flags_at(time_s, dof=[lap] * 4))
+            add_flags(pairs, time_s, dof=[lap] * 4)
             assert [paired.flags.dof[0] for paired in pairs.ready()] == [lap]
 
 
@@ -87,7 +94,7 @@ def test_bag_that_starts_between_snapshots_waits_once_and_then_takes_the_first()
 def test_flags_for_other_signals_are_not_used():
     pairs = pairing()
     add_epoch(pairs, 0)
-    pairs.add_flags(flags_at(0, channel=np.array(CHANNELS[:2])))
+    add_flags(pairs, 0, channel=np.array(CHANNELS[:2]))
     assert released(pairs) == [(0, False)]
 
 
@@ -97,4 +104,4 @@ def test_queues_are_bounded():
         add_epoch(pairs, time_s)
         pairs.add_navigation(1 + time_s, Navigation())
     assert len(released(pairs)) == 9
-    assert [revision for revision in range(1, 10) if pairs.known_navigation(revision)] == [6, 7, 8, 9]
+    assert [revision for revision in range(1, 10) if revision in pairs.revisions] == [6, 7, 8, 9]

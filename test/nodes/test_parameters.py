@@ -10,10 +10,10 @@ from rcl_interfaces.srv import GetParameters, SetParameters
 from rclpy.parameter import Parameter
 
 from cmts_ros.gnss.settings import Settings, setting
+from cmts_ros.launching.processes import start_node, stop_nodes
 from cmts_ros.nodes.detector import DetectorNode
-from cmts_ros.nodes.parameters import declare
+from cmts_ros.nodes.parameters import ParameterNode
 from cmts_ros.nodes.positioning import PositioningNode
-from cmts_ros.nodes.processes import start_node, stop_nodes
 from cmts_ros.positioning import Note, Use
 
 
@@ -92,7 +92,8 @@ def test_zero_stands_for_unset_only_where_it_is_no_value(tmp_path):
         from_zero: float | None = setting(None, "", limits=(0.0, 1.0))
 
     changes = []
-    with graph(tmp_path, above_zero=0.0, from_zero=0.0) as ros:
-        assert declare(ros.node, Record, changes.append) == Record(above_zero=None, from_zero=0.0)
-        assert ros.node.set_parameters([Parameter("from_zero", value=-1.0)])[0].successful
+    with graph(tmp_path, above_zero=0.0, from_zero=0.0):
+        node = ParameterNode("detector")
+        assert node.declare(Record, changes.append, Record.specs()) == Record(above_zero=None, from_zero=0.0)
+        assert node.set_parameters([Parameter("from_zero", value=-1.0)])[0].successful
     assert changes == [Record()]

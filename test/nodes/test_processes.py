@@ -78,6 +78,7 @@ def test_bad_source_or_parameter_ends_the_node_with_one_line(ros, tmp_path):
     (tmp_path / "notes.txt").write_text("not a recording\n")
     refusals = {
         "notes.txt": ros.spawn("driver", source=str(tmp_path / "notes.txt")),
+        "no such scene; there are": ros.spawn("driver", source="sim:moon"),
         "mode must be one of": ros.spawn("positioning", mode="best"),
     }
     for words, process in refusals.items():

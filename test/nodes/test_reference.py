@@ -3,14 +3,15 @@
 import re
 import runpy
 from importlib import import_module
-from importlib.util import find_spec
 from pathlib import Path
 
 import pytest
 import yaml
 
-from cmts_ros.nodes.arguments import PICTURES, PUBLISHED, described_parameters
+from cmts_ros.launching.plan import ARGUMENTS, OPTIONS
+from cmts_ros.nodes.settings import PICTURES, PUBLISHED
 
+PARAMETERS = ARGUMENTS.keys() - OPTIONS.keys()
 ROOT = Path(__file__).parents[2]
 PAGE = (ROOT / "docs/topics-and-parameters.md").read_text(encoding="utf-8")
 
@@ -27,24 +28,22 @@ def rows_under(heading):
 def test_parameter_tables_are_those_of_the_settings_records():
     updated = runpy.run_path(str(ROOT / "tools/parameter_reference.py"))["updated"]
     assert updated(PAGE) == PAGE, "run: ./run python3 tools/parameter_reference.py"
-    assert {name for node in ("driver", "detector", "positioning") for name in rows_under(node)} == set(
-        described_parameters()
-    )
+    assert {name for node in ("driver", "detector", "positioning") for name in rows_under(node)} == PARAMETERS
 
 
 def test_parameter_file_names_only_parameters_even_in_its_examples():
     text = re.sub(r"(?m)^( +)# (\w+: )", r"\1\2", (ROOT / "config/detector.yaml").read_text(encoding="utf-8"))
     names = set(yaml.safe_load(text)["/**"]["ros__parameters"])
     assert len(names) > 1
-    assert names <= set(described_parameters())
+    assert names <= PARAMETERS
 
 
 @pytest.mark.parametrize("name", ["driver", "detector", "positioning"])
 def test_running_node_has_the_documented_parameters_and_topics(tmp_path, name):
-    from support.ros import graph
+    from support.ros import graph, other_type
 
-    has_tf = find_spec("tf2_msgs") is not None  # the wheels lack it
-    with graph(tmp_path, source="sim:tunnel", odom_topic="wheels", publish_tf=has_tf) as ros:
+    other_type("tf2_msgs/msg/TFMessage")
+    with graph(tmp_path, source="sim:tunnel", odom_topic="wheels", publish_tf=True) as ros:
         node = ros.host(import_module(f"cmts_ros.nodes.{name}").NODE)
         declared = set(node.get_parameters_by_prefix("")) - {"use_sim_time", "start_type_description_service"}
         topics = {
@@ -58,6 +57,4 @@ def test_running_node_has_the_documented_parameters_and_topics(tmp_path, name):
         "or `record` would miss it"
     )
     documented = {topic: row[0] for topic, row in rows_under("Topics").items() if row[1] in (name, "all")}
-    if not has_tf:
-        documented.pop("/tf", None)
     assert topics == {topic: re.search(r"/(\w+)", kind)[1] for topic, kind in documented.items()}

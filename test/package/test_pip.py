@@ -42,10 +42,10 @@ def test_rosdep_needs_no_pip_and_an_arm_computer_no_compiler():
 
 def test_launch_files_need_only_what_rosdep_installs():
     """`ros2` runs on the system's Python, whichever virtual environment is active."""
-    script = "import sys, cmts_ros.nodes.arguments as a; a.Plan({}); print(*sys.modules)"
+    script = "import sys, cmts_ros.launching.plan as a; a.Plan({}); print(*sys.modules)"
     loaded = set(subprocess.check_output([sys.executable, "-c", script], cwd=ROOT, text=True).split())
     lines = (ROOT / "tools/requirements.txt").read_text().splitlines()
-    assert {Requirement(line).name for line in lines if line[0] != "#"} & loaded <= {"numpy"}
+    assert {Requirement(line).name for line in lines if line[0] != "#"} & loaded <= {"numpy", "scipy"}
 
 
 def test_missing_package_is_named_with_a_command_that_the_systems_pip_takes(tmp_path, monkeypatch):

@@ -5,6 +5,7 @@ from importlib import import_module
 import pytest
 
 MOVED = {
+    "cmts_ros.nodes.arguments": ("cmts_ros.launching.plan", "ARGUMENTS OPTIONS Parent Plan switch"),
     "cmts_ros.formats": ("cmts_ros.recordings", "read read_records"),
     "cmts_ros.formats.bags": ("cmts_ros.recordings.bags", "read_bag"),
     "cmts_ros.formats.messages": ("cmts_ros.messages", "definitions"),

@@ -1,6 +1,4 @@
-"""Other drivers' topics, through the real driver node. Most of these need those drivers' message packages."""
-
-from importlib import import_module
+"""Other drivers' topics, through the real driver node."""
 
 import pytest
 from support import ros
@@ -23,17 +21,11 @@ def graph(tmp_path):
         yield made
 
 
-def real_type(type_name):
-    package, _, name = type_name.split("/")
-    pytest.importorskip(f"{package}.msg", reason=f"the ROS package {package} is not installed")
-    return getattr(import_module(f"{package}.msg"), name)
-
-
 def other_driver(graph, package, namespace, reliability="RELIABLE"):
     """Its publishers, by type name."""
     qos = ros.QoSProfile(depth=100, reliability=ros.rclpy.qos.ReliabilityPolicy[reliability])
     return {
-        type_name: graph.node.create_publisher(real_type(type_name), f"{namespace}/{topic}", qos)
+        type_name: graph.node.create_publisher(ros.other_type(type_name), f"{namespace}/{topic}", qos)
         for type_name, topic in zip(package, TOPICS[package], strict=True)
     }
 
@@ -47,7 +39,9 @@ def test_topics_give_the_observations_and_ephemerides_of_the_log(graph, walk, pa
     graph.health_when("driver", "connections", "1")
     for count, epoch in enumerate(walk[:70], start=1):
         for _, frame in epoch:
-            type_name, message = message_of(package, frame, lambda name, **fields: real_type(name)(**fields))
+            type_name, message = message_of(
+                package, frame, lambda name, **fields: ros.other_type(name)(**fields)
+            )
             publishers[type_name].publish(message)
         graph.until(lambda count=count: len(observations) == count)
 

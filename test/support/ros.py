@@ -33,8 +33,8 @@ from sensor_msgs.msg import Imu, NavSatFix
 from visualization_msgs.msg import MarkerArray
 
 from cmts_ros import Detector, Positioner, simulation
-from cmts_ros.nodes.processes import isolate, start_node, stop_nodes
-from cmts_ros.nodes.topics import ENCODER, LATCHED
+from cmts_ros.launching.processes import isolate, start_node, stop_nodes
+from cmts_ros.nodes.topics import ENCODER, LATCHED, message_type
 from cmts_ros.screening import with_navigation
 
 TYPES = {
@@ -76,6 +76,16 @@ def drive():
         flags = detector.update(epoch)
         results.append((epoch, navigation, flags, positioner.update(epoch, navigation, flags)))
     return results
+
+
+def other_type(name):
+    """A message type of another package. `./run test` makes those that are not installed."""
+    try:
+        return message_type(name)
+    except ImportError:
+        if os.environ.get("CI"):
+            raise
+        pytest.skip(f"needs {name}: use ./run test")
 
 
 def header_of(epoch):
@@ -191,7 +201,7 @@ def _own_domain():
 
 
 def _type(topic):
-    return TYPES[topic.rpartition("/")[2]]
+    return other_type("tf2_msgs/msg/TFMessage") if topic.endswith("/tf") else TYPES[topic.rpartition("/")[2]]
 
 
 def _qos(topic):

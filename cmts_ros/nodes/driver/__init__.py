@@ -1,0 +1,3 @@
+from cmts_ros.nodes.driver.node import DriverNode
+
+NODE = DriverNode

@@ -1,0 +1,141 @@
+"""A recording or a simulated scene as the driver's source, at its own pace, with its odometry on `wheels`."""
+
+import math
+import os
+import time
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from threading import TIMEOUT_MAX, Event
+from typing import Any
+
+from geometry_msgs.msg import TwistStamped
+
+from cmts_ros import simulation
+from cmts_ros.gnss import Epoch, GpsTime, InputError, Odometry
+from cmts_ros.gnss.corrections import amended
+from cmts_ros.gnss.odometry import SAME_INSTANT_S
+from cmts_ros.gnss.records import ReceiverFix, Record
+from cmts_ros.messages.motion import MotionSettings
+from cmts_ros.nodes.base import ChainNode, Health, Level
+from cmts_ros.nodes.driver.flow_control import FlowControl
+from cmts_ros.nodes.settings import DriverSettings
+from cmts_ros.nodes.sources import SIMULATOR, split_files
+from cmts_ros.nodes.topics import QUEUE_SAMPLES
+from cmts_ros.receiver.corrections.settings import CorrectionSettings
+from cmts_ros.recordings import read_records
+from cmts_ros.recordings.bags import is_bag
+from cmts_ros.recordings.bags.odometry import bag_odometry
+from cmts_ros.results.odometry_table import read_odometry
+
+# A longer hole is one between two recordings, and nobody wants to sit through it.
+_LONGEST_PAUSE_S = 300.0
+# The replay makes up for this much delay by hurrying, and for no more.
+_CATCH_UP_S = 0.2
+
+
+class Replay:
+    def __init__(
+        self,
+        node: ChainNode,
+        settings: DriverSettings,
+        corrections: CorrectionSettings,
+        flow: FlowControl,
+        header_at: Callable[[GpsTime], Any],
+    ) -> None:
+        self._settings, self._corrections, self._flow, self._header_at = (
+            settings,
+            corrections,
+            flow,
+            header_at,
+        )
+        self._log = node.get_logger()
+        if corrections.is_live:
+            self._log.warning("corrections are not fetched for a recording; give its base as base")
+        self._time: GpsTime | None = None  # how far the replay has come
+        self._due_s, self._wheels_sent_s = 0.0, -math.inf
+        self._samples = _odometry(settings)
+        self._wheels = self._samples and node.advertise(TwistStamped, "wheels", QUEUE_SAMPLES)
+
+    def records(self, stop: Event) -> Iterator[Record]:
+        settings, wanted, has_begun = self._settings, self._corrections, False
+        for record in _records(settings, wanted):
+            # Only now, so that a source that cannot be read is refused without anybody listening.
+            if not has_begun and isinstance(record, Epoch | ReceiverFix):
+                self._flow.wait_for_subscribers(settings.wait_for_subscribers)
+                has_begun = True
+            if isinstance(record, Epoch):
+                if wanted.is_live and record.corrections:  # the raw log of a run with these settings
+                    record = amended(record, reach_receiver=True)
+                self._send_wheels(record.time, stop)
+                self._wait_for(record.time, stop)
+                self._flow.admit(record.time)
+            # The times of a receiver without a fix are anything.
+            elif (
+                isinstance(record, ReceiverFix)
+                and self._time
+                and 0 < record.time - self._time < _LONGEST_PAUSE_S
+            ):
+                self._wait_for(record.time, stop)
+            if stop.is_set():
+                return
+            yield record
+        if not self._flow.count:
+            raise InputError(f"{settings.source}: no observations; add the file that has them")
+        self._flow.wait_for_answers()
+        self._log.info(f"the replay has ended, after {self._flow.count} epochs")
+
+    def health(self, epoch: Epoch | None) -> Health:
+        values = {"wheel_subscribers": self._wheels.get_subscription_count()} if self._wheels else {}
+        if epoch is None:
+            return Health(Level.WARN, "waiting for subscribers", values)
+        return Health(Level.OK, "replaying" + " a SIMULATED recording" * epoch.simulated, values)
+
+    def _wait_for(self, instant: GpsTime, stop: Event) -> None:
+        step_s = min(max(instant - self._time, 0.0), _LONGEST_PAUSE_S) if self._time else 0.0
+        self._time, now_s = instant, time.monotonic()
+        if speed := self._settings.speed:
+            self._due_s = max(self._due_s + step_s / speed, now_s - _CATCH_UP_S) if self._due_s else now_s
+            stop.wait(min(self._due_s - now_s, TIMEOUT_MAX))
+
+    def _send_wheels(self, until: GpsTime, stop: Event) -> None:
+        """And one more sample, by which a subscriber knows that it has all of that epoch's."""
+        if not (self._samples and self._wheels):
+            return
+        is_first = math.isinf(self._wheels_sent_s)
+        while self._wheels_sent_s <= until.seconds + SAME_INSTANT_S and (sample := next(self._samples, None)):
+            self._wheels_sent_s = sample.time.seconds
+            if not self._wheels.get_subscription_count() or (is_first and until - sample.time > 1.0):
+                continue
+            if sample.time < until and not is_first:
+                self._wait_for(sample.time, stop)
+            message = TwistStamped(header=self._header_at(sample.time))
+            message.twist.linear.x, message.twist.linear.y = sample.speed_mps, sample.lateral_mps
+            message.twist.angular.z = sample.yaw_rate_radps
+            self._wheels.publish(message)
+
+
+def _records(settings: DriverSettings, corrections: CorrectionSettings) -> Iterator[Record]:
+    if scene := _scene(settings.source):
+        if corrections.base:
+            raise InputError("base is for a recording, and not for a simulated scene; leave it out")
+        return simulation.records(scene)
+    files, base = (
+        split_files(settings.source),
+        split_files(corrections.base, "base") if corrections.base else [],
+    )
+    return read_records(files, date=settings.day(), base=base, base_position=corrections.base_position)
+
+
+def _odometry(settings: DriverSettings) -> Iterator[Odometry] | None:
+    if settings.odometry_file:
+        path = Path(os.path.expanduser(settings.odometry_file))
+        return bag_odometry(path, MotionSettings()) if is_bag(path) else read_odometry(path)
+    scene = _scene(settings.source)
+    return simulation.odometry(scene) if scene and scene.wheel_rate_hz else None
+
+
+def _scene(source: str) -> simulation.Scene | None:
+    kind, _, name = source.partition(":")
+    if kind == SIMULATOR and name and name not in simulation.SCENES:
+        raise InputError(f"source {source}: no such scene; there are {', '.join(simulation.SCENES)}")
+    return simulation.SCENES[name or simulation.DEFAULT_SCENE] if kind == SIMULATOR else None

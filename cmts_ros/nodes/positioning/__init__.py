@@ -1,0 +1,3 @@
+from cmts_ros.nodes.positioning.node import PositioningNode
+
+NODE = PositioningNode

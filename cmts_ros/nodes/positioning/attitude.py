@@ -1,0 +1,94 @@
+"""The robot's attitude, from an IMU's orientation and from the heading, each of which may be missing."""
+
+import math
+from collections import deque
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from cmts_ros.gnss.arrays import Floats
+from cmts_ros.messages.motion import has_orientation
+from cmts_ros.nodes.settings import WiringSettings
+
+# An orientation further than this from the epoch's stamp is not used: 3° in a brisk turn.
+_REACH_NS = 100_000_000
+_KEPT_SAMPLES = 1000
+# With no IMU to say, the ground is level to within this.
+_SLOPE_RAD = 0.1
+# An IMU's yaw is wrong if it is further from the heading than this and three sigmas, so many times running.
+_COMPASS_RAD, _TELLING_EPOCHS = math.radians(5.0), 3
+
+
+@dataclass(frozen=True)
+class Attitude:
+    enu_from_body: Rotation
+    covariance_rad2: Floats  # about east, north and up
+
+    @classmethod
+    def level(cls, yaw_rad: float, yaw_rad2: float) -> "Attitude":
+        return cls(Rotation.from_rotvec([0.0, 0.0, yaw_rad]), np.diag([_SLOPE_RAD**2] * 2 + [yaw_rad2]))
+
+    @property
+    def yaw_rad(self) -> float:
+        east, north, _ = self.enu_from_body.as_matrix()[:, 0]
+        return math.atan2(north, east)
+
+    def turned(self, turn: Rotation) -> "Attitude":
+        matrix = turn.as_matrix()
+        return Attitude(turn * self.enu_from_body, matrix @ self.covariance_rad2 @ matrix.T)
+
+    def spread(self, vector: Floats) -> Floats:
+        """The covariance that a vector gets from this attitude's error, which moves it across itself."""
+        x, y, z = vector.tolist()
+        cross = np.array([[0.0, -z, y], [z, 0.0, -x], [-y, x, 0.0]])
+        return cross @ self.covariance_rad2 @ cross.T
+
+    def in_body(self, velocity_mps: Floats, covariance: Floats) -> tuple[Floats, Floats]:
+        matrix = self.enu_from_body.as_matrix()
+        return matrix.T @ velocity_mps, matrix.T @ (covariance + self.spread(velocity_mps)) @ matrix
+
+    def quaternion(self) -> dict[str, float]:
+        parts = self.enu_from_body.as_quat()
+        return dict(zip("xyzw", (parts if parts[3] >= 0 else -parts).tolist(), strict=True))
+
+
+class BodyFrame:
+    """Keeps the IMU's recent orientations, and believes their yaw until the heading contradicts it."""
+
+    def __init__(self, settings: WiringSettings) -> None:
+        mounting_deg = settings.imu_roll_deg, settings.imu_pitch_deg, settings.imu_yaw_deg
+        self._imu_from_body = Rotation.from_euler("xyz", mounting_deg, degrees=True).inv()  # as in a URDF
+        self.enu_from_reference = Rotation.from_euler("z", settings.imu_heading_offset_deg, degrees=True)
+        self._samples: deque[tuple[int, Any]] = deque(maxlen=_KEPT_SAMPLES)
+        self._contradictions = 0
+        self.yaw_error_deg: float | None = None  # the heading's yaw less the IMU's, once they have parted
+
+    def add(self, stamp_ns: int, imu: Any) -> None:
+        """Take a sensor_msgs/Imu, unless it has no orientation."""
+        if self._samples and stamp_ns < self._samples[-1][0] - _REACH_NS:
+            self._samples.clear()  # a bag has looped
+        if has_orientation(imu):
+            self._samples.append((stamp_ns, imu))
+
+    def attitude(self, stamp_ns: int, heading: Attitude | None = None) -> Attitude | None:
+        """The best that is known for that stamp. Call it once an epoch."""
+        at_ns, imu = min(self._samples, key=lambda sample: abs(sample[0] - stamp_ns), default=(0, None))
+        if imu is None or abs(at_ns - stamp_ns) > _REACH_NS:
+            return heading
+        covariance_rad2 = np.nan_to_num(np.reshape(imu.orientation_covariance, (3, 3)))
+        measured = Rotation.from_quat([getattr(imu.orientation, part) for part in "xyzw"])
+        own = Attitude(measured * self._imu_from_body, covariance_rad2).turned(self.enu_from_reference)
+        if heading:
+            error_rad = math.remainder(heading.yaw_rad - own.yaw_rad, math.tau)
+            sigma_rad = math.sqrt(heading.covariance_rad2[2, 2] + abs(own.covariance_rad2[2, 2]))
+            is_wrong = abs(error_rad) > _COMPASS_RAD + 3 * sigma_rad
+            self._contradictions = self._contradictions + 1 if is_wrong else 0
+            if self._contradictions >= _TELLING_EPOCHS or self.yaw_error_deg is not None:
+                self.yaw_error_deg = math.degrees(error_rad)
+        if self.yaw_error_deg is None:
+            return heading if self._contradictions else own
+        own = own.turned(Rotation.from_euler("z", self.yaw_error_deg, degrees=True))
+        own.covariance_rad2[2, 2] = heading.covariance_rad2[2, 2] if heading else _COMPASS_RAD**2
+        return own

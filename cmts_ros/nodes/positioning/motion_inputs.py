@@ -1,0 +1,113 @@
+"""The positioning node's subscriptions to the wheels and the IMU, and how long an epoch waits for them."""
+
+from collections.abc import Callable
+from typing import Any
+
+from rclpy.qos import QoSProfile, ReliabilityPolicy
+
+from cmts_ros.gnss.odometry import SAME_INSTANT_S
+from cmts_ros.messages.motion import IMU, TWISTS, Inbox, StampedOdometry
+from cmts_ros.nodes.base import ChainNode
+from cmts_ros.nodes.settings import WiringSettings
+from cmts_ros.nodes.topics import QUEUE_SAMPLES, full_topic_name, message_type
+
+_LONGEST_WAIT_S = 5.0
+_Callback = Callable[[Any], None]
+
+
+class _Topic:
+    """Takes its type and its reliability from the publisher, which may start later, or be replaced.
+
+    Best effort matches any publisher, but loses samples when the machine is busy.
+    """
+
+    def __init__(self, node: ChainNode, name: str, kinds: tuple[str, ...], callback: _Callback) -> None:
+        self.name, self.is_found = name, False
+        self.wrong_type = ""
+        self._node, self._kinds, self._callback = node, kinds, callback
+        self._subscriptions: dict[tuple[str, ReliabilityPolicy], Any] = {}
+        self._wanted: tuple[str, ReliabilityPolicy] | None = None
+        self._heard: set[tuple[str, ReliabilityPolicy]] = set()
+        if name and len(kinds) == 1:
+            self._subscribe(kinds[0], ReliabilityPolicy.BEST_EFFORT)
+
+    def tick(self) -> None:
+        if self.is_found and self._wanted in self._heard:  # only now, so that no sample falls between the two
+            for key in self._subscriptions.keys() - {self._wanted}:
+                self._node.destroy_subscription(self._subscriptions.pop(key))
+        elif self.name:
+            publishers = self._node.get_publishers_info_by_topic(self.name)
+            usable = [each for each in publishers if each.topic_type in self._kinds]
+            self.wrong_type = publishers[0].topic_type if publishers and not usable else ""
+            if usable:
+                self.is_found = True
+                sure = all(each.qos_profile.reliability == ReliabilityPolicy.RELIABLE for each in usable)
+                reliability = ReliabilityPolicy.RELIABLE if sure else ReliabilityPolicy.BEST_EFFORT
+                self._subscribe(usable[0].topic_type, reliability)
+        self._heard.clear()
+
+    def _subscribe(self, kind: str, reliability: ReliabilityPolicy) -> None:
+        self._wanted = key = kind, reliability
+
+        def take(message: Any) -> None:
+            self._heard.add(key)
+            if not (message.header.stamp.sec or message.header.stamp.nanosec):
+                message.header.stamp = self._node.get_clock().now().to_msg()
+            self._callback(message)
+
+        for other in [other for other in self._subscriptions if other[0] != kind]:  # DDS allows one type
+            self._node.destroy_subscription(self._subscriptions.pop(other))
+        if key not in self._subscriptions:
+            qos = QoSProfile(depth=QUEUE_SAMPLES, reliability=reliability)
+            self._subscriptions[key] = self._node.subscribe_quietly(message_type(kind), self.name, take, qos)
+
+
+class MotionInputs:
+    def __init__(
+        self, node: ChainNode, wiring: WiringSettings, on_twist: _Callback, on_imu: _Callback
+    ) -> None:
+        self.odometry = StampedOdometry(wiring)
+        self._on_twist, self._on_imu = on_twist, on_imu
+        wheels = wiring.odom_topic and full_topic_name(node, "odom_topic", wiring.odom_topic, "/odom")
+        imu = wiring.imu_topic and full_topic_name(node, "imu_topic", wiring.imu_topic, "/imu")
+        self._wheels = _Topic(node, wheels, TWISTS, self._take_twist)
+        self._imu = _Topic(node, imu, (IMU,), self._take_imu)
+        self._awaited: set[Inbox] = set()
+        self._timeout_s, self._waited_s = min(wiring.pairing_timeout_s / 2, _LONGEST_WAIT_S), 0.0
+
+    @property
+    def trouble(self) -> str:
+        wheels = self._wheels
+        if not wheels.name or self.odometry.wheels.newest_ns is not None:
+            return ""
+        if wheels.wrong_type:
+            return f"{wheels.name} is a {wheels.wrong_type}; give nav_msgs/Odometry or a stamped twist"
+        return f"no odometry on {wheels.name}"
+
+    def tick(self, seconds: float, is_waiting: bool) -> None:
+        self._waited_s = self._waited_s + seconds if is_waiting else 0.0
+        was_found = self._wheels.is_found
+        self._wheels.tick()
+        self._imu.tick()
+        if self._wheels.is_found and not was_found:
+            self._awaited.add(self.odometry.wheels)
+
+    def have_reached(self, stamp_ns: int) -> bool:
+        """Whether the epoch with this stamp may be solved. A topic that has stopped delays only one."""
+        cut_ns = stamp_ns - self.odometry.clock.delay_ns + round(SAME_INSTANT_S * 1e9)
+        there = {inbox for inbox in (self.odometry.wheels, self.odometry.gyro) if inbox.reaches(cut_ns)}
+        if self._awaited - there and self._waited_s <= self._timeout_s:
+            return False
+        self._awaited, self._waited_s = there, 0.0
+        return True
+
+    def _take_twist(self, message: Any) -> None:
+        self.odometry.add_twist(message, 0)
+        self._on_twist(message)
+
+    def _take_imu(self, message: Any) -> None:
+        is_first = self.odometry.gyro.newest_ns is None
+        self.odometry.add_imu(message, 0)
+        if is_first and self.odometry.gyro.newest_ns is not None:
+            self._awaited.add(self.odometry.gyro)
+        self._on_imu(message)

@@ -1,0 +1,225 @@
+"""The positioning node: `observations`, `multipath` and `navigation` in; fix, velocity and solution out."""
+
+import math
+import time
+from collections import deque
+from typing import Any
+
+from sensor_msgs.msg import NavSatFix
+from std_msgs.msg import Header
+from visualization_msgs.msg import MarkerArray
+
+from cmts_ros import msg
+from cmts_ros.gnss import Epoch, Odometry
+from cmts_ros.messages import corrections_from, navigation_from, time_from
+from cmts_ros.messages.motion import stamp_ns
+from cmts_ros.nodes.base import TICK_S, EpochConsumer, Health, Level
+from cmts_ros.nodes.positioning.markers import Track, sky_markers
+from cmts_ros.nodes.positioning.motion_inputs import MotionInputs
+from cmts_ros.nodes.positioning.pairing import Paired, Pairing
+from cmts_ros.nodes.positioning.pose_outputs import PoseOutputs
+from cmts_ros.nodes.settings import WiringSettings
+from cmts_ros.nodes.topics import (
+    ENCODER,
+    EPOCHS,
+    KEPT_REVISIONS,
+    LATCHED,
+    QUEUE_EPOCHS,
+    flags_from_serialized,
+)
+from cmts_ros.positioning import Note, Positioner, PositioningSettings, Solution
+from cmts_ros.positioning.settings import TUNABLE
+
+
+class PositioningNode(EpochConsumer):
+    def __init__(self) -> None:
+        super().__init__("positioning")
+        self._positioner = Positioner(self.declare(PositioningSettings, self._retune, TUNABLE))
+        self._wiring = wiring = self.declare(WiringSettings)
+        timeout_s = wiring.pairing_timeout_s
+        self._pairing = Pairing(timeout_s, QUEUE_EPOCHS, KEPT_REVISIONS, use_flags=wiring.use_flags)
+        self._awaiting_odometry: deque[Paired] = deque()
+        self._track = Track()
+        self._fault = ""  # of the odometry, since the last report
+        self._last: tuple[Any, Solution] | None = None  # with its header
+        self._without_flags = 0
+        self._flags_stopped = self._had_fix = False
+
+        self._fix = self.advertise(NavSatFix, "fix", EPOCHS)
+        self._pose = PoseOutputs(self, wiring, self._positioner.settings.antenna_m)
+        self._solution = self.advertise(msg.Solution, "solution", EPOCHS)
+        self._verdicts = self.advertise(msg.Verdicts, "verdicts", EPOCHS)
+        self._sky_view = self.advertise(MarkerArray, "markers/sky", 1)
+        self._track_view = self.advertise(MarkerArray, "markers/track", 1)
+        self.create_subscription(msg.Navigation, "navigation", self._on_navigation, LATCHED)
+        self.create_subscription(msg.Corrections, "corrections", self._on_corrections, EPOCHS)
+        if wiring.use_flags:
+            self.create_subscription(msg.Multipath, "multipath", self._on_multipath, EPOCHS, raw=True)
+        self._motion = MotionInputs(self, wiring, self._on_twist, self._on_imu)
+
+    def on_epoch(self, message: Any, epoch: Epoch) -> None:
+        self._pairing.add_epoch(message.header, epoch, message.navigation_revision)
+        self._solve_what_is_ready()
+
+    def tick(self) -> None:
+        self._pairing.pass_time(TICK_S)
+        self._motion.tick(TICK_S, bool(self._awaiting_odometry))
+        self._solve_what_is_ready()
+        self._draw()
+
+    def health(self) -> Health:
+        values: dict[str, Any] = {
+            "epochs_without_flags": self._without_flags,
+            "subscribers": self._solution.get_subscription_count(),
+            "flag_publishers": self.count_publishers(self.resolve_topic_name("multipath")),
+            "heading_subscribers": self._pose.heading.get_subscription_count(),
+            "verdict_subscribers": self._verdicts.get_subscription_count(),
+        }
+        if self._last is None:
+            health = self.with_input_health(Level.WARN, "no solution yet", values)
+            health.message = "; ".join([health.message, *self._odometry_troubles()])
+            return health
+        _, solution = self._last
+        values |= {name: getattr(solution, name) for name in ("mode", "kind", "simulated", "hdop", "hpl_m")}
+        values |= {
+            "status": solution.status.name.lower(),
+            "ephemerides": len(self._pairing.latest.ephemerides),
+        }
+        values |= {"signals_used": solution.n_used, "signals_excluded": solution.n_excluded}
+        troubles = ["no flags from the detector"] * self._flags_stopped
+        if learnt := self._positioner.calibration:
+            values |= {"heading_deg": solution.heading_deg, "heading_sigma_deg": solution.heading_sigma_deg}
+            values["speed_error_percent"] = 100 / learnt.speed_scale - 100
+            values["odometry_lag_ms"] = 1e3 * learnt.lag_s
+            values["gyro_bias_degps"] = math.degrees(learnt.gyro_bias_radps)
+        fault, self._fault = solution.odometry_fault or self._fault, ""
+        troubles += [fault] * bool(fault) + self._odometry_troubles()
+        level = Level.OK if solution.is_good and not troubles else Level.WARN
+        words = _in_words(solution)
+        message = "; ".join([words, *(trouble for trouble in troubles if trouble not in words)])
+        health = self.with_input_health(level if solution.has_position else Level.ERROR, message, values)
+        if Note.DEAD_RECKONING in solution.notes and message not in health.message:
+            health.message += f"; {message}"
+        return health
+
+    def _retune(self, settings: PositioningSettings) -> None:
+        self._positioner.settings = settings
+
+    def _on_multipath(self, message: bytes) -> None:
+        if (flags := self.decoded("multipath", flags_from_serialized, message)) is not None:
+            self._pairing.flags.add(flags.time, flags)
+            self._solve_what_is_ready()
+
+    def _on_corrections(self, message: Any) -> None:
+        if dated := self.decoded("corrections", lambda m: (time_from(m), corrections_from(m)), message):
+            self._pairing.corrections.add(*dated)
+            self._solve_what_is_ready()
+
+    def _on_navigation(self, message: Any) -> None:
+        # A repeat keeps its object, and with it whatever the solver has worked out from it.
+        navigation = self._pairing.revisions.get(message.revision) or navigation_from(message)
+        self._pairing.add_navigation(message.revision, navigation)
+        self._solve_what_is_ready()
+
+    def _on_twist(self, message: Any) -> None:
+        if self._pose.transform:
+            self._pose.transform.add(message)
+        self._follow_odometry()
+
+    def _on_imu(self, message: Any) -> None:
+        self._pose.body.add(stamp_ns(message.header), message)
+        self._follow_odometry()
+
+    def _follow_odometry(self) -> None:
+        if self._awaiting_odometry:
+            self._solve_what_is_ready()
+        elif not self._pairing.waiting:
+            for sample in self._motion.odometry.overdue():
+                self._take(sample)
+
+    def _take(self, sample: Odometry) -> None:
+        self._positioner.add_odometry(sample)
+        self._publish_reckoned(self._positioner.dead_reckon())
+
+    def _solve_what_is_ready(self) -> None:
+        waiting = self._awaiting_odometry
+        waiting.extend(self._pairing.ready())
+        while waiting and (
+            self._motion.have_reached(stamp_ns(waiting[0].header)) or len(waiting) > QUEUE_EPOCHS
+        ):
+            (header, epoch, navigation, flags), started_s = waiting.popleft(), time.perf_counter()
+            for sample in self._motion.odometry.up_to_epoch(epoch.time, stamp_ns(header)):
+                self._take(sample)
+            self._publish_reckoned(self._positioner.dead_reckon(epoch.time))
+            self._publish(header, self._positioner.update(epoch, navigation, flags))
+            self.count_epoch(header, started_s)
+            if self._wiring.use_flags:
+                self._tell_of_flags(flags is not None)
+
+    def _publish_reckoned(self, solutions: list[Solution]) -> None:
+        """Each is stamped as its epoch would have been."""
+        clock = self._motion.odometry.clock
+        for solution in solutions:
+            assert self._last
+            at_ns = clock.instant_ns(solution.time) + clock.delay_ns
+            self._publish(ENCODER.header(at_ns, self._last[0].frame_id), solution)
+
+    def _publish(self, header: Any, solution: Solution) -> None:
+        self._fix.publish(ENCODER.fix(header, solution))
+        learnt = self._positioner.calibration
+        lag_s, yaw_rate_radps = (learnt.lag_s, learnt.yaw_rate_radps) if learnt else (0.0, math.nan)
+        wheels_ns = self._motion.odometry.clock.instant_ns(solution.time.plus(lag_s))
+        self._pose.publish(header, solution, wheels_ns, yaw_rate_radps)
+        if self._verdicts.get_subscription_count():
+            self._verdicts.publish(ENCODER.verdicts(header, solution))
+        if self._solution.get_subscription_count():
+            self._solution.publish(ENCODER.solution(header, solution))
+        self._track.add(solution)
+        self._last = header, solution
+        self._tell_changes(solution)
+
+    def _odometry_troubles(self) -> list[str]:
+        """What is wrong with the robot's topics. The solution itself says what is wrong with their values."""
+        troubles = [self._motion.trouble] * bool(self._motion.trouble) + self._pose.troubles
+        topic, has_gyro = self._wiring.imu_topic, self._motion.odometry.gyro.newest_ns is not None
+        if topic and self._pose.lacks_attitude and not has_gyro:
+            troubles.append(f"no orientation on {topic} near the epoch's stamp, and no gyro")
+        return troubles
+
+    def _tell_of_flags(self, had_flags: bool) -> None:
+        stopped = not self._pairing.flags.is_awaited
+        self._without_flags += not had_flags
+        if stopped and not self._flags_stopped:
+            self.warn("flags", "no flags on multipath: going on without them; is the detector running?")
+        elif self._flags_stopped and not stopped:
+            self.get_logger().info("flags are back", throttle_duration_sec=30.0)
+        self._flags_stopped = stopped
+
+    def _tell_changes(self, solution: Solution) -> None:
+        if solution.odometry_fault:
+            self._fault = solution.odometry_fault
+            self.warn(f"odometry: {self._fault[:22]}", f"odometry is left out: {self._fault}")
+        for trouble in self._odometry_troubles():
+            self.warn(trouble[:10], trouble)
+        if solution.is_good and not self._had_fix:
+            self._had_fix = True
+            place = f"{solution.lat_deg:.6f}, {solution.lon_deg:.6f}"
+            self.get_logger().info(f"first fix{' (SIMULATED)' * solution.simulated}: {place}")
+        elif self._had_fix and not solution.is_good:
+            self.warn("fix", f"no good fix: {_in_words(solution)}")
+
+    def _draw(self) -> None:
+        """On the tick and only for a subscriber, so that pictures cost the fixes nothing."""
+        if self._last is None:
+            return
+        header, solution = self._last
+        header = Header(stamp=header.stamp, frame_id=self._wiring.velocity_frame_id)
+        if self._sky_view.get_subscription_count():
+            self._sky_view.publish(sky_markers(header, solution))
+        if self._track_view.get_subscription_count():
+            self._track_view.publish(self._track.markers(header, solution))
+
+
+def _in_words(solution: Solution) -> str:
+    status = solution.status.name.lower().replace("_", " ")
+    return f"{status} ({solution.detail})" if solution.detail else status

@@ -1,0 +1,147 @@
+"""What the positioning node says of the robot itself: velocity, heading, orientation, pose and transform."""
+
+import math
+from typing import Any
+
+import numpy as np
+from geometry_msgs.msg import Quaternion, TwistWithCovariance, TwistWithCovarianceStamped
+from nav_msgs.msg import Odometry
+from scipy.spatial.transform import Rotation
+from sensor_msgs.msg import Imu
+from std_msgs.msg import Header
+
+from cmts_ros.gnss.arrays import Floats
+from cmts_ros.gnss.frames import ecef_from_geodetic, enu_rotation
+from cmts_ros.messages.motion import stamp_ns
+from cmts_ros.nodes.base import ChainNode
+from cmts_ros.nodes.positioning.attitude import Attitude, BodyFrame
+from cmts_ros.nodes.positioning.map_transform import MapTransform
+from cmts_ros.nodes.settings import WiringSettings
+from cmts_ros.nodes.topics import EPOCHS
+from cmts_ros.positioning import Solution
+
+# For what is not measured, since consumers read a variance of zero as perfect.
+_UNKNOWN_VARIANCE = 1e6
+_YAW_RATE_RADPS = 0.01
+# How fast a vehicle may be turning when no gyro says.
+_UNSEEN_TURN_RADPS = 0.4
+_UNKNOWN_YAW = Attitude.level(0.0, _UNKNOWN_VARIANCE)
+
+
+class PoseOutputs:
+    def __init__(self, node: ChainNode, settings: WiringSettings, antenna_m: list[float]) -> None:
+        self.body = BodyFrame(settings)
+        self.transform = MapTransform(node, settings.map_frame_id) if settings.publish_tf else None
+        self.lacks_attitude = False  # for the last good fix
+        self._settings, self._antenna_m = settings, np.array(antenna_m)
+        self._datum: tuple[Floats, Floats] | None = None  # its place, and its axes
+        self._velocity = node.advertise(TwistWithCovarianceStamped, "velocity", EPOCHS)
+        self._body_velocity = node.advertise(TwistWithCovarianceStamped, "velocity/body", EPOCHS)
+        self.heading = node.advertise(Imu, "heading", EPOCHS)
+        self._orientation = node.advertise(Imu, "orientation", EPOCHS)
+        self._odometry = node.advertise(Odometry, "odometry", EPOCHS)
+
+    @property
+    def troubles(self) -> list[str]:
+        troubles = [self.transform.trouble] if self.transform and self.transform.trouble else []
+        if (error_deg := self.body.yaw_error_deg) is not None:
+            troubles.append(
+                f"the yaw on {self._settings.imu_topic} is {error_deg:.0f} deg short of the heading's, "
+                "which is used instead; if it is a compass, add that to imu_heading_offset_deg"
+            )
+        return troubles
+
+    def publish(self, header: Any, solution: Solution, wheels_ns: int, yaw_rate_radps: float) -> None:
+        """`wheels_ns` is the wheels' stamp for the solution's instant."""
+        settings, heading = self._settings, None
+        if math.isfinite(solution.heading_deg):
+            yaw_rad, sigma_rad = map(math.radians, (90 - solution.heading_deg, solution.heading_sigma_deg))
+            heading = Attitude.level(yaw_rad, sigma_rad**2)
+            if self.heading.get_subscription_count():
+                self.heading.publish(self._imu(header, heading))
+        attitude = self.body.attitude(stamp_ns(header), heading)
+        if self._orientation.get_subscription_count():
+            known = attitude.turned(self.body.enu_from_reference.inv()) if attitude else _UNKNOWN_YAW
+            self._orientation.publish(self._imu(header, known))
+        # These have no status, so a doubtful one is not sent at all.
+        if not solution.is_good:
+            return
+        self.lacks_attitude, body = attitude is None, None
+        enu = solution.velocity_enu_mps, solution.velocity_covariance_enu_m2ps2
+        if np.isfinite(enu[0]).all() and np.isfinite(enu[1]).all():
+            body = attitude.in_body(*enu) if attitude else None
+            if self._velocity.get_subscription_count():
+                self._velocity.publish(_stamped(header, settings.velocity_frame_id, _twist(*enu)))
+            if body and self._body_velocity.get_subscription_count():
+                self._body_velocity.publish(_stamped(header, settings.body_frame_id, _twist(*body)))
+        self._datum = self._datum or self._choose_datum(solution)
+        if self.transform or self._odometry.get_subscription_count():
+            origin_m, axes = self._datum
+            antenna_m = axes @ (solution.position_ecef_m - origin_m)
+            # Away from the datum, the local east and north are no longer the map's.
+            turn = axes @ enu_rotation(math.radians(solution.lat_deg), math.radians(solution.lon_deg)).T
+            in_map = attitude.turned(Rotation.from_matrix(turn)) if attitude else None
+            covariance_m2 = turn @ solution.covariance_enu_m2 @ turn.T
+            message = self._pose(header, antenna_m, covariance_m2, in_map)
+            message.twist = self._base_twist(body, yaw_rate_radps)
+            self._odometry.publish(message)
+            if self.transform:
+                place_m, arm_m = complex(*antenna_m[:2]), complex(*self._antenna_m[:2])
+                self.transform.correct(wheels_ns, place_m, arm_m, in_map.yaw_rad if in_map else None)
+
+    def _choose_datum(self, solution: Solution) -> tuple[Floats, Floats]:
+        """What the user has left open is that of the first good fix."""
+        first = [solution.lat_deg, solution.lon_deg, solution.height_m - self._antenna_m[2]]
+        given = self._settings.datum_numbers()
+        lat_deg, lon_deg, height_m = given + first[len(given) :]
+        at_rad = math.radians(lat_deg), math.radians(lon_deg)
+        return ecef_from_geodetic(*at_rad, height_m), enu_rotation(*at_rad)
+
+    def _imu(self, header: Any, attitude: Attitude) -> Any:
+        message = Imu(header=Header(stamp=header.stamp, frame_id=self._settings.base_frame_id))
+        message.orientation = Quaternion(**attitude.quaternion())
+        message.orientation_covariance = attitude.covariance_rad2.ravel()
+        message.angular_velocity_covariance[0] = message.linear_acceleration_covariance[0] = -1.0
+        return message
+
+    def _pose(self, header: Any, antenna_m: Floats, covariance_m2: Floats, attitude: Attitude | None) -> Any:
+        """The base's pose. While its yaw is unknown, it lies on a circle round the antenna."""
+        message = Odometry(header=Header(stamp=header.stamp, frame_id=self._settings.map_frame_id))
+        message.child_frame_id, covariance = self._settings.base_frame_id, np.zeros((6, 6))
+        if attitude:
+            arm_m = attitude.enu_from_body.apply(self._antenna_m)
+            covariance_m2 = covariance_m2 + attitude.spread(arm_m)
+            message.pose.pose.orientation = Quaternion(**attitude.quaternion())
+        else:
+            arm_m = self._antenna_m * (0.0, 0.0, 1.0)
+            covariance_m2 = covariance_m2 + np.diag([1.0, 1.0, 0.0]) * (self._antenna_m[:2] ** 2).sum() / 2
+        covariance[:3, :3], covariance[3:, 3:] = covariance_m2, (attitude or _UNKNOWN_YAW).covariance_rad2
+        position = message.pose.pose.position
+        position.x, position.y, position.z = (antenna_m - arm_m).tolist()
+        message.pose.covariance = covariance.ravel()
+        return message
+
+    def _base_twist(self, body: tuple[Floats, Floats] | None, yaw_rate_radps: float) -> Any:
+        """The antenna's velocity in the robot's axes, less what turning adds to it."""
+        if body is None:
+            return _twist(np.zeros(3), _UNKNOWN_VARIANCE * np.eye(3))
+        swing_m = np.array([-self._antenna_m[1], self._antenna_m[0], 0.0])
+        if math.isnan(yaw_rate_radps):
+            return _twist(body[0], body[1] + np.outer(swing_m, swing_m) * _UNSEEN_TURN_RADPS**2)
+        twist = _twist(body[0] - swing_m * yaw_rate_radps, body[1])
+        twist.twist.angular.z, twist.covariance[35] = yaw_rate_radps, _YAW_RATE_RADPS**2
+        return twist
+
+
+def _twist(velocity_mps: Floats, covariance_m2ps2: Floats) -> Any:
+    message = TwistWithCovariance()
+    linear = message.twist.linear
+    linear.x, linear.y, linear.z = velocity_mps.tolist()
+    covariance = _UNKNOWN_VARIANCE * np.eye(6)
+    covariance[:3, :3] = covariance_m2ps2
+    message.covariance = covariance.ravel()
+    return message
+
+
+def _stamped(header: Any, frame_id: str, twist: Any) -> Any:
+    return TwistWithCovarianceStamped(header=Header(stamp=header.stamp, frame_id=frame_id), twist=twist)

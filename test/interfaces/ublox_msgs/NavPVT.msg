@@ -1,0 +1,20 @@
+# Only the fields that the driver reads.
+uint32 i_tow
+uint16 year
+uint8 month
+uint8 day
+uint8 hour
+uint8 min
+uint8 sec
+uint8 valid
+uint32 t_acc
+int32 nano
+uint8 fix_type
+uint8 flags
+uint8 num_sv
+int32 lon
+int32 lat
+int32 height
+uint32 h_acc
+uint32 v_acc
+uint8[6] reserved1

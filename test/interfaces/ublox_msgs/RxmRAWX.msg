@@ -1,0 +1,8 @@
+float64 rcv_tow
+uint16 week
+int8 leap_s
+uint8 num_meas
+uint8 rec_stat
+uint8 version
+uint8[2] reserved1
+ublox_msgs/RxmRAWXMeas[] meas

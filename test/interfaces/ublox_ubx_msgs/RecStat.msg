@@ -1,0 +1,2 @@
+bool leap_sec
+bool clk_reset

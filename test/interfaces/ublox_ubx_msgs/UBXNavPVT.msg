@@ -1,0 +1,25 @@
+# Only the fields that the driver reads.
+uint32 itow
+uint16 year
+uint8 month
+uint8 day
+uint8 hour
+uint8 min
+uint8 sec
+bool valid_date
+bool valid_time
+bool fully_resolved
+bool valid_mag
+uint32 t_acc
+int32 nano
+GpsFix gps_fix
+bool gnss_fix_ok
+bool diff_soln
+CarrSoln carr_soln
+uint8 num_sv
+int32 lon
+int32 lat
+int32 height
+uint32 h_acc
+uint32 v_acc
+bool invalid_llh

@@ -1,0 +1,73 @@
+import support.ros  # noqa: F401  # isort: skip
+
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+from scipy.spatial.transform import Rotation
+
+from cmts_ros.nodes.positioning.attitude import Attitude, BodyFrame
+from cmts_ros.nodes.settings import WiringSettings
+
+VELOCITY_MPS = np.array([3.0, 4.0, 0.5])
+COVARIANCE = np.diag([0.01, 0.04, 0.09])
+
+
+def imu(quaternion, covariance=(0.0,) * 9):
+    orientation = SimpleNamespace(**dict(zip("xyzw", quaternion, strict=True)))
+    return SimpleNamespace(
+        orientation=orientation,
+        orientation_covariance=covariance,
+        angular_velocity=SimpleNamespace(x=0.0, y=0.0, z=0.001),
+    )
+
+
+def turned(*degrees):
+    return Rotation.from_euler("xyz", degrees, degrees=True)
+
+
+def test_mounting_and_heading_offset_agree_with_scipy():
+    mounting = {"imu_roll_deg": 170.0, "imu_pitch_deg": -20.0, "imu_yaw_deg": 90.0}
+    frame = BodyFrame(WiringSettings(**mounting, imu_heading_offset_deg=7.0))
+    body = turned(5, -10, 130)
+    frame.add(0, imu((turned(0, 0, -7) * body * turned(170, -20, 90)).as_quat()))
+    velocity_mps, covariance = frame.attitude(0).in_body(VELOCITY_MPS, COVARIANCE)
+    assert velocity_mps == pytest.approx(body.inv().apply(VELOCITY_MPS))
+    assert covariance == pytest.approx(body.as_matrix().T @ COVARIANCE @ body.as_matrix())
+
+
+def test_doubt_about_the_heading_becomes_doubt_about_the_sideways_speed():
+    frame = BodyFrame(WiringSettings())
+    frame.add(0, imu(turned(0, 0, 90).as_quat(), np.diag([0, 0, 0.1**2]).ravel()))
+    velocity_mps, covariance = frame.attitude(0).in_body(np.array([0.0, 10.0, 0.0]), np.zeros((3, 3)))
+    assert velocity_mps == pytest.approx([10, 0, 0])
+    assert covariance == pytest.approx(np.diag([0.0, 1.0, 0.0]))
+
+
+def test_nearest_sample_is_used_and_a_stale_one_is_not():
+    frame = BodyFrame(WiringSettings())
+    for step in range(50):
+        frame.add(step * 20_000_000, imu(turned(0, 0, step).as_quat()))
+    velocity_mps, _ = frame.attitude(405_000_000).in_body(VELOCITY_MPS, COVARIANCE)
+    assert velocity_mps == pytest.approx(turned(0, 0, -20).apply(VELOCITY_MPS))
+    assert frame.attitude(1_200_000_000) is None
+
+
+@pytest.mark.parametrize(
+    "sample",
+    [imu((0, 0, 0, 0)), imu((0, 0, 0, 1)), imu((np.nan,) * 4), imu((0, 0, 0, 1), (-1.0,) + (0.0,) * 8)],
+)
+def test_imu_without_an_orientation_gives_no_velocity(sample):
+    frame = BodyFrame(WiringSettings())
+    frame.add(0, sample)
+    assert frame.attitude(0) is None
+
+
+def test_a_relative_yaw_is_noticed_and_replaced_while_roll_and_pitch_stay():
+    frame, body = BodyFrame(WiringSettings()), turned(5, -10, 130)
+    frame.add(0, imu((turned(0, 0, -120) * body).as_quat()))
+    for _ in range(3):
+        frame.attitude(0, Attitude.level(np.radians(130), 0.01**2))
+    assert frame.yaw_error_deg == pytest.approx(120)
+    found = Rotation.from_quat(list(frame.attitude(0).quaternion().values()))
+    assert found.as_matrix() == pytest.approx(body.as_matrix())
