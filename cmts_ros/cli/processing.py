@@ -86,7 +86,7 @@ def process(job: Job) -> None:
         stack.enter_context(closing(steps))
         while batch := list(islice(steps, _BATCH_STEPS)):
             for step in batch:
-                results.add(*step)
+                results.add(step)
         rows = results.finish()
     _print_summary(job, rows)
 
@@ -158,14 +158,8 @@ class _Results:
         )
         self._page = stack.enter_context(open_text(job.report)) if job.report else None
 
-    def add(
-        self,
-        epoch: Epoch,
-        navigation: Navigation,
-        flags: Flags | None,
-        solution: Solution | None,
-        forward: Solution | None,
-    ) -> None:
+    def add(self, step: _Step) -> None:
+        epoch, navigation, flags, solution, forward = step
         self._summary.add(epoch.time, flags, solution, simulated=epoch.simulated)
         if self._flags and flags is not None:
             self._flags.write(flags, solution.verdicts if solution else None, simulated=epoch.simulated)

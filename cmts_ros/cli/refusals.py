@@ -6,8 +6,9 @@ import sys
 from pathlib import Path
 
 from cmts_ros.detection.flags import Reason
-from cmts_ros.gnss import GpsTime, InputError
+from cmts_ros.gnss import InputError
 from cmts_ros.gnss.signals import SYSTEM_NAMES
+from cmts_ros.gnss.time import span_in_words
 from cmts_ros.positioning import Status
 from cmts_ros.results import Summary, Truth
 
@@ -65,12 +66,12 @@ def check_truth_overlaps(path: Path, truth: Truth, scored_epochs: int, summary: 
         if truth.remark:  # only now, so that a refused run has its one line
             _log.warning("%s: %s", path, truth.remark)
         return
-    span = _span(*truth.time_s[[0, -1]])
+    span = span_in_words(*truth.time_s[[0, -1]])
     if truth.is_undated:
         span = re.sub(r"\d+-\d+-\d+ ", "", span) + " UTC"
     raise InputError(
         f"{path}: no row is at the time of an epoch: the truth is for {span}, the "
-        f"observations for {_span(summary.first.seconds, summary.last.seconds)}; "
+        f"observations for {span_in_words(summary.first.seconds, summary.last.seconds)}; "
         "give this recording's truth, with rows at most 2 s apart"
     )
 
@@ -83,9 +84,3 @@ def warn_of_distant_truth(path: Path, median_error_m: float) -> None:
             path,
             median_error_m / 1e3,
         )
-
-
-def _span(start_s: float, end_s: float) -> str:
-    start, end = (GpsTime.from_seconds(seconds).calendar() for seconds in (start_s, end_s))
-    day = "" if end.date() == start.date() else f"{end:%Y-%m-%d} "
-    return f"{start:%Y-%m-%d %H:%M} to {day}{end:%H:%M}"

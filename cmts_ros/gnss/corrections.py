@@ -10,6 +10,7 @@ from cmts_ros.gnss.epoch import Epoch
 from cmts_ros.gnss.errors import InputError
 from cmts_ros.gnss.frames import ecef_from_geodetic
 from cmts_ros.gnss.records import ReceiverFix
+from cmts_ros.gnss.settings import numbers
 
 # A base's epoch corrects for this long at most.
 BASE_REACH_S = 120.0
@@ -40,7 +41,7 @@ def parse_base_position(text: str) -> Floats | None:
     if not text.strip():
         return None
     try:
-        lat_deg, lon_deg, height_m = map(float, text.strip(" []").replace(",", " ").split())
+        lat_deg, lon_deg, height_m = numbers("base_position", text, "LAT LON HEIGHT")
     except ValueError:
         lat_deg = lon_deg = height_m = math.nan
     lowest_m, highest_m = _HEIGHT_LIMITS_M

@@ -91,6 +91,9 @@ class LeapSeconds:
     seconds: int
 
 
+Broadcast = Ephemeris | Ionosphere | LeapSeconds
+
+
 def is_plausible(ephemeris: Ephemeris) -> bool:
     """Whether the numbers describe a navigation satellite; a damaged record must not reach a solver."""
     if not (abs(ephemeris.clock_bias_s) < 0.1 and abs(ephemeris.clock_drift_sps) < 1e-6):

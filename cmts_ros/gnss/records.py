@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from enum import IntEnum
 
 from cmts_ros.gnss.arrays import Floats
-from cmts_ros.gnss.ephemeris import Ephemeris, Ionosphere, LeapSeconds
+from cmts_ros.gnss.ephemeris import Broadcast
 from cmts_ros.gnss.epoch import Epoch
 from cmts_ros.gnss.navigation import Navigation
 from cmts_ros.gnss.time import GpsTime
@@ -42,4 +42,4 @@ class Station:
 
 
 # A whole `Navigation` comes from a bag, which holds the choice that the driver had made.
-Record = Epoch | Ephemeris | Ionosphere | LeapSeconds | Navigation | ReceiverFix | Station
+Record = Epoch | Broadcast | Navigation | ReceiverFix | Station

@@ -85,6 +85,14 @@ def leap_seconds(time: GpsTime) -> int:
     return sum(time.seconds >= instant_s for instant_s in _LEAP_INSTANTS_S)
 
 
+def span_in_words(first_s: float, last_s: float) -> str:
+    """To the minute, from seconds since the start of week 0."""
+    first, last = (GpsTime.from_seconds(seconds + 0.5).calendar() for seconds in (first_s, last_s))
+    day = "" if first.date() == last.date() else f"{last:%Y-%m-%d} "
+    start, end = f"{first:%Y-%m-%d %H:%M}", f"{day}{last:%H:%M}"
+    return start if start.endswith(end) else f"{start} to {end}"
+
+
 def nearest_congruent(value: float, period: float, reference: float) -> float:
     """Resolve a truncated count (a broadcast week, a time of week or of day) against a full one."""
     return value + period * round((reference - value) / period)

@@ -14,13 +14,11 @@ from urllib.parse import quote
 
 from cmts_ros.formats import rinex
 from cmts_ros.formats.common.output import replacing
-from cmts_ros.gnss.ephemeris import Ephemeris, Ionosphere, LeapSeconds, is_healthy
+from cmts_ros.gnss.ephemeris import Broadcast, Ephemeris, Ionosphere, LeapSeconds, is_healthy
 from cmts_ros.gnss.epoch import Epoch
 from cmts_ros.gnss.errors import InputError
 from cmts_ros.gnss.navigation import is_current
 from cmts_ros.receiver.notices import Clock, Notices
-
-Broadcast = Ephemeris | Ionosphere | LeapSeconds
 
 _SEAL = re.compile(rb"^cmts_ros cache (\d+) crc32 ([0-9a-f]{8}) +COMMENT *\n", re.MULTILINE)
 _VERSION = 1

@@ -55,7 +55,7 @@ class Listener:
         """Forget what was heard, and any frame in progress: the baud rate or the receiver has changed."""
         self.heard: set[str] = set()
         self._ubx = Framer()
-        self._rtcm = rtcm.Framer()
+        self._rtcm = Scanner(rtcm.RTCM)
         self._sbf = Scanner(sbf.SBF)
         self._tail = b""
         self._held = b""
@@ -110,9 +110,9 @@ class Listener:
                 if not self.is_scrambled:
                     self.raw_frames += 1
                     self._note_measurements()
-        for payload in self._rtcm.feed(data):
+        for frame in self._rtcm.feed(data):
             self.heard.add(RTCM)
-            if rtcm.message_number(payload) in _MSM_TYPES:
+            if rtcm.message_number(rtcm.payload_of(frame)) in _MSM_TYPES:
                 self._note_measurements()
         if NMEA not in self.heard:
             text = self._tail + data

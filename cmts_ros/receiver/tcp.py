@@ -56,18 +56,22 @@ class TcpLink:
         return LinkError(f"{self.name}: the connection was closed; connecting again")
 
 
+def host_and_port(authority: str) -> tuple[str | None, int | None]:
+    """Neither, for text that is no address."""
+    try:
+        parts = urlsplit(f"//{authority}")
+        (parts.hostname or "").encode("idna")
+        return parts.hostname, parts.port
+    except ValueError:
+        return None, None
+
+
 class TcpConnector:
     def __init__(self, source: str) -> None:
-        try:
-            parts = urlsplit(source)
-            host, port = parts.hostname, parts.port
-            (host or "").encode("idna")
-        except ValueError:
-            host = port = None
+        host, port = host_and_port(source.removeprefix(SCHEME))
         if not host or not port:
             raise InputError(f"{source}: not an address; write it like tcp://192.168.1.20:2101")
-        self._source = source
-        self._address = (host, port)
+        self._source, self._address = source, (host, port)
 
     def open(self) -> TcpLink:
         try:

@@ -11,7 +11,7 @@ from cmts_ros.gnss.errors import InputError
 from cmts_ros.gnss.navigation import ephemerides_in, is_current
 from cmts_ros.gnss.records import Record
 from cmts_ros.gnss.signals import SYSTEM_NAMES
-from cmts_ros.gnss.time import GpsTime
+from cmts_ros.gnss.time import GpsTime, span_in_words
 
 _log = logging.getLogger("cmts_ros")
 
@@ -105,7 +105,7 @@ class Coverage:
                 own = [r for key, its in self._by_satellite.items() if key[0] == system for r in its]
                 complaints.append(
                     f"{name}: {SYSTEM_NAMES[system]}'s ephemerides are for {_hours(own)}, and miss most of "
-                    f"its satellites at {_span(*span_s)}; add a navigation file that covers that hour"
+                    f"its satellites at {span_in_words(*span_s)}; add a navigation file that covers that hour"
                 )
         return complaints
 
@@ -126,14 +126,7 @@ def _complaint(name: str, ephemerides: Sequence[Ephemeris], start: GpsTime) -> s
 
 def _hours(ephemerides: Sequence[Ephemeris]) -> str:
     times_s = [record.toe_s for record in ephemerides]
-    return _span(min(times_s), max(times_s))
-
-
-def _span(first_s: float, last_s: float) -> str:
-    first, last = (GpsTime.from_seconds(seconds + 0.5).calendar() for seconds in (first_s, last_s))
-    day = "" if first.date() == last.date() else f"{last:%Y-%m-%d} "
-    start, end = f"{first:%Y-%m-%d %H:%M}", f"{day}{last:%H:%M}"
-    return start if start.endswith(end) else f"{start} to {end}"
+    return span_in_words(min(times_s), max(times_s))
 
 
 def _day(time_s: float) -> str:

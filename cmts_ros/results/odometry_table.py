@@ -15,7 +15,7 @@ from cmts_ros.gnss.time import GpsTime
 from cmts_ros.results.truth_sources import cells as cell
 from cmts_ros.results.truth_sources.layout import Layout
 from cmts_ros.results.truth_sources.rows import Rows
-from cmts_ros.results.truth_sources.table import MOST_TITLE_LINES, SEPARATORS, lines, split
+from cmts_ros.results.truth_sources.table import MOST_TITLE_LINES, header_of, lines, split
 from cmts_ros.results.truth_sources.titles import Title
 
 _EXPECTED = "gps_week,gps_tow_s,speed_mps,yaw_rate_radps"
@@ -64,7 +64,7 @@ def _values(file: BufferedReader, rows: Rows) -> "array[float]":
     for number, line in lines(file, rows):
         try:
             # A title may speak of the speed too, so the last such line above the rows counts.
-            if layout is None and (found := _header(line)):
+            if layout is None and (found := header_of(line, _title, _names_motion)):
                 header = found
             if header is None and number > MOST_TITLE_LINES:
                 break
@@ -95,10 +95,9 @@ def _meaning(text: str) -> tuple[str, float] | None:
     return _BY_NAME.get(re.sub("[^a-z0-9]", "", text.lower().replace("°", "deg")))
 
 
-def _header(line: str) -> tuple[str, list[Title]] | None:
-    for separator in SEPARATORS:
-        texts = split(line.strip().lstrip("#%") if separator == " " else line, separator)
-        titles = [Title(text, known[0]) if (known := _meaning(text)) else Title.of(text) for text in texts]
-        if len(titles) > 1 and any(title.column in list(_COLUMNS)[:2] for title in titles):
-            return separator, titles
-    return None
+def _title(text: str) -> Title:
+    return Title(text, known[0]) if (known := _meaning(text)) else Title.of(text)
+
+
+def _names_motion(titles: list[Title]) -> bool:
+    return len(titles) > 1 and any(title.column in list(_COLUMNS)[:2] for title in titles)

@@ -7,7 +7,18 @@ import numpy as np
 import pyrtcm
 import pytest
 from support import rinex_text
-from support.frames import WEEK, ephemeris_message, msm, msm_epoch, nmea, rawx, rtcm, signal, ubx
+from support.frames import (
+    WEEK,
+    ephemeris_message,
+    msm,
+    msm_epoch,
+    nmea,
+    rawx,
+    rtcm,
+    rtcm_payloads,
+    signal,
+    ubx,
+)
 from support.records import (
     assert_same_observations,
     convbin,
@@ -21,7 +32,6 @@ from support.records import (
 from support.rinex_text import read_text, saved
 
 from cmts_ros.formats.common.crc import crc24q
-from cmts_ros.formats.rtcm.frames import Framer
 from cmts_ros.formats.stream import StreamDecoder
 from cmts_ros.gnss.epoch import SLIP
 from cmts_ros.gnss.errors import InputError
@@ -90,7 +100,7 @@ def test_a_recording_with_ephemerides_dates_itself_and_matches_convbin(data, rtk
     assert times(ours)[-1].week == times(ours)[0].week + 1
 
     # This firmware stamps BeiDou in GPS time, and convbin then loses all else. It gets a mended copy.
-    mended = saved(tmp_path, b"".join(map(in_beidou_time, Framer().feed(log.read_bytes()))), "mended.rtcm3")
+    mended = saved(tmp_path, b"".join(map(in_beidou_time, rtcm_payloads(log.read_bytes()))), "mended.rtcm3")
     theirs = convbin(mended, tmp_path, "-r", "rtcm3", "-tr", "2012/10/14", "00:00:00")
     assert_same_observations(epochs_in(ours), epochs_in(theirs), tolerance=0.001)
     ours, theirs = ephemerides_in(ours), ephemerides_in(theirs)
@@ -217,7 +227,7 @@ def test_a_base_stations_corrections_in_a_ubx_log_are_never_taken_for_its_observ
 
 
 def test_short_messages_are_counted_and_empty_ones_are_not(rng):
-    whole = Framer().feed(msm(1077, 1000, rng) + ephemeris_message(1019, rng))
+    whole = rtcm_payloads(msm(1077, 1000, rng) + ephemeris_message(1019, rng))
     decoder = StreamDecoder(DAY)
     assert (
         decoder.feed(rtcm(b"") + b"".join(rtcm(payload[:size]) for payload in whole for size in (5, 30)))

@@ -19,6 +19,7 @@ import hatanaka
 import ncompress
 import pytest
 from support import frames, gnss_log, sbf
+from support.frames import rtcm_payloads
 from support.records import epochs_in, fingerprints
 from support.rinex_text import event, line, navigation, recording, saved, types_3
 
@@ -26,7 +27,6 @@ from cmts_ros.formats.common import unpack
 from cmts_ros.formats.common.skipped import Skipped
 from cmts_ros.formats.rinex.navigation_writer import NavigationWriter
 from cmts_ros.formats.rinex.observation_writer import ObservationWriter
-from cmts_ros.formats.rtcm.frames import Framer as RtcmFramer
 from cmts_ros.formats.stream import StreamDecoder
 from cmts_ros.formats.ubx import UbxDecoder
 from cmts_ros.formats.ubx.frames import Framer
@@ -212,7 +212,7 @@ def test_damage_to_a_stream_loses_epochs_but_never_alters_one(name):
 
 
 def test_damaged_rtcm_payloads_behind_a_good_crc_are_survived():
-    payloads = RtcmFramer().feed(sample("rtcm"))
+    payloads = rtcm_payloads(sample("rtcm"))
     for rng in cases("rtcm payloads"):
         changed = (damaged(payload, rng)[:1023] if rng.random() < 0.5 else payload for payload in payloads)
         decoder = StreamDecoder(rng.choice([None, DAY]))

@@ -5,6 +5,9 @@ import struct
 import pyrtcm
 from pyubx2 import calc_checksum
 
+from cmts_ros.formats.common.scanner import Scanner
+from cmts_ros.formats.rtcm.frames import RTCM, payload_of
+
 WEEK = 2304  # 3 to 9 March 2024
 LOCKED = 0b0111  # code and carrier valid, half cycle resolved
 
@@ -142,3 +145,7 @@ def msm_epoch(kind, tow_s, random, **options):
     return b"".join(
         msm(base + kind, stamp, random, last=base == 1120, **options) for base, stamp in stamps.items()
     )
+
+
+def rtcm_payloads(stream):
+    return [payload_of(frame) for frame in Scanner(RTCM).feed(stream)]

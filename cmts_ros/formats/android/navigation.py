@@ -5,13 +5,13 @@ from collections.abc import Mapping, Sequence
 
 from cmts_ros.formats.android.columns import whole
 from cmts_ros.formats.android.signals import satellite_of
-from cmts_ros.formats.broadcast import Broadcast
 from cmts_ros.formats.broadcast.beidou import Beidou
 from cmts_ros.formats.broadcast.bits import Bits
 from cmts_ros.formats.broadcast.galileo import FROM_E1B, Galileo
 from cmts_ros.formats.broadcast.glonass import Glonass
 from cmts_ros.formats.broadcast.lnav import Lnav
 from cmts_ros.formats.broadcast.repeats import RepeatFilter
+from cmts_ros.gnss.ephemeris import Broadcast
 
 # The high byte of a type is its ConstellationType.
 _GPS_LNAV, _GLONASS, _QZSS_LNAV, _D1, _D2, _INAV, _FNAV = 0x101, 0x301, 0x401, 0x501, 0x502, 0x601, 0x602

@@ -4,9 +4,9 @@ from collections.abc import Mapping, Sequence
 from itertools import pairwise
 from typing import Any
 
-from cmts_ros.formats.broadcast import Broadcast, common
+from cmts_ros.formats.broadcast import common
 from cmts_ros.formats.broadcast.bits import Bits, signed, spare, unsigned
-from cmts_ros.gnss.ephemeris import KeplerEphemeris
+from cmts_ros.gnss.ephemeris import Broadcast, KeplerEphemeris
 from cmts_ros.gnss.orbits import is_beidou_geostationary
 
 _PREAMBLE = 0b11100010010

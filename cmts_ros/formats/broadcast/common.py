@@ -5,9 +5,8 @@ from collections.abc import Mapping
 from dataclasses import fields
 from typing import Any
 
-from cmts_ros.formats.broadcast import Broadcast
 from cmts_ros.formats.broadcast.bits import Bits, Field, angle, signed, unsigned
-from cmts_ros.gnss.ephemeris import Ionosphere, KeplerEphemeris, LeapSeconds
+from cmts_ros.gnss.ephemeris import Broadcast, Ionosphere, KeplerEphemeris, LeapSeconds
 from cmts_ros.gnss.time import BEIDOU_FIRST_WEEK, BEIDOU_LAG_S, DAY_S, WEEK_S, nearest_congruent
 
 MEAN_ANOMALY = angle("mean_anomaly_rad", 32, -31)

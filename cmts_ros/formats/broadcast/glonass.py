@@ -3,10 +3,10 @@
 from collections.abc import Mapping
 from typing import Any
 
-from cmts_ros.formats.broadcast import Broadcast, common
+from cmts_ros.formats.broadcast import common
 from cmts_ros.formats.broadcast.bits import Bits, Field, sign_and_magnitude, spare, unsigned
 from cmts_ros.formats.common.utc import gps_from_utc
-from cmts_ros.gnss.ephemeris import StateEphemeris
+from cmts_ros.gnss.ephemeris import Broadcast, StateEphemeris
 from cmts_ros.gnss.time import DAY_S, GpsTime, nearest_congruent
 
 MOSCOW_AHEAD_OF_UTC_S = 3 * 3600

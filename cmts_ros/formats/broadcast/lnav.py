@@ -1,7 +1,8 @@
 """The legacy message of GPS and QZSS (IS-GPS-200, 20.3.3)."""
 
-from cmts_ros.formats.broadcast import Broadcast, common
+from cmts_ros.formats.broadcast import common
 from cmts_ros.formats.broadcast.bits import Bits, signed, spare, unsigned
+from cmts_ros.gnss.ephemeris import Broadcast
 
 _PREAMBLE = 0x8B
 _DATA_START = 48

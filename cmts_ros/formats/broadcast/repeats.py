@@ -1,10 +1,8 @@
 """Satellites repeat themselves every half minute. This passes on only what is new."""
 
 from collections.abc import Iterable
-from dataclasses import replace
 
-from cmts_ros.formats.broadcast import Broadcast
-from cmts_ros.gnss.ephemeris import Ionosphere, KeplerEphemeris, LeapSeconds, is_plausible
+from cmts_ros.gnss.ephemeris import Broadcast, Ionosphere, LeapSeconds, is_plausible
 
 
 class RepeatFilter:
@@ -28,12 +26,7 @@ class RepeatFilter:
             recent[:] = [*recent[-2:], record]
             return True
         # When it was sent, and on which of Galileo's signals, does not make it another ephemeris.
-        same = (
-            replace(record, transmit_s=0.0, codes=0)
-            if isinstance(record, KeplerEphemeris)
-            else replace(record, transmit_s=0.0)
-        )
-        key, content = (record.satellite, record.kind), repr(same)
+        key, content = (record.satellite, record.kind), repr(vars(record) | {"transmit_s": 0.0, "codes": 0})
         if self._latest.get(key) == content or not is_plausible(record):
             return False
         self._latest[key] = content

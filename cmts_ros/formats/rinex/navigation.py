@@ -10,7 +10,6 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from cmts_ros.formats.broadcast import Broadcast
 from cmts_ros.formats.common.limits import MAX_BLOCK_LINES, MAX_NAVIGATION_RECORDS
 from cmts_ros.formats.common.skipped import Skipped
 from cmts_ros.formats.common.text import Lines
@@ -27,6 +26,7 @@ from cmts_ros.formats.rinex.header import (
 )
 from cmts_ros.formats.rinex.retyped import COMMA, TAB, retyped
 from cmts_ros.gnss.ephemeris import (
+    Broadcast,
     Ephemeris,
     Ionosphere,
     KeplerEphemeris,

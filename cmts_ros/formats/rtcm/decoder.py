@@ -2,7 +2,8 @@
 
 import logging
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import replace
 
 import numpy as np
@@ -56,24 +57,26 @@ class RtcmDecoder:
     def decode(self, payload: bytes) -> list[Record]:
         """The records that a message completes."""
         number = message_number(payload)
-        try:
+        with self._counting_malformed():
             if msm.msm_kind(number):
                 return self._observations(payload)
-            return self._ephemeris(payload) if number in ephemerides.EPHEMERIS_MESSAGES else []
-        except InputError:
-            raise
-        except ValueError:
-            self.malformed += 1
-            return []
+            if number in ephemerides.EPHEMERIS_MESSAGES:
+                return self._ephemeris(payload)
+        return []
 
     def preview(self, payload: bytes) -> None:
         """Learn the week or a GLONASS channel from an ephemeris message that lies further on in a file."""
-        try:
+        with self._counting_malformed(0):  # it is counted when its turn comes
             self._learn(payload)
+
+    @contextmanager
+    def _counting_malformed(self, count: int = 1) -> Iterator[None]:
+        try:
+            yield
         except InputError:
             raise
         except ValueError:
-            pass  # it is counted when its turn comes
+            self.malformed += count
 
     def finish(self) -> list[Record]:
         """At the end of a file, an epoch that promised more messages was cut."""
@@ -115,17 +118,12 @@ class RtcmDecoder:
     def _join(self, messages: list[Stamped]) -> list[Record]:
         records = []
         for payload, time in messages:
-            try:
+            cells = None
+            with self._counting_malformed():
                 # MSM1 to 3 lack the whole milliseconds of a range, but one of them may end an epoch.
-                cells = (
-                    msm.cells(payload, self.glonass_channels)
-                    if msm.msm_kind(message_number(payload)) >= 4
-                    else []
-                )
-            except InputError:
-                raise
-            except ValueError:
-                self.malformed += 1
+                is_whole = msm.msm_kind(message_number(payload)) >= 4
+                cells = msm.cells(payload, self.glonass_channels) if is_whole else []
+            if cells is None:
                 continue
             if time != self._time:
                 records += self._close()
@@ -161,6 +159,4 @@ class RtcmDecoder:
             self._time, channel, columns["lock_time_s"], has_carrier, np.zeros_like(half_cycle)
         )
         tracking = SLIP * slipped + HALF_CYCLE_UNRESOLVED * (half_cycle & has_carrier)
-        return [
-            Epoch.build(self._time, channel, tracking=tracking, clock_reset=False, simulated=False, **columns)
-        ]
+        return [Epoch.build(self._time, channel, tracking=tracking, **columns)]

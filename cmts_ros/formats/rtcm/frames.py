@@ -3,7 +3,7 @@
 from typing import Any
 
 from cmts_ros.formats.common.crc import crc24q
-from cmts_ros.formats.common.scanner import Protocol, Scanner
+from cmts_ros.formats.common.scanner import Protocol
 from cmts_ros.gnss.errors import require
 
 _HEADER_BYTES = _CRC_BYTES = 3
@@ -33,13 +33,3 @@ def parse(payload: bytes) -> dict[str, Any]:
         return dict(vars(pyrtcm.RTCMMessage(payload=payload)))
     except (pyrtcm.RTCMMessageError, pyrtcm.RTCMTypeError) as error:
         raise ValueError(str(error)) from error
-
-
-class Framer:
-    """Cuts a stream into the payloads of its intact frames."""
-
-    def __init__(self) -> None:
-        self._scanner = Scanner(RTCM)
-
-    def feed(self, data: bytes) -> list[bytes]:
-        return [payload_of(whole) for whole in self._scanner.feed(data)]

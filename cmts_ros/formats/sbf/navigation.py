@@ -4,10 +4,10 @@ import math
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from cmts_ros.formats.broadcast import Broadcast, beidou, common, galileo
+from cmts_ros.formats.broadcast import beidou, common, galileo
 from cmts_ros.formats.broadcast.bits import SEMICIRCLE_RAD
 from cmts_ros.formats.sbf.signals import glonass_channel_of, satellite_of
-from cmts_ros.gnss.ephemeris import Ionosphere, StateEphemeris
+from cmts_ros.gnss.ephemeris import Broadcast, Ionosphere, StateEphemeris
 from cmts_ros.gnss.time import BEIDOU_FIRST_WEEK, BEIDOU_LAG_S, DAY_S, WEEK_S, GpsTime, nearest_congruent
 
 _Values = Mapping[str, Any]

@@ -2,7 +2,6 @@
 
 import struct
 
-from cmts_ros.formats.broadcast import Broadcast
 from cmts_ros.formats.broadcast.beidou import Beidou
 from cmts_ros.formats.broadcast.bits import Bits
 from cmts_ros.formats.broadcast.galileo import FROM_E1B, FROM_E5B, Galileo
@@ -10,6 +9,7 @@ from cmts_ros.formats.broadcast.glonass import Glonass
 from cmts_ros.formats.broadcast.lnav import Lnav
 from cmts_ros.formats.sbf.blocks import BODY_START, block_number
 from cmts_ros.formats.sbf.signals import GALILEO_E5B, glonass_channel_of, satellite_of, signal_number
+from cmts_ros.gnss.ephemeris import Broadcast
 
 _GPS_CA, _QZSS_CA, _GLONASS_CA, _INAV, _FNAV, _BEIDOU = 4017, 4066, 4026, 4023, 4022, 4047
 # By block number: the system, and the count of 32-bit words.

@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 
 from cmts_ros.formats.ubx.decoder import NAV_PVT, RXM_RAWX, RXM_SFRBX
 from cmts_ros.formats.ubx.frames import Frame
+from cmts_ros.formats.ubx.measurements import RAWX_HEADER
 from cmts_ros.gnss.errors import InputError
 
-_RAWX_HEAD = struct.Struct("<dHbBBB2x")
 _RAWX_SIGNAL = struct.Struct("<ddfBBBBHBBBBBx")
 # As far as the position and its accuracy, which is all that is passed on, and then the "invalid" flag.
 _PVT = struct.Struct("<IH6BIiBBxBiii4xII30xH12x")
@@ -49,7 +49,7 @@ def _bits(*flags: bool) -> int:
 
 
 def _rawx(message: Any, status: int, signals: list[bytes]) -> Frame:
-    head = _RAWX_HEAD.pack(
+    head = RAWX_HEADER.pack(
         message.rcv_tow, message.week, message.leap_s, len(signals), status, message.version
     )
     return Frame(*RXM_RAWX, head + b"".join(signals))

@@ -25,8 +25,8 @@ SIGNALS = {
 }
 _FIRST_SBAS_PRN, _SBAS_PRN_OFFSET = 120, 100
 
-_RAWX_HEADER = struct.Struct("<dHbBBB2x")
-_RAWX_ROW = np.dtype(
+RAWX_HEADER = struct.Struct("<dHbBBB2x")
+RAWX_ROW = np.dtype(
     [
         ("pseudorange", "<f8"), ("carrier", "<f8"), ("doppler", "<f4"),
         ("identity", "<u4"),  # gnssId, svId, sigId and freqId
@@ -70,8 +70,8 @@ def decode_rawx(payload: bytes, locks: LockHistory, *, simulated: bool) -> tuple
 
     Raises ValueError or struct.error for a payload that is not an RXM-RAWX.
     """
-    tow_s, week, leap_s, count, receiver_status, version = _RAWX_HEADER.unpack_from(payload)
-    rows = _rows(payload, _RAWX_HEADER.size, _RAWX_ROW, count)
+    tow_s, week, leap_s, count, receiver_status, version = RAWX_HEADER.unpack_from(payload)
+    rows = _rows(payload, RAWX_HEADER.size, RAWX_ROW, count)
     if (time := _time(week, tow_s)) is None:
         return None, None
     identities = rows["identity"] if version else rows["identity"] & _NO_SIGNAL_ID

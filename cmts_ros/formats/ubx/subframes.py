@@ -2,7 +2,6 @@
 
 import struct
 
-from cmts_ros.formats.broadcast import Broadcast
 from cmts_ros.formats.broadcast.beidou import Beidou
 from cmts_ros.formats.broadcast.bits import Bits
 from cmts_ros.formats.broadcast.galileo import FROM_E1B, FROM_E5B, Galileo
@@ -13,6 +12,7 @@ from cmts_ros.formats.ubx.measurements import (
     legacy_satellite_of,
     satellite_of,
 )
+from cmts_ros.gnss.ephemeris import Broadcast
 
 _SFRBX_HEADER = struct.Struct("<BBBBB3x")
 _SFRB = struct.Struct("<xB10I")

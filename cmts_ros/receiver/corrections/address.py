@@ -4,9 +4,10 @@ import os
 import re
 from dataclasses import dataclass, field
 from pathlib import Path
-from urllib.parse import unquote, urlsplit
+from urllib.parse import unquote
 
 from cmts_ros.gnss.errors import InputError
+from cmts_ros.receiver.tcp import host_and_port
 
 PASSWORD_VARIABLE = "CMTS_NTRIP_PASSWORD"
 _HIDDEN = "***"
@@ -83,12 +84,8 @@ def _server(scheme: str, rest: str) -> Server:
     credentials, _, place = rest.rpartition("@")
     user, _, password = credentials.partition(":")
     authority, _, mount = place.partition("/")
-    try:
-        parts = urlsplit(f"//{authority}")
-        host, port = parts.hostname, parts.port or _USUAL_PORTS[scheme]
-        (host or "").encode("idna")
-    except ValueError:
-        host = port = None
+    host, port = host_and_port(authority)
+    port = port or _USUAL_PORTS[scheme]
     mount = unquote(mount.strip("/"))
     is_plain = re.fullmatch(r"[^\s?#]+", authority) and authority.isprintable() and mount.isprintable()
     if not (host and port and is_plain) or (scheme == "tcp" and (credentials or mount)):

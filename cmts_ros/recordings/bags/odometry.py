@@ -68,14 +68,13 @@ def bag_odometry(path: Path, settings: MotionSettings) -> Iterator[Odometry]:
 def _choose(
     bag: Path, held: Collection[Topic], types: Collection[str], name: str, flag: str, raw: Topic
 ) -> list[Topic]:
-    named = {"/" + topic.name.lstrip("/"): topic for topic in sorted(held) if topic.type in types}
+    named = {topic.path: topic for topic in sorted(held) if topic.type in types}
     if name:
         if (topic := named.get("/" + name.lstrip("/"))) is None:
             others = f"it has {', '.join(named)}" if named else f"it has no {' or '.join(types)}"
             raise InputError(f"{bag}: there is no {name} for {flag}; {others}")
         return [topic]
-    namespace = ("/" + raw.name.lstrip("/")).rpartition("/")[0]
-    ours = {f"{namespace}/{output}" for output in _OUTPUTS}
+    ours = {f"{raw.namespace}/{output}" for output in _OUTPUTS}
     fitting = [
         name
         for name, topic in named.items()

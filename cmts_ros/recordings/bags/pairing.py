@@ -11,6 +11,7 @@ from cmts_ros.gnss.epoch import Epoch
 from cmts_ros.gnss.navigation import Navigation
 from cmts_ros.gnss.records import Record
 from cmts_ros.gnss.time import GpsTime
+from cmts_ros.messages.motion import stamp_ns
 from cmts_ros.recordings.bags.typestore import CORRECTIONS, NAVIGATION, OBSERVATIONS
 
 # The driver repeats `navigation` every 10 s, so a bag that starts mid-run has it by then.
@@ -50,7 +51,7 @@ class Pairing:
                 del self._corrections[next(iter(self._corrections))]
         elif type_name == OBSERVATIONS:
             epoch = messages.epoch_from(message)
-            self._last_epoch = epoch, _stamp_ns(message)
+            self._last_epoch = epoch, stamp_ns(message.header)
             self._waiting.append(_Waiting(recorded_ns, epoch, int(message.navigation_revision)))
             if self._early_fix is not None:
                 self._add_fix(self._early_fix, recorded_ns)
@@ -74,8 +75,8 @@ class Pairing:
             self._early_fix = message
             return
         self._early_fix = None
-        epoch, stamp_ns = self._last_epoch
-        time = epoch.time.plus((_stamp_ns(message) - stamp_ns) / 1e9)
+        epoch, epoch_ns = self._last_epoch
+        time = epoch.time.plus((stamp_ns(message.header) - epoch_ns) / 1e9)
         fix = messages.receiver_fix_from(message, time, tells_rtk=self._has_corrections)
         self._waiting.append(_Waiting(recorded_ns, fix, None))
 
@@ -98,7 +99,3 @@ class Pairing:
                     yield navigation
             self._waiting.popleft()
             yield record
-
-
-def _stamp_ns(message: Any) -> int:
-    return int(message.header.stamp.sec) * 10**9 + int(message.header.stamp.nanosec)

@@ -19,7 +19,7 @@ def choose_receiver(bag: Path, topics: Collection[Topic], choice: str) -> list[T
             f"{bag}: this bag holds no raw GNSS observations; record the driver's `observations` and "
             "`navigation`, or the RXM-RAWX and RXM-SFRBX topics of a u-blox driver"
         )
-    named = [topic for topic in every if f"{_absolute(topic)}/".startswith(f"{choice}/")]
+    named = [topic for topic in every if f"{topic.path}/".startswith(f"{choice}/")]
     # Our driver may have been fed by another's topics, which then hold the same epochs.
     fitting = [topic for topic in named if topic.type == OBSERVATIONS] or named
     if len(fitting) == 1:
@@ -41,23 +41,14 @@ def _companions(raw: Topic, topics: Collection[Topic]) -> list[Topic]:
     companions = []
     for type_name in sorted({topic.type for topic in family if not is_raw(topic)}):
         candidates = [topic for topic in family if topic.type == type_name]
-        near = [topic for topic in candidates if _namespace(topic) == _namespace(raw)]
+        near = [topic for topic in candidates if topic.namespace == raw.namespace]
         companions += (near or (candidates if alone else []))[:1]
     if raw.type == OBSERVATIONS:
-        fix = (f"{_namespace(raw)}/receiver/fix", NAV_SAT_FIX)
-        companions += [topic for topic in topics if (_absolute(topic), topic.type) == fix]
+        fix = (f"{raw.namespace}/receiver/fix", NAV_SAT_FIX)
+        companions += [topic for topic in topics if (topic.path, topic.type) == fix]
     return companions
 
 
 def _shortest_name(topic: Topic, every: Collection[Topic]) -> str:
-    namespace = _namespace(topic)
-    sharing = sum(_absolute(other).startswith(f"{namespace}/") for other in every)
-    return namespace if namespace and sharing == 1 else _absolute(topic)
-
-
-def _namespace(topic: Topic) -> str:
-    return _absolute(topic).rpartition("/")[0]
-
-
-def _absolute(topic: Topic) -> str:
-    return "/" + topic.name.lstrip("/")
+    sharing = sum(other.path.startswith(f"{topic.namespace}/") for other in every)
+    return topic.namespace if topic.namespace and sharing == 1 else topic.path

@@ -18,6 +18,15 @@ class Topic(NamedTuple):
     type: str
     definition: str  # the .msg text with that of nested types; empty if not stored, as in Humble's sqlite3
 
+    @property
+    def path(self) -> str:
+        """The name with its leading slash, which some writers leave out."""
+        return "/" + self.name.lstrip("/")
+
+    @property
+    def namespace(self) -> str:
+        return self.path.rpartition("/")[0]
+
 
 class Stored(NamedTuple):
     topic: Topic

@@ -5,13 +5,12 @@ from pathlib import Path
 
 from cmts_ros.formats.common.utc import gps_from_unix
 from cmts_ros.gnss.errors import InputError
+from cmts_ros.messages.schema import STATUS_NO_FIX
 from cmts_ros.recordings.bags.paths import METADATA, ROS1_MAGIC, magic, split_choice
 from cmts_ros.recordings.bags.storage import Storage
 from cmts_ros.recordings.bags.stored import Topic
 from cmts_ros.recordings.bags.typestore import NAV_SAT_FIX, own_typestore
 from cmts_ros.results.truth_sources.rows import NO_FIX, Rows
-
-_STATUS_NO_FIX = -1  # −2 is the default that a publisher leaves if it sets none
 
 
 def read_bag(path: Path, rows: Rows) -> None:
@@ -33,7 +32,8 @@ def read_bag(path: Path, rows: Rows) -> None:
                 continue
             stamp = fix.header.stamp
             when = (stamp.sec, stamp.nanosec) if stamp.sec else divmod(recorded_ns, 10**9)
-            if fix.status.status == _STATUS_NO_FIX or not (
+            # Not −2, which is the default that a publisher leaves if it sets none.
+            if fix.status.status == STATUS_NO_FIX or not (
                 abs(fix.latitude) <= 90 and abs(fix.longitude) <= 360
             ):
                 rows.skipped.add(NO_FIX)
@@ -46,7 +46,7 @@ def read_bag(path: Path, rows: Rows) -> None:
 
 
 def _choose(bag: Path, topics: set[Topic], choice: str) -> Topic:
-    named = {"/" + topic.name.lstrip("/"): topic for topic in sorted(topics)}
+    named = {topic.path: topic for topic in sorted(topics)}
     if not named:
         raise InputError(f"{bag}: this bag holds no NavSatFix; record the reference's fixes, or give a table")
     fitting = [choice] if choice in named else [name for name in named if name.startswith(f"{choice}/")]

@@ -4,7 +4,7 @@ import codecs
 import csv
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from io import BufferedReader, TextIOWrapper
 
@@ -15,7 +15,7 @@ from cmts_ros.results.truth_sources.rows import Rows, Vector
 from cmts_ros.results.truth_sources.titles import Title, names_a_place, readings
 
 _EXPECTED = "gps_week,gps_tow_s,lat_deg,lon_deg,h_ell_m, or only the last three for a fixed antenna"
-SEPARATORS = ",;\t| "
+_SEPARATORS = ",;\t| "
 _STARTS_AS_A_NUMBER = re.compile(r"[-+NSEW]?[.,]?\d")
 
 # `ros2 topic echo --csv` writes no header. A NavSatFix has these, then nine covariances and their type.
@@ -48,9 +48,7 @@ class _Table:
         self._rows = rows
         self._layout: Layout | None = None
         self._remarks = self._header_line = ""
-        self._timeless: str | None = (
-            None  # why the first row has no time, which a fixed antenna needs none of
-        )
+        self._timeless = ""  # why the first row has no time, which a fixed antenna needs none of
 
     def take(self, line: str, number: int) -> None:
         if self.header is None and _ECHOED.fullmatch(line.strip()):
@@ -59,7 +57,7 @@ class _Table:
         cells = split(line.replace("\u2212", "-"), self.header[0]) if self.header and not is_remark else []
         numbers = sum(_STARTS_AS_A_NUMBER.match(text) is not None for text in cells)
         # A title may speak of latitude and longitude too, so the last such line above the rows counts.
-        header = _header(line) if self._layout is None or not numbers else None
+        header = header_of(line, Title.of, names_a_place) if self._layout is None or not numbers else None
         # Between rows, it takes more than those two to be the header of a second table.
         if header and (self._layout is None or sum(bool(title.column) for title in header[1]) > 2):
             self.header, self._header_line, self._layout = header, line.strip().lstrip("#%"), None
@@ -143,12 +141,12 @@ def split(line: str, separator: str) -> list[str]:
     return [text.strip() for text in cells]
 
 
-def _header(line: str) -> tuple[str, list[Title]] | None:
+def header_of(
+    line: str, title_of: Callable[[str], Title], is_enough: Callable[[list[Title]], bool]
+) -> tuple[str, list[Title]] | None:
     """If the line is a header: its separator and its titles."""
-    for separator in SEPARATORS:
-        titles = list(
-            map(Title.of, split(line.strip().lstrip("#%") if separator == " " else line, separator))
-        )
-        if names_a_place(titles):
+    for separator in _SEPARATORS:
+        texts = split(line.strip().lstrip("#%") if separator == " " else line, separator)
+        if is_enough(titles := list(map(title_of, texts))):
             return separator, titles
     return None

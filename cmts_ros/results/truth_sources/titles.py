@@ -44,33 +44,8 @@ _BY_NAME = {
     for rank, names in enumerate(groups)
     for name in names.split()
 }
-_UNITS = frozenset(
-    [
-        "deg",
-        "degree",
-        "degrees",
-        "dd",
-        "rad",
-        "radians",
-        "dms",
-        "d",
-        "m",
-        "s",
-        "meter",
-        "meters",
-        "metre",
-        "metres",
-        "mps",
-        "sec",
-        "seconds",
-        "ms",
-        "us",
-        "ns",
-        "weeks",
-        "wgs84",
-        "wgs",
-        "84",
-    ]
+_UNITS = re.compile(
+    r"deg|degrees?|dd?|dms|rad|radians|m|meters?|metres?|mps|[mun]?s|sec|seconds|weeks|wgs(84)?|84"
 )
 # Exports of a NavSatFix put `field.` or the topic in front of its fields' names.
 _ROS_FIELD = re.compile(r"[./_](latitude|longitude|altitude|status[./_]status|header[./_]stamp.*)$")
@@ -98,7 +73,7 @@ class Title:
         for count in range(len(words), 0, -1):
             if known := _BY_NAME.get("".join(words[:count])):
                 return cls(text, known[0], known[1] + 1, tuple(words[count:]))
-            if words[count - 1] not in _UNITS:
+            if not _UNITS.fullmatch(words[count - 1]):
                 break
         return cls(text)
 
