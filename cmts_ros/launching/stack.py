@@ -33,7 +33,7 @@ class Program:
     name: str | None = None
     exec_name: str | None = None
     namespace: str | None = None
-    parameters: Sequence[str | dict[str, Any]] = ()
+    parameters: list[Any] | None = None  # files, and names with values
     remappings: Sequence[tuple[str, str]] = ()
     respawn: bool = False
     output: str = "screen"

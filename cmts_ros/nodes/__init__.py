@@ -14,16 +14,13 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 def _forward(module: str, name: str) -> object:
     if name.startswith("_"):
         raise AttributeError(name)
-    return getattr(import_module(module), name)
+    return getattr(import_module(f"cmts_ros.launching.{module}"), name)
 
 
 # Copies of the launch files import these modules. Their code is in a later layer, and is imported on demand.
-for _name, _home in {
-    "arguments": "cmts_ros.launching.plan",
-    "launching": "cmts_ros.launching.actions",
-}.items():
+for _name, _module in {"arguments": "plan", "launching": "actions"}.items():
     _alias = sys.modules[f"{__name__}.{_name}"] = globals()[_name] = ModuleType(f"{__name__}.{_name}")
-    vars(_alias)["__getattr__"] = partial(_forward, _home)
+    vars(_alias)["__getattr__"] = partial(_forward, _module)
 
 
 def main(name: str) -> int:

@@ -105,11 +105,11 @@ NODE_SETTINGS: dict[str, tuple[type[Settings], ...]] = {
 }
 
 # What each node publishes. `record` takes it, and `bag` moves it aside if that node runs.
-_OF_THE_ROBOT = ("velocity/body", "heading", "orientation", "odometry")
+_POSE_TOPICS = ("velocity", "velocity/body", "heading", "orientation", "odometry")
 PUBLISHED = {
     "driver": ("observations", "navigation", "receiver/fix", "corrections"),
     "detector": ("multipath",),
-    "positioning": ("fix", "velocity", "solution", "verdicts", *_OF_THE_ROBOT),
+    "positioning": ("fix", "solution", "verdicts", *_POSE_TOPICS),
 }
 # These are drawn only for a subscriber, and not recorded.
 PICTURES = ("markers/sky", "markers/track")
