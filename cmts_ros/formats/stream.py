@@ -6,7 +6,7 @@ from cmts_ros.formats.common.scanner import Scanner
 from cmts_ros.formats.common.skipped import Skipped
 from cmts_ros.formats.rtcm import RtcmDecoder
 from cmts_ros.formats.rtcm.frames import RTCM, payload_of
-from cmts_ros.formats.rtcm.station import station_position_m
+from cmts_ros.formats.rtcm.station import Stations, station_position_m
 from cmts_ros.formats.rtcm.week import WeekResolver
 from cmts_ros.formats.sbf import SbfDecoder
 from cmts_ros.formats.sbf.blocks import MEAS_EPOCH, SBF, block_number
@@ -26,7 +26,7 @@ class StreamDecoder:
         self._ubx = UbxDecoder()
         self._sbf = SbfDecoder()
         self.rtcm: RtcmDecoder | None = RtcmDecoder(WeekResolver(date))
-        self.tells_station = False
+        self._is_base = False
         self._bad_rtcm_frames = 0
 
     @property
@@ -44,6 +44,12 @@ class StreamDecoder:
     def remarks(self) -> list[str]:
         """What had to be repaired so far."""
         return self.rtcm.remarks if self.rtcm else []
+
+    def tell_stations(self) -> None:
+        """Read the stream as a base's, with a `Station` before its epochs."""
+        self._is_base = True
+        if self.rtcm:
+            self.rtcm.stations = Stations()
 
     def feed(self, data: bytes) -> list[Record]:
         """The records that these bytes complete."""
@@ -78,9 +84,9 @@ class StreamDecoder:
                 if block_number(whole) == MEAS_EPOCH:
                     self.rtcm = None
                 records += self._sbf.decode(whole)
-            elif self.tells_station and (position_m := station_position_m(payload_of(whole))) is not None:
-                records.append(Station(position_m))
             elif self.rtcm:
                 records += self.rtcm.decode(payload_of(whole))
                 self._bad_rtcm_frames = self.rtcm.malformed
+            elif self._is_base and (position_m := station_position_m(payload_of(whole))) is not None:
+                records.append(Station(position_m))
         return records

@@ -10,6 +10,8 @@ from cmts_ros.gnss.epoch import Epoch
 from cmts_ros.gnss.navigation import Navigation
 from cmts_ros.gnss.time import GpsTime
 
+_EARTH_RADIUS_M, _SURFACE_WITHIN_M = 6.37e6, 3e4
+
 
 class Rtk(IntEnum):
     """How far a receiver has resolved its carriers against a base station's."""
@@ -36,9 +38,16 @@ class ReceiverFix:
 
 @dataclass(frozen=True, eq=False)
 class Station:
-    """Where a base station says that its antenna is. Only a recording that is read as a base yields this."""
+    """The base station that the next epochs are from. Only a stream that is read as a base yields this."""
 
-    position_m: Floats  # Earth-fixed
+    position_m: Floats  # of its antenna, Earth-fixed; NaN until it has said
+    number: int | None = None  # RTCM's
+    remark: str = ""  # what the user should know of it
+
+    @property
+    def is_located(self) -> bool:
+        """Many write zeros when they do not know their position."""
+        return abs(math.hypot(*self.position_m) - _EARTH_RADIUS_M) < _SURFACE_WITHIN_M
 
 
 # A whole `Navigation` comes from a bag, which holds the choice that the driver had made.

@@ -1,7 +1,10 @@
 """A base station's recording, read alongside the rover's."""
 
+import logging
 from collections.abc import Iterable, Iterator
-from itertools import chain
+from functools import cache
+
+import numpy as np
 
 from cmts_ros.gnss.arrays import Floats
 from cmts_ros.gnss.corrections import BaseEpoch, amended
@@ -12,8 +15,11 @@ from cmts_ros.gnss.records import ReceiverFix, Record, Station
 from cmts_ros.gnss.time import MAX_CLOCK_OFFSET_S, GpsTime
 from cmts_ros.screening.base_queue import BaseQueue
 
-# RTCM tells the position every 10 to 60 s. A file is searched this far for the first time.
-_LOOK_AHEAD_EPOCHS = 600
+_log = logging.getLogger("cmts_ros")
+
+# RTCM tells a position every 10 to 60 s. A file is searched this far for a station's first.
+_LOOK_AHEAD_EPOCHS = 1500
+_UNLOCATED = "does not say where it is, in a RINEX header or in RTCM 1005"
 
 
 def with_base(
@@ -24,7 +30,7 @@ def with_base(
     A base with no position, or with no epoch in the rover's time, raises `InputError`.
     """
     queue = BaseQueue(position_m)
-    records = chain(_until_located(base, queue, name), base)
+    records = _located(base, queue, name)
     ahead = next(records, None)
     first: GpsTime | None = None
     nearest: GpsTime | None = None
@@ -40,7 +46,7 @@ def with_base(
                 queue.add(ahead)
                 nearest = ahead.time
             elif isinstance(ahead, Station):
-                queue.locate(ahead.position_m)
+                queue.locate(ahead)
             elif not isinstance(ahead, ReceiverFix | Navigation):
                 yield ahead
             ahead = next(records, None)
@@ -68,20 +74,53 @@ def with_base_position(rover: Iterable[Record], position_m: Floats) -> Iterator[
         raise InputError("a base's position is given, but no base; add its files with --base")
 
 
-def _until_located(base: Iterator[Record], queue: BaseQueue, name: str) -> list[Record]:
-    records: list[Record] = []
+def _located(base: Iterator[Record], queue: BaseQueue, name: str) -> Iterator[Record]:
+    """The base's records, where a station's first position is moved ahead of its epochs."""
+    known: dict[int | None, Station] = {}  # for a later file that does not repeat the position
+    station = Station(np.full(3, np.nan))
+    held: list[Record] | None = None if queue.is_given(station) else []  # since `station` began, unlocated
     epochs = 0
-    while not queue.has_position:
-        if epochs > _LOOK_AHEAD_EPOCHS or (record := next(base, None)) is None:
-            raise InputError(
-                f"{name}: the base does not say where it is, in a RINEX header or in RTCM 1005; "
-                'give --base-position "LAT LON HEIGHT"'
+    warn = cache(lambda text: _log.warning("%s: %s", name, text))
+
+    def released() -> list[Record]:
+        """Without a position of the station's own."""
+        if not (held and epochs):
+            return held or []
+        if station.number not in known and not (known or queue.has_position):
+            raise InputError(f'{name}: the base {_UNLOCATED}; give --base-position "LAT LON HEIGHT"')
+        if station.number not in known:
+            warn(f"the base changes to a station ({station.number}) that {_UNLOCATED}, and that is left out")
+        return [known.get(station.number, station), *held]
+
+    for record in base:
+        if not isinstance(record, Station):
+            if held is None:
+                yield record
+                continue
+            held.append(record)
+            if (epochs := epochs + isinstance(record, Epoch)) > _LOOK_AHEAD_EPOCHS:
+                yield from released()
+                held = None
+            continue
+        if record.remark:
+            warn(record.remark)
+        # A further file of RTCM begins unlocated, and may be of another virtual base with the same number.
+        is_lost = held is None and record.number is not None and not record.is_located
+        if record.number != station.number or is_lost:
+            yield from released()
+            held, epochs = [], 0
+        elif record.is_located and held and epochs and known and record.number not in known:
+            warn(
+                f"the base changes to station {record.number}, whose position comes {epochs} epochs late "
+                "and is used for those too"
             )
-        records.append(record)
-        epochs += isinstance(record, Epoch)
-        if isinstance(record, Station):
-            queue.locate(record.position_m)
-    return records
+        station = record
+        if record.is_located or queue.is_given(record):
+            known[record.number] = record
+            yield record
+            yield from held or []
+            held, epochs = None, 0
+    yield from released()
 
 
 def _clock(time: GpsTime | None) -> str:

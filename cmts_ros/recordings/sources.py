@@ -115,7 +115,8 @@ class Source:
         self, survey: Survey, hints: Hints, skipped: Skipped, sequel: Callable[[], Source | None]
     ) -> Records:
         decoder = survey.decoder(hints.date, hints.time, hints.glonass_channels)
-        decoder.tells_station = hints.is_base
+        if hints.is_base:
+            decoder.tell_stations()
         if decoder.rtcm and survey.has_msm and decoder.rtcm.week_resolver.near_s is None:
             raise InputError(
                 f"{self.name}: RTCM observations have no week, and no ephemeris here tells it; "

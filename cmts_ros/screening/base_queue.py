@@ -1,52 +1,82 @@
-"""Joins a base station's epochs to the rover's."""
+"""Joins a base station's epochs to the rover's, each with the position of the station that made it."""
 
 import math
 from collections import deque
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from cmts_ros.gnss.arrays import Floats
 from cmts_ros.gnss.corrections import BASE_REACH_S, BaseEpoch, amended
-from cmts_ros.gnss.epoch import Epoch
+from cmts_ros.gnss.epoch import SLIP, Epoch
+from cmts_ros.gnss.records import Station
 from cmts_ros.gnss.time import MAX_CLOCK_OFFSET_S
 
 _MAX_BASE_EPOCHS = 128
+_NOWHERE = np.full(3, np.nan)
+
+
+@dataclass
+class _Site:
+    """Shared by a station's epochs, so that a position which comes late reaches those that still wait."""
+
+    number: int | None
+    position_m: Floats
 
 
 class BaseQueue:
     """Hands each of a base's epochs to the first of the rover's that is not older."""
 
     def __init__(self, position_m: Floats | None = None) -> None:
-        """A `position_m` overrules what the base says of itself."""
-        self.position_m = np.full(3, np.nan) if position_m is None else position_m
+        """A `position_m` overrules what the first station says of itself, and holds for no other."""
         self.handed_on = 0
         self.lag_s = math.nan  # of the base's newest epoch behind the rover's; negative if it is ahead
-        self._is_given = position_m is not None
-        self._waiting: deque[BaseEpoch] = deque(maxlen=_MAX_BASE_EPOCHS)
-        self._newest: Epoch | None = None
+        self._has_given = position_m is not None
+        self._given = _Site(None, _NOWHERE if position_m is None else position_m)
+        self._site = self._given
+        self._waiting: deque[tuple[Epoch, _Site]] = deque(maxlen=_MAX_BASE_EPOCHS)
+        self._newest: tuple[Epoch, _Site] | None = None
 
     @property
     def has_position(self) -> bool:
-        return not math.isnan(self.position_m[0])
+        return not math.isnan(self._site.position_m[0])
 
-    def locate(self, position_m: Floats) -> None:
-        """Take the position that the base states. Many write zeros when they do not know it."""
-        if not self._is_given and abs(float(np.linalg.norm(position_m)) - 6.37e6) < 3e4:
-            self.position_m = position_m
+    def is_given(self, station: Station) -> bool:
+        """Whether the user gave that station's position."""
+        is_first = None in (station.number, self._given.number) or station.number == self._given.number
+        return is_first and self._has_given
+
+    def locate(self, station: Station) -> None:
+        """Take the station that the next epochs are from."""
+        if self.is_given(station):
+            self._site = self._given
+            self._given.number = self._given.number if station.number is None else station.number
+        elif station.number != self._site.number or (station.is_located and self.has_position):
+            self._site = _Site(station.number, station.position_m if station.is_located else _NOWHERE)
+        elif station.is_located:
+            self._site.position_m = station.position_m
+
+    def disconnect(self) -> None:
+        """On the next connection the same number may be another station's, as with a virtual base."""
+        self._site = self._given if self._has_given else _Site(None, _NOWHERE)
 
     def add(self, epoch: Epoch) -> None:
-        self._waiting.append(BaseEpoch(epoch, self.position_m))
-        self._newest = epoch
+        if self._newest and self._newest[1].number != self._site.number:  # its carriers begin anew
+            epoch = replace(
+                epoch, tracking=epoch.tracking | np.uint8(SLIP) * np.isfinite(epoch.carrier_cycles)
+            )
+        self._newest = epoch, self._site
+        self._waiting.append(self._newest)
 
     def attach(self, epoch: Epoch) -> Epoch:
         due = []
         while self._waiting:
-            lag_s = epoch.time - self._waiting[0].epoch.time
+            lag_s = epoch.time - self._waiting[0][0].time
             if -BASE_REACH_S < lag_s < -MAX_CLOCK_OFFSET_S:
                 break
-            base = self._waiting.popleft()
+            base, site = self._waiting.popleft()
             if abs(lag_s) < BASE_REACH_S:
-                due.append(BaseEpoch(base.epoch, self.position_m) if math.isnan(base.position_m[0]) else base)
+                due.append(BaseEpoch(base, site.position_m))
         self.handed_on += len(due)
-        self.lag_s = math.nan if self._newest is None else epoch.time - self._newest.time
+        self.lag_s = math.nan if self._newest is None else epoch.time - self._newest[0].time
         return amended(epoch, base=tuple(due))

@@ -40,18 +40,20 @@ def base_epochs(**errors):
     return [with_satellite_errors(epoch, **errors) for epoch, _ in observed(BASE)]
 
 
-def station_frame(position_m):
+def station_frame(position_m, station=0):
     x, y, z = (round(value * 1e4) for value in position_m)
-    return rtcm(pack([(1005, 12), (0, 18), (0b1000, 4), (x, 38), (0, 2), (y, 38), (0, 2), (z, 38)]))
+    return rtcm(
+        pack([(1005, 12), (station, 12), (0, 6), (0b1000, 4), (x, 38), (0, 2), (y, 38), (0, 2), (z, 38)])
+    )
 
 
-def msm4_frame(epoch: Epoch):
+def msm4_frame(epoch: Epoch, station=0):
     """Message 1074, for GPS."""
     numbers = (epoch.channel >> 16 & 0xFF).tolist()
     rows = dict(zip(zip(numbers, epoch.signal, strict=True), range(len(epoch)), strict=True))
     satellites = sorted(set(numbers))
     cells = [(number, signal) for number in satellites for signal in _SIGNAL_IDS]
-    fields = [(1074, 12), (0, 12), (round(epoch.time.tow_s * 1000), 30), (0, 19)]
+    fields = [(1074, 12), (station, 12), (round(epoch.time.tow_s * 1000), 30), (0, 19)]
     fields += [(number in satellites, 1) for number in range(1, 65)]
     fields += [(number in _SIGNAL_IDS.values(), 1) for number in range(1, 33)]
     fields += [(cell in rows, 1) for cell in cells]

@@ -134,7 +134,7 @@ class Client:
 
     @property
     def frames(self):
-        self._frames += self.feed.take()
+        self._frames += [frame for _, frame in self.feed.take()]
         return self._frames
 
     def until(self, condition, speed=0.0):

@@ -14,6 +14,7 @@ from cmts_ros.formats.common.locks import LockHistory
 from cmts_ros.formats.rtcm import ephemerides, msm
 from cmts_ros.formats.rtcm.frames import message_number, parse
 from cmts_ros.formats.rtcm.stamps import Restamper, Stamped
+from cmts_ros.formats.rtcm.station import Stations
 from cmts_ros.formats.rtcm.week import WeekResolver
 from cmts_ros.gnss.ephemeris import is_plausible
 from cmts_ros.gnss.epoch import HALF_CYCLE_UNRESOLVED, SLIP, Epoch
@@ -38,6 +39,7 @@ class RtcmDecoder:
         self.incomplete_epochs = 0
         self.week_resolver = week_resolver
         self.glonass_channels = dict(glonass_channels or {})
+        self.stations: Stations | None = None  # for a base, whose stream then says which station it is of
         self._locks = LockHistory(understatement=2.0)  # MSM4 and 5 round down to a power of two
         self._repeats = RepeatFilter()
         self._time: GpsTime | None = None
@@ -62,7 +64,7 @@ class RtcmDecoder:
                 return self._observations(payload)
             if number in ephemerides.EPHEMERIS_MESSAGES:
                 return self._ephemeris(payload)
-        return []
+        return [*self.stations.locate(payload)] if self.stations else []
 
     def preview(self, payload: bytes) -> None:
         """Learn the week or a GLONASS channel from an ephemeris message that lies further on in a file."""
@@ -79,12 +81,18 @@ class RtcmDecoder:
             self.malformed += count
 
     def finish(self) -> list[Record]:
-        """At the end of a file, an epoch that promised more messages was cut."""
+        """At the end of a file or a connection."""
+        return [*self._end_station(), *(self.stations.borrowed() if self.stations else [])]
+
+    def _end_station(self) -> list[Record]:
+        """An epoch that promised more messages was cut. Nothing of this station holds for the next."""
         records = self._join(self._restamper.finish())
         if self._is_open and self._trusts_last_flag:
             self.incomplete_epochs += 1
             self._is_open = False
-        return records + self._close()
+        records += self._close()
+        self._time, self._restamper, self._trusts_last_flag = None, Restamper(self._restamper.remarks), True
+        return records
 
     def _learn(self, payload: bytes) -> tuple[str, dict]:
         satellite, values = ephemerides.named_values(parse(payload))
@@ -111,9 +119,17 @@ class RtcmDecoder:
             self.undated_epochs += msm.is_last_of_epoch(payload)
             return []
         self._stamped = msm.epoch_time(payload, self.week_resolver.near_s)
+        records: list[Record] = []
+        if self.stations:
+            before = self.stations.followed
+            is_followed, news = self.stations.hear(payload, self._stamped.seconds)
+            records = [*(self._end_station() if self.stations.followed != before else []), *news]
+            if not is_followed:
+                return records
         ready = self._restamper.feed(Stamped(payload, self._stamped))
+        records += self._join(ready)
         # Unless this message ended the burst, it began the next, and nothing more will come of that epoch.
-        return self._join(ready) + (self._close() if ready and not msm.is_last_of_epoch(payload) else [])
+        return records + (self._close() if ready and not msm.is_last_of_epoch(payload) else [])
 
     def _join(self, messages: list[Stamped]) -> list[Record]:
         records = []

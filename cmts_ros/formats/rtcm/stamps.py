@@ -3,6 +3,7 @@
 The messages of one epoch come in a *burst*, whose last has its flag cleared, and must agree on the time.
 """
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 from cmts_ros.formats.rtcm import msm
@@ -29,8 +30,8 @@ class Stamped(NamedTuple):
 class Restamper:
     """Lost messages can mimic an offset once, so a burst that shows one waits for a second that does."""
 
-    def __init__(self) -> None:
-        self.remarks: dict[str, None] = {}
+    def __init__(self, remarks: Iterable[str] = ()) -> None:
+        self.remarks = dict.fromkeys(remarks)
         self._offsets_s: dict[str, int] = {}
         self._suspected_s: dict[str, int] = {}
         self._burst: list[Stamped] = []

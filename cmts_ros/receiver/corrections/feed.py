@@ -58,7 +58,7 @@ class Feed:
         self.inlet = inlet
         self._clock = clock
         self._notices = Notices(log, clock)
-        self._waiting: deque[bytes] = deque(maxlen=_MAX_WAITING_FRAMES)
+        self._waiting: deque[tuple[int, bytes]] = deque(maxlen=_MAX_WAITING_FRAMES)
         self._recent: deque[tuple[float, int, int]] = deque()  # time, and the frames and bytes until then
         self._frames = self._bytes = self._bad_frames = self._connections = 0
         self._heard_s = math.nan
@@ -75,8 +75,8 @@ class Feed:
         if self._thread.is_alive():
             self._thread.join(_JOIN_S)
 
-    def take(self) -> list[bytes]:
-        """The frames that have come since the last call, in order."""
+    def take(self) -> list[tuple[int, bytes]]:
+        """The frames that have come since the last call, in order, each after the count of its connection."""
         return [self._waiting.popleft() for _ in range(len(self._waiting))]
 
     def status(self) -> FeedStatus:
@@ -137,7 +137,7 @@ class Feed:
         self._bad_frames += scanner.bad_frames - before
         if frames:
             self.inlet.confirm()
-            self._waiting.extend(frames)
+            self._waiting.extend((self._connections, frame) for frame in frames)
             self._frames += len(frames)
             self._bytes += sum(map(len, frames))
             if 0.5 < (pause_s := self._clock() - self._heard_s) < _REOPEN_S:

@@ -7,13 +7,13 @@ from dataclasses import dataclass
 from cmts_ros.formats.rtcm import RtcmDecoder
 from cmts_ros.formats.rtcm.frames import message_number, payload_of
 from cmts_ros.formats.rtcm.msm import msm_kind
-from cmts_ros.formats.rtcm.station import station_position_m
+from cmts_ros.formats.rtcm.station import Stations
 from cmts_ros.formats.rtcm.week import WeekResolver
 from cmts_ros.gnss.arrays import Floats
 from cmts_ros.gnss.corrections import BASE_REACH_S, amended
 from cmts_ros.gnss.epoch import Epoch
 from cmts_ros.gnss.errors import InputError
-from cmts_ros.gnss.records import ReceiverFix, Record
+from cmts_ros.gnss.records import ReceiverFix, Record, Station
 from cmts_ros.gnss.signals import glonass_channel
 from cmts_ros.receiver.corrections.feed import Feed, FeedStatus
 from cmts_ros.receiver.corrections.outbox import Outbox
@@ -56,13 +56,16 @@ class Relay:
         self._outbox = Outbox(self._notices, clock)
         self._can_write = can_write
         self._base = BaseQueue(base_position_m)
-        self._undecoded: deque[bytes] = deque(maxlen=_MAX_UNDECODED_FRAMES)
-        self._undated: deque[bytes] = deque(maxlen=_MAX_UNDATED_FRAMES)  # until the receiver tells the week
+        self._undecoded: deque[tuple[int, bytes]] = deque(maxlen=_MAX_UNDECODED_FRAMES)
+        # Until the receiver tells the week.
+        self._undated: deque[tuple[int, bytes]] = deque(maxlen=_MAX_UNDATED_FRAMES)
+        self._connection: int | None = None
         self._decoder = RtcmDecoder(WeekResolver())
         self._screen = Screen(lambda text: self._notices.warn(f"the base station: {text}"))
         self._problems: tuple[str, ...] = ()
         self._has_msm = self._has_doubted_receiver = False
         self._flowing_s = 0.0  # for how long both frames and epochs have come
+        self._unlocated_s = 0.0  # and of that, how long the present station's position has not
         self._uncorrected_s = 0.0  # and of that, how long the receiver's fix has shown no sign of them
         self._frames_s = self._reviewed_s = self._fix_s = -math.inf
 
@@ -70,7 +73,7 @@ class Relay:
         if frames := self.feed.take():
             self._frames_s = self._clock()
             self._undecoded.extend(frames)
-        self._outbox.add(frames if self._can_write else [])
+        self._outbox.add([frame for _, frame in frames] if self._can_write else [])
 
     def send(self, link: Link, baud: int) -> None:
         self._outbox.send(link, baud)
@@ -79,9 +82,12 @@ class Relay:
         """The stream's ephemerides. The base's epochs wait for the receiver's next."""
         records: list[Record] = []
         for _ in range(min(len(self._undecoded), _FRAMES_A_TURN)):
-            payload = payload_of(frame := self._undecoded.popleft())
+            connection, frame = self._undecoded.popleft()
+            if connection != self._connection:
+                self._begin(connection)
+            payload = payload_of(frame)
             if self._reviewed_s == -math.inf and msm_kind(message_number(payload)):
-                self._undated.append(frame)
+                self._undated.append((connection, frame))
             else:
                 records += self._decode(payload)
         return records
@@ -119,9 +125,15 @@ class Relay:
             base_lag_s=self._base.lag_s,
         )
 
+    def _begin(self, connection: int) -> None:
+        """A caster may serve another station on each connection, so nothing of the last one is kept."""
+        self._connection, old = connection, self._decoder
+        self._decoder = RtcmDecoder(old.week_resolver, old.glonass_channels)
+        self._decoder.stations = Stations()
+        self._undated.clear()
+        self._base.disconnect()
+
     def _decode(self, payload: bytes) -> list[Record]:
-        if (position_m := station_position_m(payload)) is not None:
-            self._base.locate(position_m)
         self._has_msm |= msm_kind(message_number(payload)) >= 4
         try:
             records = self._decoder.decode(payload)
@@ -132,7 +144,11 @@ class Relay:
             for ready in self._screen.feed(record) + self._screen.finish():  # corrections must not wait
                 if isinstance(ready, Epoch):
                     self._base.add(ready)
-        return [record for record in records if not isinstance(record, Epoch)]
+                elif isinstance(ready, Station):
+                    self._base.locate(ready)
+                    if ready.remark:
+                        self._notices.warn(f"the base station: {ready.remark}")
+        return [record for record in records if not isinstance(record, Epoch | Station)]
 
     def _inform_decoder(self, epoch: Epoch) -> None:
         """The receiver knows the week, and the GLONASS channels, which MSM4 does not carry."""
@@ -144,6 +160,9 @@ class Relay:
     def _review(self, elapsed_s: float) -> None:
         is_flowing = self._clock() - self._frames_s < _FLOWING_WITHIN_S
         self._flowing_s = self._flowing_s + elapsed_s if is_flowing else 0.0
+        self._unlocated_s = (
+            self._unlocated_s + elapsed_s if is_flowing and not self._base.has_position else 0.0
+        )
         is_watched = is_flowing and self._can_write and self._clock() - self._fix_s < _STALE_FIX_S
         self._uncorrected_s = self._uncorrected_s + elapsed_s if is_watched else 0.0
         # Said once, and no standing problem: it is as it should be for a model without RTK.
@@ -164,7 +183,7 @@ class Relay:
             return ""
         if not self._has_msm:
             return f"no MSM4 to MSM7 among the corrections, {_WITHOUT_OUR_OWN}; choose a stream that has them"
-        if not self._base.has_position:
+        if self._unlocated_s >= _PATIENCE_S:
             return f"no message 1005 or 1006, {_WITHOUT_OUR_OWN}; turn one on there, or set base_position"
         if abs(self._base.lag_s) > BASE_REACH_S:
             return (

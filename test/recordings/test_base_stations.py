@@ -1,0 +1,129 @@
+"""A base's epochs get the position of the station that made them, from a file and from a live link."""
+
+import logging
+from dataclasses import replace
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+from support.base_station import BASE, BASE_M, msm4_frame, observed, station_frame
+from support.records import warnings
+
+from cmts_ros import read, simulation
+from cmts_ros.gnss.epoch import SLIP
+from cmts_ros.receiver.corrections.relay import Relay
+
+SCENE = replace(BASE, duration_s=90.0, rate_hz=1.0)
+PLACES_M = {"A": BASE_M, "B": BASE_M + 1000 * BASE.frame()[1][1]}
+STRENGTHS_DBHZ = {"A": 40.0, "B": 45.0}  # by which a test knows whose an epoch is
+
+
+def epochs():
+    return [epoch for epoch, _ in observed(SCENE)]
+
+
+def sent(name, number, seconds, located):
+    """For each second of the scene, a station's frames."""
+    return [
+        [station_frame(PLACES_M[name], number)] * (second in located)
+        + [msm4_frame(replace(epoch, cn0_dbhz=np.full(len(epoch), STRENGTHS_DBHZ[name])), number)]
+        * (second in seconds)
+        for second, epoch in enumerate(epochs())
+    ]
+
+
+def together(*stations):
+    return [[frame for frames in second for frame in frames] for second in zip(*stations, strict=True)]
+
+
+def letters(rover):
+    """For each epoch, the station whose observations it got: in lower case with no position, `-` for none."""
+    text = ""
+    for epoch in rover:
+        names = []
+        for base in epoch.corrections.base:
+            (name,) = (name for name, dbhz in STRENGTHS_DBHZ.items() if (base.epoch.cn0_dbhz == dbhz).all())
+            is_located = np.isfinite(base.position_m).all()
+            assert not is_located or base.position_m == pytest.approx(PLACES_M[name], abs=1e-3)
+            names.append(name if is_located else name.lower())
+        text += names[-1] if names else "-"
+    return text
+
+
+@pytest.fixture(scope="module")
+def rover(tmp_path_factory):
+    path = tmp_path_factory.mktemp("rover") / "rover.ubx"
+    path.write_bytes(b"".join(step.ubx for step in simulation.simulate(SCENE)))
+    return path
+
+
+def offline(rover, tmp_path, *files, **options):
+    paths = [tmp_path / f"{index}.rtcm" for index in range(len(files))]
+    for path, seconds in zip(paths, files, strict=True):
+        path.write_bytes(b"".join(frame for frames in seconds for frame in frames))
+    return [epoch for epoch, _ in read(rover, base=paths, **options)]
+
+
+def live(seconds, reconnects_at=None):
+    waiting, now = [], SimpleNamespace(s=0.0)
+    feed = SimpleNamespace(take=lambda: waiting, inlet=SimpleNamespace(name="caster"))
+    relay = Relay(feed, None, logging.getLogger("cmts_ros"), lambda: now.s)
+    relay.attach(epochs()[0])  # which tells the week
+    rover = []
+    for now.s, (epoch, frames) in enumerate(zip(epochs(), seconds, strict=True)):
+        waiting[:] = [(int(reconnects_at is not None and now.s >= reconnects_at), frame) for frame in frames]
+        relay.collect()
+        relay.decode()
+        rover.append(relay.attach(epoch))
+    return rover
+
+
+def switching(number, located):
+    return together(sent("A", 1, range(30), [0]), sent("B", number, range(30, 90), located))
+
+
+def test_a_new_station_never_gets_the_old_ones_position(rover, tmp_path, caplog):
+    from_file = offline(rover, tmp_path, switching(2, [50]))
+    assert letters(from_file) == "A" * 30 + "B" * 60
+    assert ["station 2, whose position comes 20 epochs late" in text for text in warnings(caplog)] == [True]
+    slips = [(epoch.corrections.base[0].epoch.tracking & SLIP).any() for epoch in from_file[29:32]]
+    assert slips == [False, True, False]
+    assert letters(live(switching(2, [50]))) == "A" * 30 + "b" * 20 + "B" * 40
+
+
+def test_a_position_that_is_announced_early_waits_for_its_station(rover, tmp_path, caplog):
+    assert letters(offline(rover, tmp_path, switching(2, [20]))) == "A" * 30 + "B" * 60
+    assert letters(live(switching(2, [20]))) == "A" * 30 + "B" * 60
+    assert warnings(caplog) == []
+
+
+@pytest.mark.parametrize("given", ["", "37.5 127.03 60"])
+def test_a_station_that_never_says_where_it_is_is_named(rover, tmp_path, caplog, given):
+    assert letters(offline(rover, tmp_path, switching(2, []), base_position=given)) == "A" * 30 + "b" * 60
+    assert ["(2) that does not say where it is" in text for text in warnings(caplog)] == [True]
+
+
+def test_the_same_number_on_a_new_connection_is_a_new_station():
+    assert letters(live(switching(1, [50]), reconnects_at=30)) == "A" * 30 + "b" * 20 + "B" * 40
+
+
+def test_the_same_number_in_a_later_file_is_a_new_station(rover, tmp_path):
+    files = sent("A", 1, range(10), [0]), sent("B", 1, range(75, 90), [80])
+    assert letters(offline(rover, tmp_path, *files)) == "A" * 10 + "-" * 65 + "B" * 15
+
+
+@pytest.mark.parametrize("is_live", [False, True])
+def test_of_two_stations_on_one_link_the_second_serves_when_the_first_stops(rover, tmp_path, caplog, is_live):
+    seconds = together(sent("A", 1, range(40), [0, 30]), sent("B", 2, range(90), [0, 30, 60]))
+    seconds[1::2] = [frames[::-1] for frames in seconds[1::2]]
+    assert letters(live(seconds) if is_live else offline(rover, tmp_path, seconds)) == (
+        "A" * 40 + "-" * 10 + "B" * 40
+    )
+    assert ["station 2 sends on the same link as 1" in text for text in warnings(caplog)] == [True]
+
+
+def test_a_base_that_numbers_its_position_otherwise_is_used_and_named(rover, tmp_path, caplog):
+    seconds = together(sent("A", 0, [], range(0, 90, 10)), sent("A", 7, range(90), []))
+    assert letters(offline(rover, tmp_path, seconds)) == "A" * 90
+    assert ["of station 7, and the only position is of station 0" in t for t in warnings(caplog)] == [True]
+    assert letters(live(seconds)) == "a" * 66 + "A" * 24
