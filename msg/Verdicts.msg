@@ -5,6 +5,7 @@ uint8 VERDICT_UNKNOWN=0     # the fix cannot tell
 uint8 VERDICT_DIRECT=1
 uint8 VERDICT_MULTIPATH=2   # a direct signal with an echo
 uint8 VERDICT_REFLECTED=3   # no direct signal
+uint8 VERDICT_FAULT=4       # the signal's or its satellite's own fault, and no multipath
 
 std_msgs/Header header      # that of the observations
 int32 gps_week              # weeks since 1980-01-06, without rollover

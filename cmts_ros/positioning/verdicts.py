@@ -25,6 +25,7 @@ class Verdict(IntEnum):
     DIRECT = 1
     MULTIPATH = 2  # a direct signal with an echo
     REFLECTED = 3  # no direct signal
+    FAULT = 4  # the signal's or its satellite's own fault, and no multipath
 
 
 @dataclass(frozen=True, eq=False)

@@ -20,7 +20,7 @@ Finding = tuple[str, str, str]
 def of_verdicts(verdicts: VerdictTally) -> list[Finding]:
     """How many signals were wrong and how far; and if any was, which, in what direction and where."""
     whole, stretch = verdicts.whole(), verdicts.worst_stretch()
-    counts = ", ".join(f"{whole.counts[each]:,} {each.name.lower()}" for each in reversed(Verdict))
+    counts = ", ".join(f"{count:,} {name}" for name, count in whole.by_verdict)
     judgement = f"The fix's verdicts on {whole.total:,} observations: {counts}."
     if not stretch:
         return [("None", "of the signals were found wrong", judgement)]
@@ -54,6 +54,14 @@ def of_verdicts(verdicts: VerdictTally) -> list[Finding]:
             f"at latitude {stretch.lat_deg:.5f}°, longitude {stretch.lon_deg:.5f}°.",
         ),
     ]
+
+
+def of_faults(verdicts: VerdictTally) -> list[Finding]:
+    whole = verdicts.whole()
+    if not (count := int(whole.counts[Verdict.FAULT])):
+        return []
+    text = f"That is no multipath, and is not counted as wrong. {'; '.join(verdicts.faults())}."
+    return [(percent(count / whole.total), "of the signals had a fault of their own", text)]
 
 
 def of_flags(summary: Summary, satellites: Sequence[SatelliteRows]) -> list[Finding]:

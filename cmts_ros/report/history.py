@@ -22,6 +22,9 @@ _FIRST_WIDTH_S = 1 / 128
 # A longer hole, or a step backwards, is closed up on the time axis: it would leave no room for the data.
 _LONGEST_HOLE_S = 3600.0
 
+# By `Verdict`. A fault ranks below what is wrong, so that it hides no reflection.
+_RANKS = np.array([0, 1, 3, 3, 2])
+
 
 class Tables(NamedTuple):
     """What is kept of the signals, a row for each."""
@@ -135,9 +138,11 @@ class History:
 
 
 def _severity(worst: Floats) -> Floats:
-    """Wrong ranks above direct and that above unknown, and then the error's size counts."""
+    """The verdict's rank counts, and then the error's size counts."""
     size_m, verdict = np.abs(worst[:, 0]), worst[:, 2]
-    return np.where(np.isnan(size_m), -1.0, np.minimum(verdict, Verdict.MULTIPATH) + size_m / (size_m + 1))
+    return np.where(
+        np.isnan(size_m), -1.0, _RANKS[np.nan_to_num(verdict).astype(int)] + size_m / (size_m + 1)
+    )
 
 
 def _suspicion(peak: Floats) -> Floats:

@@ -88,7 +88,8 @@ class Report:
         else:
             effect = findings.effect_on_position(self._summary, self._history.columns)
         if with_verdicts:
-            return [*findings.of_verdicts(self._summary.verdicts), effect]
+            verdicts = self._summary.verdicts
+            return [*findings.of_verdicts(verdicts), *findings.of_faults(verdicts), effect]
         return [*findings.of_flags(self._summary, satellites), effect]
 
     def _charts(self, satellites: list[charts.SatelliteRows], with_verdicts: bool) -> charts.Chart:

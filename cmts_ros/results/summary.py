@@ -9,7 +9,6 @@ from cmts_ros.detection.flags import Flags, Reason, State
 from cmts_ros.gnss.signals import SYSTEM_NAMES, satellite_name
 from cmts_ros.gnss.time import GpsTime
 from cmts_ros.positioning.solution import Note, Solution, Status, Use
-from cmts_ros.positioning.verdicts import Verdict
 from cmts_ros.results.odometry_tally import OdometryTally
 from cmts_ros.results.verdict_tally import Tally, VerdictTally, metres, percent
 
@@ -118,8 +117,10 @@ class Summary:
         if not whole.judged:
             return []
         total = whole.total
-        shares = (f"{whole.counts[each] / total:.1%} {each.name.lower()}" for each in reversed(Verdict))
+        shares = (f"{count / total:.1%} {name}" for name, count in whole.by_verdict)
         rows = [("Verdicts", f"{total} observations, by the fix: {', '.join(shares)}")]
+        if faults := self.verdicts.faults():
+            rows.append(("Faulty signals", "\n".join(faults)))
         if not (stretch := self.verdicts.worst_stretch()):
             return rows
         sizes = f"{whole.wrong}, median {metres(whole.median_m)} off, at most {metres(whole.largest_m)}"

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from cmts_ros.gnss.arrays import Floats, Ints
-from cmts_ros.gnss.signals import satellite_ids, satellite_name
+from cmts_ros.gnss.signals import satellite_ids, satellite_name, signal_name
 from cmts_ros.positioning.solution import Solution
 from cmts_ros.positioning.verdicts import Verdict, Verdicts
 
@@ -17,12 +17,17 @@ COMPASS = ("north", "north-east", "east", "south-east", "south", "south-west", "
 _STRETCH_S = 10.0
 # Epochs are counted in batches, which spares each of them a dozen NumPy calls.
 _BATCH_EPOCHS = 256
+_MOST_FAULTS_NAMED = 5
 
 
 @dataclass
 class Tally:
     """Some observations' verdicts. A *wrong* one is multipath or reflected; a *judged* one is not unknown."""
 
+    wrong_verdicts: tuple[Verdict, ...] = (
+        Verdict.MULTIPATH,
+        Verdict.REFLECTED,
+    )  # a tally of faults has its own
     counts: Ints = field(default_factory=lambda: np.zeros(len(Verdict), dtype=np.int64))
     wrong_and_used: int = 0
     largest_m: float = 0.0
@@ -31,15 +36,21 @@ class Tally:
 
     @property
     def wrong(self) -> int:
-        return int(self.counts[Verdict.MULTIPATH] + self.counts[Verdict.REFLECTED])
+        return int(self.counts[list(self.wrong_verdicts)].sum())
 
     @property
     def judged(self) -> int:
-        return self.wrong + int(self.counts[Verdict.DIRECT])
+        return self.total - int(self.counts[Verdict.UNKNOWN])
 
     @property
     def total(self) -> int:
         return int(self.counts.sum())
+
+    @property
+    def by_verdict(self) -> list[tuple[str, int]]:
+        """The counts by name, the worst first. Faults are rare, and listed only if there are any."""
+        shown = (each for each in reversed(Verdict) if self.counts[each] or each != Verdict.FAULT)
+        return [(each.name.lower(), int(self.counts[each])) for each in shown]
 
     @property
     def wrong_share(self) -> float:
@@ -65,7 +76,7 @@ class Tally:
     def add(self, rows: Floats) -> None:
         """Each row is a verdict, an error in metres, whether used, and azimuth and elevation in degrees."""
         self.counts += np.bincount(rows[:, 0].astype(np.int64), minlength=len(Verdict))
-        _, error_m, used, azimuth_deg, elevation_deg = rows[rows[:, 0] >= Verdict.MULTIPATH].T
+        _, error_m, used, azimuth_deg, elevation_deg = rows[np.isin(rows[:, 0], self.wrong_verdicts)].T
         size_m = np.abs(error_m[np.isfinite(error_m)])
         self.wrong_and_used += int(used.sum())
         self.largest_m = float(size_m.max(initial=self.largest_m))
@@ -99,6 +110,7 @@ class VerdictTally:
         self._all = Tally()
         self._satellites: defaultdict[str, Tally] = defaultdict(Tally)
         self._sectors: defaultdict[str, Tally] = defaultdict(Tally)
+        self._faults: defaultdict[int, Tally] = defaultdict(lambda: Tally((Verdict.FAULT,)))  # by channel
         self._batch: list[Verdicts] = []
         self._stretch: Stretch | None = None
         self._worst_stretch: Stretch | None = None
@@ -138,6 +150,16 @@ class VerdictTally:
         self._count_batch()
         return sorted(self._sectors.items(), key=lambda entry: (-entry[1].wrong, entry[0]))
 
+    def faults(self) -> list[str]:
+        """In words, the signals that were most often at fault themselves. No wall is to blame for those."""
+        self._count_batch()
+        worst = sorted(self._faults.items(), key=lambda entry: (-entry[1].wrong, entry[0]))
+        return [
+            f"{satellite_name(channel)} {signal_name(channel)}: {tally.wrong} observations, "
+            f"median {metres(tally.median_m)} off"
+            for channel, tally in worst[:_MOST_FAULTS_NAMED]
+        ]
+
     def worst_stretch(self) -> Stretch | None:
         stretches = [each for each in (self._worst_stretch, self._stretch) if each and each.wrong]
         return max(stretches, key=lambda stretch: stretch.severity, default=None)
@@ -154,6 +176,9 @@ class VerdictTally:
         self._all.add(rows)
         for each, first in zip(*np.unique(satellite, return_index=True), strict=True):
             self._satellites[satellite_name(int(channel[first]))].add(rows[satellite == each])
+        is_fault = rows[:, 0] == Verdict.FAULT
+        for each in np.unique(channel[is_fault]).tolist():
+            self._faults[each].add(rows[is_fault & (channel == each)])
         placed = rows[np.isfinite(rows[:, 3])]
         sector = np.round(placed[:, 3] * len(COMPASS) / 360).astype(np.int64) % len(COMPASS)
         for each in np.unique(sector):

@@ -45,12 +45,20 @@ def page_of(results, *arguments):
     return report.html()
 
 
+def with_faults(solution):
+    """Every wrong signal is at fault itself."""
+    verdict = solution.verdicts.verdict
+    faulty = replace(solution.verdicts, verdict=np.where(verdict > Verdict.DIRECT, Verdict.FAULT, verdict))
+    return replace(solution, verdicts=faulty)
+
+
 @pytest.fixture(scope="module")
 def pages(run):
     other = Positioner(PositioningSettings(mode="robust"))
     return {
         "solve": page_of(run, truth(SCENE)),
         "smooth": page_of(((*result, other.update(*result[:3])) for result in run), truth(SCENE)),
+        "faulty": page_of((*result[:3], with_faults(result[3])) for result in run),
         "detect": page_of((epoch, Navigation(), flags) for epoch, _, flags, _ in run),
     }
 
@@ -100,6 +108,15 @@ def test_a_run_with_fixes_leads_with_its_verdicts_and_charts_each_one(run, pages
             assert values == pytest.approx(wanted, abs=0.051)
             assert azimuth_deg == pytest.approx(v.azimuth_deg[row], abs=0.6)
     assert not charted
+
+
+def test_faults_are_shown_apart_and_blame_no_side_of_the_sky(pages):
+    lead = pages["faulty"].partition("</header>")[2].partition("<section>")[0]
+    assert "had a fault of their own" in lead and "had the most wrong signals" not in lead
+    assert "had the most wrong signals" in pages["solve"] and "fault of their own" not in pages["solve"]
+    counts = [satellite["verdicts"] for satellite in data_in(pages["faulty"])["satellites"]]
+    assert any(any(each["fault"]) for each in counts)
+    assert not any(any(each["multipath"] + each["reflected"]) for each in counts)
 
 
 def test_a_run_with_no_fix_leads_with_its_flags(run, pages):
@@ -161,7 +178,7 @@ def test_the_time_axis_keeps_holes_and_closes_jumps():
     assert history.holes_closed == 2
 
 
-@pytest.mark.parametrize(("command", "charts"), [("smooth", 7), ("detect", 3)])
+@pytest.mark.parametrize(("command", "charts"), [("smooth", 7), ("faulty", 6), ("detect", 3)])
 def test_a_browser_draws_the_charts_with_a_silent_console(tmp_path, pages, command, charts):
     """The page's security policy refuses every request, and each refusal would show on the console."""
     browser = shutil.which("chromium") or shutil.which("google-chrome")
@@ -178,4 +195,4 @@ def test_a_browser_draws_the_charts_with_a_silent_console(tmp_path, pages, comma
     assert [line for line in shown.stderr.splitlines() if ":CONSOLE" in line] == []
     assert "default-src 'none'" in shown.stdout
     assert shown.stdout.count('class="js-plotly-plot"') == charts
-    assert ('From which direction<span id="sky-time">, at 59.0 s' in shown.stdout) == (command == "smooth")
+    assert ('From which direction<span id="sky-time">, at 59.0 s' in shown.stdout) == (command != "detect")

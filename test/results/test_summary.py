@@ -8,7 +8,7 @@ from cmts_ros import Status, Verdict
 from cmts_ros.results import Summary, aligned
 from cmts_ros.results.verdict_tally import percent
 
-UNKNOWN, DIRECT, MULTIPATH, REFLECTED = Verdict
+UNKNOWN, DIRECT, MULTIPATH, REFLECTED, FAULT = Verdict
 
 
 def summary_of(solutions):
@@ -43,6 +43,27 @@ def test_it_leads_with_which_satellites_were_wrong_by_how_much_in_what_direction
         "                  R11: 2% wrong, median 70 m, at azimuth 225 and elevation 35 deg",
         f"Worst stretch     50% wrong from 450 to 459 s, at {there.lat_deg:.5f}, {there.lon_deg:.5f}",
     ]
+
+
+def test_a_signals_own_fault_is_named_apart_and_is_in_no_direction():
+    def solution(time_s):
+        verdicts = verdicts_at(
+            time_s,
+            verdict=[DIRECT, FAULT, REFLECTED if time_s < 5 else DIRECT, DIRECT],
+            error_m=[0.0, 16_000.0, 20.0, 0.0],
+            azimuth_deg=[90.0, 270.0, 0.0, 90.0],
+        )
+        return solution_at(time_s, verdicts=verdicts)
+
+    rows = dict(summary_of(map(solution, range(20))).rows())
+    faulty = verdicts_at(0)
+    assert "25.0% fault, 6.2% reflected, 0.0% multipath" in rows["Verdicts"]
+    assert (
+        rows["Faulty signals"]
+        == f"{faulty.satellite[1]} {faulty.signal[1]}: 20 observations, median 16000 m off"
+    )
+    assert rows["Wrong signals"].startswith("5, median 20 m off, at most 20 m")
+    assert rows["Their directions"] == "north 100%"
 
 
 def test_the_median_is_right_to_two_digits_at_any_size():

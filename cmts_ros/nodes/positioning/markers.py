@@ -17,12 +17,13 @@ from cmts_ros.positioning import Solution, Verdict, Verdicts
 
 # Okabe and Ito's, which colour-blind readers can tell apart.
 _BLUE, _VERMILION, _GREY, _YELLOW = (0.34, 0.71, 0.91), (0.84, 0.37, 0.0), (0.6, 0.6, 0.6), (0.94, 0.89, 0.26)
-_WHITE = (1.0, 1.0, 1.0)
+_WHITE, _PURPLE = (1.0, 1.0, 1.0), (0.8, 0.47, 0.65)
 _VERDICT_COLOURS = {
     Verdict.UNKNOWN: _GREY,
     Verdict.DIRECT: _BLUE,
     Verdict.MULTIPATH: _YELLOW,
     Verdict.REFLECTED: _VERMILION,
+    Verdict.FAULT: _PURPLE,
 }
 _TRACK_COLOURS = [ColorRGBA(r=r, g=g, b=b, a=1.0) for r, g, b in np.linspace(_WHITE, _VERMILION, 11).tolist()]
 

@@ -20,14 +20,16 @@ const joinsNext = data.time.map((time, index) => data.time[index + 1] - time <= 
 const ends = data.time.map((time, index) => (joinsNext[index] ? data.time[index + 1] : time + step));
 const columnAt = (time) => Math.max(0, data.time.findLastIndex((start) => start <= time));
 
-const VERDICTS = ["unknown", "direct", "multipath", "reflected"];
+const VERDICTS = ["unknown", "direct", "multipath", "reflected", "fault"];
+// A fault ranks below what is wrong, so that it hides no reflection.
+const RANKS = { unknown: 0, direct: 1, fault: 2, multipath: 3, reflected: 3 };
 const isWrong = (verdict) => verdict === "multipath" || verdict === "reflected";
 // The track and the sky show the fix's verdicts, or for want of them the detector's flags.
 const BAD = data.withVerdicts ? "wrong" : "flagged";
 
 // By column, the verdict, error and use of the satellite's worst signal.
 function worstSignals({ signals }) {
-  const rank = ({ verdict }) => Math.min(VERDICTS.indexOf(verdict), VERDICTS.indexOf("multipath"));
+  const rank = ({ verdict }) => RANKS[verdict];
   const worst = new Map();
   for (const { error } of signals) {
     error?.column.forEach((column, at) => {

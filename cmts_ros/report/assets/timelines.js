@@ -52,7 +52,7 @@ function drawVerdicts() {
     grounds: ["unknown", "direct"],
     isKnown: (cell) => cell.judged >= cell.verdicts.unknown,
     inWords: (cell) => `${verdictInWords(cell)}<br>${cell.bad} of ${cell.total} observations wrong`,
-    markOf: ({ verdict, error }) => isWrong(verdict) && { kind: verdict, height: Math.abs(error) / FULL_MARK_M },
+    markOf: ({ verdict, error }) => (isWrong(verdict) || verdict === "fault") && { kind: verdict, height: Math.abs(error) / FULL_MARK_M },
   });
 }
 
