@@ -30,7 +30,7 @@ class DriverSettings(Settings):
     date: str = setting("", "the day, as YYYY-MM-DD, of an RTCM stream or recording that has no ephemeris")
     stamp: str = setting(
         "ros",
-        "`ros` stamps an epoch with its arrival, `gnss` with its own time in UTC",
+        "`ros` stamps an epoch with the time at which it was due to arrive, `gnss` with its own time in UTC",
         choices=("ros", "gnss"),
     )
     frame_id: str = setting("gnss", "the antenna's frame")

@@ -60,8 +60,12 @@ def test_two_receivers_run_side_by_side(ros, tmp_path):
     for seed, side in enumerate(("left", "right")):
         source = write_log(tmp_path / f"{side}.ubx", 40.0 + 10 * seed, seed=seed)
         fixes[side] = ros.listen(f"{side}/solution")
-        for name in NAMES:
-            ros.spawn(name, f"{ros.namespace}/{side}", source=source, speed=0, pairing_timeout_s=60)
+        namespace = f"{ros.namespace}/{side}"
+        for name in NAMES[1:]:
+            ros.spawn(name, namespace, pairing_timeout_s=60)
+        # The replay waits only for the nodes, and could be over before this test has matched.
+        ros.until(lambda at=namespace: ros.health("positioning", at).get("subscribers") == "1")
+        ros.spawn("driver", namespace, source=source, speed=0)
     ros.until(lambda: ros.health("positioning", f"{ros.namespace}/left").get("epochs") == "40")
     ros.until(lambda: ros.health("positioning", f"{ros.namespace}/right").get("epochs") == "50")
     ros.until(

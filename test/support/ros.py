@@ -26,7 +26,7 @@ except ImportError:
 from diagnostic_msgs.msg import DiagnosticArray
 from geometry_msgs.msg import TwistWithCovarianceStamped
 from nav_msgs.msg import Odometry
-from rclpy.executors import SingleThreadedExecutor
+from rclpy.executors import SingleThreadedExecutor, TimeoutException
 from rclpy.qos import QoSProfile
 from rclpy.signals import SignalHandlerOptions
 from sensor_msgs.msg import Imu, NavSatFix
@@ -158,6 +158,14 @@ class Graph:
         while not condition():
             assert time.monotonic() < deadline_s, "timed out\n" + "\n".join(p.log() for p in self._processes)
             self._executor.spin_once(timeout_sec=0.02)
+
+    def settle(self):
+        """Spin until nothing is left to do. Within one process, DDS delivers a message as it is published."""
+        while True:
+            try:
+                self._executor.wait_for_ready_callbacks(timeout_sec=0)[0]()
+            except TimeoutException:
+                return
 
     def close(self):
         stop_nodes(self._processes)

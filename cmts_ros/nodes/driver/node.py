@@ -10,7 +10,8 @@ from cmts_ros import msg
 from cmts_ros.gnss import Epoch, GpsTime, InputError, Navigation
 from cmts_ros.gnss.records import ReceiverFix, Record
 from cmts_ros.gnss.time import MAX_CLOCK_OFFSET_S
-from cmts_ros.nodes.base import ChainNode, Health
+from cmts_ros.nodes.arrivals import TOLERANCE_S, Arrivals
+from cmts_ros.nodes.base import ChainNode, Health, Level
 from cmts_ros.nodes.discovery import wait_for_recorder
 from cmts_ros.nodes.driver.flow_control import FlowControl
 from cmts_ros.nodes.driver.live import Live
@@ -40,6 +41,7 @@ class DriverNode(ChainNode):
         self._tracker = NavigationTracker()
         self._stamped: tuple[GpsTime, Any] | None = None
         self._leap_s: int | None = None
+        self._arrivals, self._lateness = Arrivals(self), ""
         self._epoch: Epoch | None = None
         self._fix: ReceiverFix | None = None
         self._stop = threading.Event()
@@ -79,6 +81,8 @@ class DriverNode(ChainNode):
             values |= {"signals": len(epoch), "simulated": epoch.simulated}
         if self._fix is not None:
             values["rtk"] = self._fix.rtk.name.lower()
+        if lateness := self._lateness:
+            return Health(max(health.level, Level.WARN), f"{health.message}; {lateness}", values)
         return health
 
     def _read(self) -> None:
@@ -108,6 +112,8 @@ class DriverNode(ChainNode):
         started_s, sequence = time.perf_counter(), self.meter.count + 1
         navigation = self._tracker.at(epoch.time)
         self._leap_s = navigation.leap_s
+        if isinstance(self._source, Live):
+            self._see_live(epoch.time)
         header = self._shared_header(epoch.time)
         self._navigation.offer(header, navigation, epoch.time)
         if epoch.corrections is not None:  # first, so that a subscriber has them when the epoch comes
@@ -116,21 +122,29 @@ class DriverNode(ChainNode):
         self.count_epoch(header, started_s)
         if self._epoch is None and epoch.simulated:
             self.get_logger().info("these observations are SIMULATED")
-        if isinstance(self._source, Live) and sequence % 1000 == 0:
-            self._tracker.store.forget_before(epoch.time)
         self._epoch = epoch
 
-    def _header(self, instant: GpsTime) -> Any:
-        is_gnss = self._settings.stamp == "gnss"
-        stamp_ns = instant.unix_ns(self._leap_s) if is_gnss else self.get_clock().now().nanoseconds
-        return ENCODER.header(stamp_ns, self._settings.frame_id)
+    def _see_live(self, instant: GpsTime) -> None:
+        self._arrivals.see(instant.seconds)
+        delay_s, self._lateness = self._arrivals.delay_s(instant.seconds), ""
+        if delay_s > TOLERANCE_S:
+            self._lateness = f"epochs come {delay_s:.0f} s late: the receiver's link stalled, or is too slow"
+            self.warn("late", self._lateness)
+        if self.meter.count % 1000 == 999:
+            self._tracker.store.forget_before(instant)
+
+    def _header(self, instant: GpsTime, delay_s: float = 0.0) -> Any:
+        if self._settings.stamp == "gnss":
+            return ENCODER.header(instant.unix_ns(self._leap_s), self._settings.frame_id)
+        due_ns = self.get_clock().now().nanoseconds - round(delay_s * 1e9)
+        return ENCODER.header(max(due_ns, 0), self._settings.frame_id)
 
     def _shared_header(self, instant: GpsTime) -> Any:
         """An epoch and the receiver's fix for it get the same stamp, whichever of them comes first."""
         last, self._stamped = self._stamped, None
         if last and abs(instant - last[0]) < MAX_CLOCK_OFFSET_S and self._settings.stamp == "ros":
             return last[1]
-        self._stamped = instant, self._header(instant)
+        self._stamped = instant, self._header(instant, self._arrivals.delay_s(instant.seconds))
         return self._stamped[1]
 
 

@@ -42,13 +42,8 @@ class Replay:
         flow: FlowControl,
         header_at: Callable[[GpsTime], Any],
     ) -> None:
-        self._settings, self._corrections, self._flow, self._header_at = (
-            settings,
-            corrections,
-            flow,
-            header_at,
-        )
-        self._log = node.get_logger()
+        self._settings, self._corrections, self._log = settings, corrections, node.get_logger()
+        self._flow, self._header_at = flow, header_at
         if corrections.is_live:
             self._log.warning("corrections are not fetched for a recording; give its base as base")
         self._time: GpsTime | None = None  # how far the replay has come
@@ -69,12 +64,7 @@ class Replay:
                 self._send_wheels(record.time, stop)
                 self._wait_for(record.time, stop)
                 self._flow.admit(record.time)
-            # The times of a receiver without a fix are anything.
-            elif (
-                isinstance(record, ReceiverFix)
-                and self._time
-                and 0 < record.time - self._time < _LONGEST_PAUSE_S
-            ):
+            elif isinstance(record, ReceiverFix) and self._is_next(record.time):
                 self._wait_for(record.time, stop)
             if stop.is_set():
                 return
@@ -89,6 +79,10 @@ class Replay:
         if epoch is None:
             return Health(Level.WARN, "waiting for subscribers", values)
         return Health(Level.OK, "replaying" + " a SIMULATED recording" * epoch.simulated, values)
+
+    def _is_next(self, instant: GpsTime) -> bool:
+        """The times of a receiver without a fix are anything."""
+        return self._time is not None and 0 < instant - self._time < _LONGEST_PAUSE_S
 
     def _wait_for(self, instant: GpsTime, stop: Event) -> None:
         step_s = min(max(instant - self._time, 0.0), _LONGEST_PAUSE_S) if self._time else 0.0
@@ -119,10 +113,8 @@ def _records(settings: DriverSettings, corrections: CorrectionSettings) -> Itera
         if corrections.base:
             raise InputError("base is for a recording, and not for a simulated scene; leave it out")
         return simulation.records(scene)
-    files, base = (
-        split_files(settings.source),
-        split_files(corrections.base, "base") if corrections.base else [],
-    )
+    files = split_files(settings.source)
+    base = split_files(corrections.base, "base") if corrections.base else []
     return read_records(files, date=settings.day(), base=base, base_position=corrections.base_position)
 
 

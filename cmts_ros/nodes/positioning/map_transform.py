@@ -48,9 +48,9 @@ class MapTransform:
         self.trouble = "no transform yet: drive a few metres, to find the heading" * self._lacks_yaw
         if self._poses and at_ns < self._poses[-1][0] - _REACH_NS:
             self._poses.clear()  # a bag has looped
-            self._turn = None
+            self._turn, self._sent_ns = None, 0
         self._poses.append((at_ns, message))
-        if self._turn is not None and not 0 <= at_ns - self._sent_ns < _PERIOD_NS:
+        if self._turn is not None and at_ns - self._sent_ns >= _PERIOD_NS:
             self._sent_ns, half = at_ns, cmath.sqrt(self._turn)
             stamped = TransformStamped(header=ENCODER.header(at_ns + _AHEAD_NS, self._frame_id))
             stamped.child_frame_id, move = child, stamped.transform

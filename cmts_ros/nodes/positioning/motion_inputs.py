@@ -6,8 +6,10 @@ from typing import Any
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 
 from cmts_ros.gnss.odometry import SAME_INSTANT_S
-from cmts_ros.messages.motion import IMU, TWISTS, Inbox, StampedOdometry
+from cmts_ros.messages.motion import IMU, TWISTS, Inbox, StampedOdometry, stamp_ns
+from cmts_ros.nodes.arrivals import Arrivals
 from cmts_ros.nodes.base import ChainNode
+from cmts_ros.nodes.positioning.sensor_stamps import SensorStamps
 from cmts_ros.nodes.settings import WiringSettings
 from cmts_ros.nodes.topics import QUEUE_SAMPLES, full_topic_name, message_type
 
@@ -24,7 +26,8 @@ class _Topic:
     def __init__(self, node: ChainNode, name: str, kinds: tuple[str, ...], callback: _Callback) -> None:
         self.name, self.is_found = name, False
         self.wrong_type = ""
-        self._node, self._kinds, self._callback = node, kinds, callback
+        self.stamps = SensorStamps(node, name, callback)
+        self._node, self._kinds = node, kinds
         self._subscriptions: dict[tuple[str, ReliabilityPolicy], Any] = {}
         self._wanted: tuple[str, ReliabilityPolicy] | None = None
         self._heard: set[tuple[str, ReliabilityPolicy]] = set()
@@ -51,9 +54,7 @@ class _Topic:
 
         def take(message: Any) -> None:
             self._heard.add(key)
-            if not (message.header.stamp.sec or message.header.stamp.nanosec):
-                message.header.stamp = self._node.get_clock().now().to_msg()
-            self._callback(message)
+            self.stamps.add(message)
 
         for other in [other for other in self._subscriptions if other[0] != kind]:  # DDS allows one type
             self._node.destroy_subscription(self._subscriptions.pop(other))
@@ -72,17 +73,26 @@ class MotionInputs:
         imu = wiring.imu_topic and full_topic_name(node, "imu_topic", wiring.imu_topic, "/imu")
         self._wheels = _Topic(node, wheels, TWISTS, self._take_twist)
         self._imu = _Topic(node, imu, (IMU,), self._take_imu)
+        self._epoch_arrivals = Arrivals(node)
         self._awaited: set[Inbox] = set()
         self._timeout_s, self._waited_s = min(wiring.pairing_timeout_s / 2, _LONGEST_WAIT_S), 0.0
 
     @property
-    def trouble(self) -> str:
+    def troubles(self) -> list[str]:
         wheels = self._wheels
-        if not wheels.name or self.odometry.wheels.newest_ns is not None:
-            return ""
-        if wheels.wrong_type:
-            return f"{wheels.name} is a {wheels.wrong_type}; give nav_msgs/Odometry or a stamped twist"
-        return f"no odometry on {wheels.name}"
+        troubles = [topic.stamps.trouble for topic in (wheels, self._imu) if topic.stamps.trouble]
+        if not wheels.name or wheels.stamps.newest_ns is not None:
+            return troubles
+        wrong_type = f"{wheels.name} is a {wheels.wrong_type}; give nav_msgs/Odometry or a stamped twist"
+        return [wrong_type if wheels.wrong_type else f"no odometry on {wheels.name}", *troubles]
+
+    def see_epoch(self, epoch_ns: int) -> None:
+        """Call this as the epoch arrives."""
+        is_on_host = not self._epoch_arrivals.clock_error_ns(epoch_ns)
+        for topic, inbox in (self._wheels, self.odometry.wheels), (self._imu, self.odometry.gyro):
+            topic.stamps.see_epoch(epoch_ns, is_on_host)
+            if topic.stamps.is_left_out:
+                inbox.waiting.clear()
 
     def tick(self, seconds: float, is_waiting: bool) -> None:
         self._waited_s = self._waited_s + seconds if is_waiting else 0.0
@@ -92,9 +102,9 @@ class MotionInputs:
         if self._wheels.is_found and not was_found:
             self._awaited.add(self.odometry.wheels)
 
-    def have_reached(self, stamp_ns: int) -> bool:
+    def have_reached(self, epoch_ns: int) -> bool:
         """Whether the epoch with this stamp may be solved. A topic that has stopped delays only one."""
-        cut_ns = stamp_ns - self.odometry.clock.delay_ns + round(SAME_INSTANT_S * 1e9)
+        cut_ns = epoch_ns - self.odometry.clock.delay_ns + round(SAME_INSTANT_S * 1e9)
         there = {inbox for inbox in (self.odometry.wheels, self.odometry.gyro) if inbox.reaches(cut_ns)}
         if self._awaited - there and self._waited_s <= self._timeout_s:
             return False
@@ -103,7 +113,8 @@ class MotionInputs:
 
     def _take_twist(self, message: Any) -> None:
         self.odometry.add_twist(message, 0)
-        self._on_twist(message)
+        if self.odometry.wheels.newest_ns == stamp_ns(message.header):  # not a stamp that is in doubt
+            self._on_twist(message)
 
     def _take_imu(self, message: Any) -> None:
         is_first = self.odometry.gyro.newest_ns is None

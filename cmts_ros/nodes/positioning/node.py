@@ -1,6 +1,7 @@
 """The positioning node: `observations`, `multipath` and `navigation` in; fix, velocity and solution out."""
 
 import math
+import re
 import time
 from collections import deque
 from typing import Any
@@ -10,7 +11,9 @@ from std_msgs.msg import Header
 from visualization_msgs.msg import MarkerArray
 
 from cmts_ros import msg
-from cmts_ros.gnss import Epoch, Odometry
+from cmts_ros.detection import Flags
+from cmts_ros.gnss import Epoch, GpsTime, Navigation, Odometry
+from cmts_ros.gnss.time import MAX_CLOCK_OFFSET_S
 from cmts_ros.messages import corrections_from, navigation_from, time_from
 from cmts_ros.messages.motion import stamp_ns
 from cmts_ros.nodes.base import TICK_S, EpochConsumer, Health, Level
@@ -30,6 +33,9 @@ from cmts_ros.nodes.topics import (
 from cmts_ros.positioning import Note, Positioner, PositioningSettings, Solution
 from cmts_ros.positioning.settings import TUNABLE
 
+# Dead reckoning starts afresh from each epoch of a backlog, so it waits this long for the next.
+_BACKLOG_S = 1.0
+
 
 class PositioningNode(EpochConsumer):
     def __init__(self) -> None:
@@ -42,6 +48,8 @@ class PositioningNode(EpochConsumer):
         self._track = Track()
         self._fault = ""  # of the odometry, since the last report
         self._last: tuple[Any, Solution] | None = None  # with its header
+        self._solved = GpsTime(0, 0.0)  # the last epoch's time
+        self._backlog_s = 0.0  # how much longer to wait
         self._without_flags = 0
         self._flags_stopped = self._had_fix = False
 
@@ -59,9 +67,11 @@ class PositioningNode(EpochConsumer):
 
     def on_epoch(self, message: Any, epoch: Epoch) -> None:
         self._pairing.add_epoch(message.header, epoch, message.navigation_revision)
+        self._motion.see_epoch(stamp_ns(message.header))
         self._solve_what_is_ready()
 
     def tick(self) -> None:
+        self._backlog_s -= TICK_S
         self._pairing.pass_time(TICK_S)
         self._motion.tick(TICK_S, bool(self._awaiting_odometry))
         self._solve_what_is_ready()
@@ -133,7 +143,7 @@ class PositioningNode(EpochConsumer):
     def _follow_odometry(self) -> None:
         if self._awaiting_odometry:
             self._solve_what_is_ready()
-        elif not self._pairing.waiting:
+        elif not self._pairing.waiting and self._backlog_s <= 0:
             for sample in self._motion.odometry.overdue():
                 self._take(sample)
 
@@ -144,43 +154,68 @@ class PositioningNode(EpochConsumer):
     def _solve_what_is_ready(self) -> None:
         waiting = self._awaiting_odometry
         waiting.extend(self._pairing.ready())
-        while waiting and (
-            self._motion.have_reached(stamp_ns(waiting[0].header)) or len(waiting) > QUEUE_EPOCHS
-        ):
-            (header, epoch, navigation, flags), started_s = waiting.popleft(), time.perf_counter()
-            for sample in self._motion.odometry.up_to_epoch(epoch.time, stamp_ns(header)):
-                self._take(sample)
-            self._publish_reckoned(self._positioner.dead_reckon(epoch.time))
-            self._publish(header, self._positioner.update(epoch, navigation, flags))
-            self.count_epoch(header, started_s)
-            if self._wiring.use_flags:
-                self._tell_of_flags(flags is not None)
+        have_reached = self._motion.have_reached
+        while waiting and (have_reached(stamp_ns(waiting[0].header)) or len(waiting) > QUEUE_EPOCHS):
+            self._solve(*waiting.popleft())
+
+    def _solve(self, header: Any, epoch: Epoch, navigation: Navigation, flags: Flags | None) -> None:
+        started_s = time.perf_counter()
+        if epoch.time < self._solved:  # a bag has looped, or a replay has begun again
+            self._last = None
+        self._solved = epoch.time
+        for sample in self._motion.odometry.up_to_epoch(epoch.time, stamp_ns(header)):
+            self._take(sample)
+        self._publish_reckoned(self._positioner.dead_reckon(epoch.time))
+        solution = self._positioner.update(epoch, navigation, flags)
+        self._backlog_s = 0.0
+        if self._is_new(solution):
+            self._publish_pose(header, solution)
+        elif self._last and self._last[1].time > epoch.time:
+            self._backlog_s, late_s = _BACKLOG_S, self._last[1].time - epoch.time
+            self.warn("late", f"epochs come {late_s:.1f} s late, after dead reckoning has given their fixes")
+        self._publish_solution(header, solution)
+        self.count_epoch(header, started_s)
+        if self._wiring.use_flags:
+            self._tell_of_flags(flags is not None)
+
+    def _is_new(self, solution: Solution) -> bool:
+        """Whether its instant is later than all that have been published. A receiver's clock may step."""
+        if self._last is None:
+            return True
+        last = self._last[1]
+        return solution.time - last.time > (0.0 if len(last.signals) else MAX_CLOCK_OFFSET_S)
 
     def _publish_reckoned(self, solutions: list[Solution]) -> None:
         """Each is stamped as its epoch would have been."""
         clock = self._motion.odometry.clock
         for solution in solutions:
-            assert self._last
-            at_ns = clock.instant_ns(solution.time) + clock.delay_ns
-            self._publish(ENCODER.header(at_ns, self._last[0].frame_id), solution)
+            if self._last and self._is_new(solution):
+                header = ENCODER.header(
+                    clock.instant_ns(solution.time) + clock.delay_ns, self._last[0].frame_id
+                )
+                self._publish_pose(header, solution)
+                self._publish_solution(header, solution)
 
-    def _publish(self, header: Any, solution: Solution) -> None:
+    def _publish_pose(self, header: Any, solution: Solution) -> None:
+        """What a robot steers by, which has each instant once and in order."""
         self._fix.publish(ENCODER.fix(header, solution))
         learnt = self._positioner.calibration
         lag_s, yaw_rate_radps = (learnt.lag_s, learnt.yaw_rate_radps) if learnt else (0.0, math.nan)
         wheels_ns = self._motion.odometry.clock.instant_ns(solution.time.plus(lag_s))
         self._pose.publish(header, solution, wheels_ns, yaw_rate_radps)
-        if self._verdicts.get_subscription_count():
-            self._verdicts.publish(ENCODER.verdicts(header, solution))
-        if self._solution.get_subscription_count():
-            self._solution.publish(ENCODER.solution(header, solution))
         self._track.add(solution)
         self._last = header, solution
         self._tell_changes(solution)
 
+    def _publish_solution(self, header: Any, solution: Solution) -> None:
+        if self._verdicts.get_subscription_count():
+            self._verdicts.publish(ENCODER.verdicts(header, solution))
+        if self._solution.get_subscription_count():
+            self._solution.publish(ENCODER.solution(header, solution))
+
     def _odometry_troubles(self) -> list[str]:
         """What is wrong with the robot's topics. The solution itself says what is wrong with their values."""
-        troubles = [self._motion.trouble] * bool(self._motion.trouble) + self._pose.troubles
+        troubles = self._motion.troubles + self._pose.troubles
         topic, has_gyro = self._wiring.imu_topic, self._motion.odometry.gyro.newest_ns is not None
         if topic and self._pose.lacks_attitude and not has_gyro:
             troubles.append(f"no orientation on {topic} near the epoch's stamp, and no gyro")
@@ -200,7 +235,7 @@ class PositioningNode(EpochConsumer):
             self._fault = solution.odometry_fault
             self.warn(f"odometry: {self._fault[:22]}", f"odometry is left out: {self._fault}")
         for trouble in self._odometry_troubles():
-            self.warn(trouble[:10], trouble)
+            self.warn(re.sub(r"-?\d+ ", "", trouble), trouble)  # one kind, whatever its figure
         if solution.is_good and not self._had_fix:
             self._had_fix = True
             place = f"{solution.lat_deg:.6f}, {solution.lon_deg:.6f}"
