@@ -12,7 +12,7 @@ from cmts_ros.formats.sbf import SbfDecoder
 from cmts_ros.formats.sbf.blocks import MEAS_EPOCH, SBF, block_number
 from cmts_ros.formats.ubx.decoder import RXM_RAW, RXM_RAWX, UbxDecoder
 from cmts_ros.formats.ubx.frames import UBX, Frame
-from cmts_ros.gnss.records import Record, Station
+from cmts_ros.gnss import Record, Station
 
 
 class StreamDecoder:

@@ -1,9 +1,12 @@
-"""The one exception that means "the input is at fault", and imports that explain themselves."""
+"""The one exception that means "the input is at fault", the log, and imports that explain themselves."""
 
+import logging
 import os
 import sys
 from importlib import import_module
 from typing import Any
+
+logger = logging.getLogger("cmts_ros")
 
 
 class InputError(ValueError):

@@ -17,7 +17,8 @@ from support.rinex_text import saved
 
 from cmts_ros import InputError
 from cmts_ros.cli import main
-from cmts_ros.formats.android.navigation import Messages
+from cmts_ros.formats.android.navigation import decode_nav
+from cmts_ros.formats.broadcast.decoders import Decoders
 from cmts_ros.formats.ubx import UbxDecoder
 from cmts_ros.formats.ubx.frames import Framer
 from cmts_ros.gnss.epoch import HALF_CYCLE_UNRESOLVED, SLIP
@@ -227,7 +228,7 @@ def as_nav_line(payload):
 
 
 def test_nav_lines_give_the_ephemerides_that_the_same_bits_give_in_ubx(data):
-    ubx, messages, theirs, ours = UbxDecoder(), Messages(), [], []
+    ubx, decoders, theirs, ours = UbxDecoder(), Decoders(), [], []
     frames = Framer().feed(next((data / "ubx/f9p-city-walk").glob("*.ubx")).read_bytes())
     channels = {
         frame.payload[1]: frame.payload[3] - 7
@@ -240,6 +241,6 @@ def test_nav_lines_give_the_ephemerides_that_the_same_bits_give_in_ubx(data):
             theirs.append(None)
         elif theirs and frame[:2] == (2, 0x13) and (line := as_nav_line(frame.payload)):
             theirs += ubx.decode(*frame)
-            ours += messages.decode(line.strip().split(","), now_s, channels)
+            ours += decode_nav(decoders, line.strip().split(","), now_s, channels)
     assert {satellite[0] for satellite, _, _ in ephemerides_in(ours)} >= set("GREC")
     assert repr(ephemerides_in(ours)) == repr(ephemerides_in(theirs))

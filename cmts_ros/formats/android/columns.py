@@ -66,8 +66,7 @@ class Columns:
         self._last_width = width
         if width != self._width and last_width not in (None, width):
             raise ValueError("cut, or joined to another")
-        picked: tuple[str, ...] = self._pick(cells + [""] * max(self._width + 1 - width, 1))
-        return picked
+        return self._pick(cells + [""] * max(self._width + 1 - width, 1))
 
 
 def number(cell: str, default: float = math.nan) -> float:

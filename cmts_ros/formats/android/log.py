@@ -1,17 +1,18 @@
 """A GnssLogger file, line by line, to records."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 
-from cmts_ros.formats.android import fix, measurements
+from cmts_ros.formats.android import columns, measurements
 from cmts_ros.formats.android.clock import ClockReading
-from cmts_ros.formats.android.columns import RAW_TITLES, Columns, DecimalCommaError, RoundedError, cells_of
-from cmts_ros.formats.android.navigation import Messages
+from cmts_ros.formats.android.columns import Columns, DecimalCommaError, RoundedError, cells_of
+from cmts_ros.formats.android.navigation import decode_nav
+from cmts_ros.formats.broadcast.decoders import Decoders
 from cmts_ros.formats.common.limits import MAX_SIGNALS_PER_EPOCH
 from cmts_ros.formats.common.skipped import Skipped
 from cmts_ros.formats.common.text import Lines
-from cmts_ros.gnss.errors import InputError
-from cmts_ros.gnss.records import Record
+from cmts_ros.formats.common.utc import gps_from_unix
+from cmts_ros.gnss import InputError, ReceiverFix, Record
 from cmts_ros.gnss.signals import glonass_channel
 
 _SIGNATURE = re.compile(
@@ -20,6 +21,11 @@ _SIGNATURE = re.compile(
 # Most lines of a log are other sensors'. Google's data sets put `MessageType` over the word `Raw`.
 _KIND = re.compile(rb"""(?i)(?:\xef\xbb\xbf)?[ "]*(\#?)[ "]*(Raw|Fix|Nav|MessageType)[ "]*[,;\t|]""")
 _OTHER_KIND = re.compile(rb"""(?:\xef\xbb\xbf)?[ "]*(?:\#|(?:[A-Za-z]\w*)?[ "]*(?:[,;\t|]|$))""")
+
+_FIX_TITLES = (
+    "Provider", "UnixTimeMillis", "MockLocation", "LatitudeDegrees", "LongitudeDegrees", "AltitudeMeters",
+    "AccuracyMeters", "VerticalAccuracyMeters",
+)  # fmt: skip
 
 
 def is_gnss_log(head: bytes) -> bool:
@@ -43,7 +49,7 @@ def read_gnss_log(lines: Lines, glonass_channels: Mapping[int, int], skipped: Sk
                 yield from reader.take_raw(cells, line_number)
             elif kind == b"nav":
                 yield from reader.take_message(cells)
-            elif reader.fix_columns and (own := fix.parse_fix(reader.fix_columns.pick(cells))):
+            elif reader.fix_columns and (own := _parse_fix(reader.fix_columns.pick(cells))):
                 yield own
         except InputError:
             raise
@@ -64,13 +70,13 @@ def read_gnss_log(lines: Lines, glonass_channels: Mapping[int, int], skipped: Sk
 
 class _Reader:
     def __init__(self, name: str, glonass_channels: Mapping[int, int], skipped: Skipped) -> None:
-        self.raw_columns = Columns(RAW_TITLES.split(","), measurements.TITLES)
+        self.raw_columns = Columns(columns.RAW_TITLES.split(","), measurements.TITLES)
         self.fix_columns: Columns | None = None
         self.has_raw = False
         self._name = name
         self._glonass_channels = dict(glonass_channels)
         self._epochs = measurements.Epochs(glonass_channels, skipped)
-        self._messages = Messages()
+        self._broadcast = Decoders()
         self._reading: ClockReading | None = None
         self._measured: list[measurements.Measurement] = []
         self._now_s: float | None = None
@@ -78,12 +84,12 @@ class _Reader:
     def take_header(self, kind: bytes, titles: list[str]) -> None:
         """Logs that were joined have a header each."""
         if kind == b"fix":
-            self.fix_columns = Columns(titles, fix.TITLES)
+            self.fix_columns = Columns(titles, _FIX_TITLES)
         elif kind != b"nav":
-            columns = Columns(titles, measurements.TITLES)
-            if "TimeNanos" in columns.missing and "Svid" in columns.missing:
+            found = Columns(titles, measurements.TITLES)
+            if "TimeNanos" in found.missing and "Svid" in found.missing:
                 raise ValueError("not a header")
-            self.raw_columns = columns
+            self.raw_columns = found
 
     def take_raw(self, cells: list[str], line_number: int) -> list[Record]:
         self.has_raw = True
@@ -102,7 +108,7 @@ class _Reader:
         """Messages have no time of their own, so those before the first epoch are of no use."""
         if self._now_s is None:
             return []
-        return [*self._messages.decode(cells, self._now_s, self._glonass_channels)]
+        return decode_nav(self._broadcast, cells, self._now_s, self._glonass_channels)
 
     def end_epoch(self) -> list[Record]:
         reading, measured, self._reading, self._measured = self._reading, self._measured, None, []
@@ -113,3 +119,15 @@ class _Reader:
             if (number := glonass_channel(channel, carrier_hz)) is not None:
                 self._glonass_channels[channel >> 16 & 0xFF] = number
         return [epoch]
+
+
+def _parse_fix(cells: Sequence[str]) -> ReceiverFix | None:
+    """The phone's own position. None for one from Wi-Fi, a fused one or a mock; ValueError for damage."""
+    provider, unix_ms, mock, *place = cells
+    if provider.lower() not in ("gps", "gnss") or mock.lower() in ("1", "true"):
+        return None
+    lat_deg, lon_deg, height_m, horizontal_m, vertical_m = map(columns.number, place)
+    time = gps_from_unix(*divmod(columns.whole(unix_ms) * 10**6, 10**9))
+    if not (0 < time.week < 2**13 and abs(lat_deg) <= 90 and abs(lon_deg) <= 180):
+        raise ValueError("no such time or place")
+    return ReceiverFix(time, True, lat_deg, lon_deg, height_m, horizontal_m, vertical_m)

@@ -12,10 +12,10 @@ from cmts_ros.formats.android.signals import channel_of, satellite_of
 from cmts_ros.formats.broadcast.glonass import MOSCOW_AHEAD_OF_UTC_S
 from cmts_ros.formats.common.skipped import Skipped
 from cmts_ros.formats.common.utc import believable_leap_s
-from cmts_ros.gnss.constants import SPEED_OF_LIGHT_MPS
-from cmts_ros.gnss.epoch import HALF_CYCLE_UNRESOLVED, SLIP, Epoch
+from cmts_ros.gnss import BEIDOU_LAG_S, DAY_S, SPEED_OF_LIGHT_MPS, WEEK_S, Epoch, GpsTime
+from cmts_ros.gnss.epoch import HALF_CYCLE_UNRESOLVED, SLIP
 from cmts_ros.gnss.signals import frequency_hz, signal_name
-from cmts_ros.gnss.time import BEIDOU_LAG_S, DAY_S, WEEK_S, GpsTime, leap_seconds
+from cmts_ros.gnss.time import leap_seconds
 
 NEEDED_TITLES = ("TimeNanos", "FullBiasNanos", "ConstellationType", "Svid", "State", "ReceivedSvTimeNanos")
 TITLES = (
@@ -83,16 +83,8 @@ def parse_raw(cells: Sequence[str]) -> tuple[ClockReading, Measurement]:
         raise ValueError("out of range")
     reading = ClockReading(whole(time), whole(full_bias), bias_ns, whole(count), whole(leap))
     satellite = satellite_of(whole(constellation), whole(svid))
-    return reading, Measurement(
-        satellite,
-        whole(state),
-        whole(sent),
-        given_hz,
-        code,
-        whole(carrier_state),
-        offset_ns,
-        *map(number, cells[13:]),
-    )
+    signal = satellite, whole(state), whole(sent), given_hz, code, whole(carrier_state)
+    return reading, Measurement(*signal, offset_ns, *map(number, cells[13:]))
 
 
 class Epochs:

@@ -6,7 +6,8 @@ from typing import Any
 
 from cmts_ros.formats.broadcast import common
 from cmts_ros.formats.broadcast.bits import Bits, signed, spare, unsigned
-from cmts_ros.gnss.ephemeris import Broadcast, KeplerEphemeris
+from cmts_ros.gnss import Broadcast
+from cmts_ros.gnss.ephemeris import KeplerEphemeris
 from cmts_ros.gnss.orbits import is_beidou_geostationary
 
 _PREAMBLE = 0b11100010010
@@ -16,11 +17,8 @@ _MAX_AGE_S = 60.0
 
 _CUC, _CUS, _CRC, _CRS, _CIC, _CIS = common.harmonics(18, -31, -6)
 _BIAS, _DRIFT = signed("clock_bias_s", 24, 2**-33), signed("clock_drift_sps", 22, 2**-50)
-_DRIFT_RATE, _AODE, _TOE = (
-    signed("clock_drift_rate_sps2", 11, 2**-66),
-    unsigned("iode", 5),
-    unsigned("toe", 17, 8),
-)
+_DRIFT_RATE = signed("clock_drift_rate_sps2", 11, 2**-66)
+_AODE, _TOE = unsigned("iode", 5), unsigned("toe", 17, 8)
 _START = (
     unsigned("health", 1), unsigned("iodc", 5), unsigned("ura", 4), unsigned("week", 13),
     unsigned("toc", 17, 8), signed("tgd1", 10, 1e-10), signed("tgd2", 10, 1e-10), *common.KLOBUCHAR,
@@ -64,19 +62,16 @@ class Beidou:
         sent_s = [part.number(18, 20) for part in parts]
         if any(later - earlier != step_s for earlier, later in pairwise(sent_s)):
             return []
-        values = Bits.join(part.cut(start, width) for part, width in zip(parts, widths, strict=True)).read(
-            fields
-        )
+        joined = Bits.join(part.cut(start, width) for part, width in zip(parts, widths, strict=True))
+        values = joined.read(fields)
         if values["toe"] != values["toc"]:
             return []
         return [*common.klobuchar("C", values), ephemeris(satellite, values | {"sent": sent_s[0]}, now_s)]
 
 
 def ephemeris(satellite: str, values: Mapping[str, Any], near_s: float) -> KeplerEphemeris:
-    derived = {
-        "accuracy_m": common.range_accuracy_m(values["ura"]),
-        "group_delays_s": (values["tgd1"], values["tgd2"]),
-    }
+    accuracy_m = common.range_accuracy_m(values["ura"])
+    derived = {"accuracy_m": accuracy_m, "group_delays_s": (values["tgd1"], values["tgd2"])}
     return common.kepler(satellite, _kind(satellite), {**values, **derived}, near_s)
 
 

@@ -18,8 +18,7 @@ class Field(NamedTuple):
     sign: str = ""
 
 
-def unsigned(name: str, width: int, scale: float | None = None) -> Field:
-    return Field(name, width, scale)
+unsigned = Field
 
 
 def signed(name: str, width: int, scale: float | None = None) -> Field:

@@ -6,8 +6,9 @@ from dataclasses import fields
 from typing import Any
 
 from cmts_ros.formats.broadcast.bits import Bits, Field, angle, signed, unsigned
-from cmts_ros.gnss.ephemeris import Broadcast, Ionosphere, KeplerEphemeris, LeapSeconds
-from cmts_ros.gnss.time import BEIDOU_FIRST_WEEK, BEIDOU_LAG_S, DAY_S, WEEK_S, nearest_congruent
+from cmts_ros.gnss import BEIDOU_LAG_S, DAY_S, WEEK_S, Broadcast, Ionosphere, LeapSeconds
+from cmts_ros.gnss.ephemeris import KeplerEphemeris
+from cmts_ros.gnss.time import BEIDOU_FIRST_WEEK, nearest_congruent
 
 MEAN_ANOMALY = angle("mean_anomaly_rad", 32, -31)
 NODE = angle("node_rad", 32, -31)

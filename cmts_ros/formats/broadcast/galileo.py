@@ -6,7 +6,8 @@ from typing import Any
 from cmts_ros.formats.broadcast import common
 from cmts_ros.formats.broadcast.bits import Bits, Field, signed, spare, unsigned
 from cmts_ros.formats.common.crc import crc24q
-from cmts_ros.gnss.ephemeris import Broadcast, Ionosphere, KeplerEphemeris
+from cmts_ros.gnss import Broadcast, Ionosphere
+from cmts_ros.gnss.ephemeris import KeplerEphemeris
 
 # RINEX's "data sources": the signal that carried the message, and the pair of bands that its clock is for.
 FROM_E1B, FROM_E5A, FROM_E5B = 1 | 1 << 9, 2 | 1 << 8, 4 | 1 << 9

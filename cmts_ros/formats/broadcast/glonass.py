@@ -6,8 +6,9 @@ from typing import Any
 from cmts_ros.formats.broadcast import common
 from cmts_ros.formats.broadcast.bits import Bits, Field, sign_and_magnitude, spare, unsigned
 from cmts_ros.formats.common.utc import gps_from_utc
-from cmts_ros.gnss.ephemeris import Broadcast, StateEphemeris
-from cmts_ros.gnss.time import DAY_S, GpsTime, nearest_congruent
+from cmts_ros.gnss import DAY_S, Broadcast, GpsTime
+from cmts_ros.gnss.ephemeris import StateEphemeris
+from cmts_ros.gnss.time import nearest_congruent
 
 MOSCOW_AHEAD_OF_UTC_S = 3 * 3600
 
@@ -28,17 +29,12 @@ def _axis(name: str) -> tuple[Field, ...]:
     )
 
 
+_TAU = sign_and_magnitude("tau_s", 22, 2**-30)
 _STRINGS = (
     (spare(4), unsigned("frame_time", 12), *_axis("x")),
     (unsigned("health", 1), spare(3), unsigned("tb", 7), spare(5), *_axis("y")),
     (spare(1), sign_and_magnitude("gamma", 11, 2**-40), spare(3), unsigned("ln", 1), *_axis("z")),
-    (
-        sign_and_magnitude("tau_s", 22, 2**-30),
-        spare(5),
-        unsigned("age_days", 5),
-        spare(33),
-        unsigned("slot", 5),
-    ),
+    (_TAU, spare(5), unsigned("age_days", 5), spare(33), unsigned("slot", 5)),
 )
 
 

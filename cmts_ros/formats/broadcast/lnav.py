@@ -2,7 +2,7 @@
 
 from cmts_ros.formats.broadcast import common
 from cmts_ros.formats.broadcast.bits import Bits, signed, spare, unsigned
-from cmts_ros.gnss.ephemeris import Broadcast
+from cmts_ros.gnss import Broadcast
 
 _PREAMBLE = 0x8B
 _DATA_START = 48

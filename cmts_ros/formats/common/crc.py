@@ -4,7 +4,7 @@ from functools import cache
 
 import numpy as np
 
-from cmts_ros.gnss.arrays import Ints
+from cmts_ros.gnss import Ints
 
 _POLYNOMIAL = 0x1864CFB
 _MAX_BYTES = 1029  # the longest RTCM frame

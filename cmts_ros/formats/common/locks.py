@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from cmts_ros.gnss.arrays import Bools, Floats, Ints
-from cmts_ros.gnss.time import GpsTime
+from cmts_ros.gnss import Bools, Floats, GpsTime, Ints
 
 # A u-blox stops counting at 64.5 s, so a longer lock says nothing about a longer absence.
 _LONGEST_COUNTED_S = 64.0

@@ -1,9 +1,8 @@
 """The tally of what a reader had to pass over, which becomes one warning per file."""
 
-import logging
 from collections import Counter
 
-_log = logging.getLogger("cmts_ros")
+from cmts_ros.gnss import logger
 
 
 class Skipped:
@@ -37,4 +36,4 @@ class Skipped:
 
     def warn(self, name: str) -> None:
         if text := str(self):
-            _log.warning("%s: %s", name, text)
+            logger.warning("%s: %s", name, text)

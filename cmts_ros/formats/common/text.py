@@ -7,7 +7,7 @@ from itertools import chain
 
 from cmts_ros.formats.common.limits import MAX_LINE_BYTES
 from cmts_ros.formats.common.unpack import peek
-from cmts_ros.gnss.errors import InputError
+from cmts_ros.gnss import InputError
 
 # A transfer in text mode can add a second CR.
 _LINE_END = re.compile(rb"\r{1,2}\n|\r")

@@ -13,7 +13,7 @@ from typing import IO, Any
 
 from cmts_ros.formats.common import limits
 from cmts_ros.formats.common.skipped import Skipped
-from cmts_ros.gnss.errors import InputError, require
+from cmts_ros.gnss import InputError, require
 
 # Small, so that a look at a file's first epoch reads little more, and a bomb is caught early.
 CHUNK_BYTES = 2**15

@@ -1,6 +1,7 @@
 """Times that a format gives in UTC, and leap seconds that a format claims."""
 
-from cmts_ros.gnss.time import BEIDOU_LAG_S, WEEK_S, GpsTime, leap_seconds
+from cmts_ros.gnss import BEIDOU_LAG_S, WEEK_S, GpsTime
+from cmts_ros.gnss.time import leap_seconds
 
 _GPS_ORIGIN_UNIX_S = GpsTime(0, 0.0).unix_ns() // 10**9
 _NEWEST_KNOWN_LEAP_S = leap_seconds(GpsTime(10_000, 0.0))

@@ -10,11 +10,9 @@ import numpy as np
 from cmts_ros.formats.common.limits import MAX_SIGNALS_PER_EPOCH
 from cmts_ros.formats.common.skipped import Skipped
 from cmts_ros.formats.rinex.observation_header import Layout, ObservationHeader
-from cmts_ros.gnss.arrays import Bools, Floats, Ints
-from cmts_ros.gnss.epoch import HALF_CYCLE_UNRESOLVED, MEASURED_COLUMNS, SLIP, Epoch, first_of_each
-from cmts_ros.gnss.errors import InputError
+from cmts_ros.gnss import Bools, Epoch, Floats, GpsTime, InputError, Ints
+from cmts_ros.gnss.epoch import HALF_CYCLE_UNRESOLVED, MEASURED_COLUMNS, SLIP, first_of_each
 from cmts_ros.gnss.signals import channel_id, frequency_hz
-from cmts_ros.gnss.time import GpsTime
 
 # A record is a satellite's name and then its fields: a number as F14.3, the loss-of-lock digit, and a
 # strength digit. That last one is not read: it is coarse, and some converters put other things there.
@@ -39,19 +37,15 @@ class RawEpoch:
 
 
 def parse_epochs(
-    name: str,
-    batch: Sequence[RawEpoch],
-    header: ObservationHeader,
-    glonass_channels: Mapping[int, int],
-    skipped: Skipped,
+    name: str, batch: Sequence[RawEpoch], header: ObservationHeader, skipped: Skipped
 ) -> Iterator[Epoch]:
     """The epochs of a batch that was written under one header."""
     records = [record for raw in batch for record in raw.records]
     epoch_of_record = np.repeat(np.arange(len(batch)), [len(raw.records) for raw in batch])
     text = _characters(records, header)
-    parts, damaged = _parse(text, header, glonass_channels)
+    parts, damaged = _parse(text, header)
     if (odd := damaged | _spills_over(text)).any() and (shifted := _shifted_back(records, odd)):
-        parts, damaged = _parse(_characters(shifted, header), header, glonass_channels)
+        parts, damaged = _parse(_characters(shifted, header), header)
         skipped.remark("has satellite records whose columns are shifted, which were read all the same")
     for part in parts:
         part[0] = epoch_of_record[part[0].astype(int)]
@@ -103,16 +97,14 @@ def _spills_over(text: Ints) -> Bools:
     return spills
 
 
-def _parse(
-    text: Ints, header: ObservationHeader, glonass_channels: Mapping[int, int]
-) -> tuple[list[Floats], Bools]:
+def _parse(text: Ints, header: ObservationHeader) -> tuple[list[Floats], Bools]:
     """The columns of each system, and the damaged records."""
     damaged = np.ones(len(text), dtype=bool)
     parts = [np.empty((8, 0))]
     for letter in sorted(set(text[:, 0].tolist())):
         if layout := header.layout(chr(letter)):
             rows = np.flatnonzero(text[:, 0] == letter)
-            part, damaged[rows] = _system_columns(chr(letter), text[rows], layout, glonass_channels)
+            part, damaged[rows] = _system_columns(chr(letter), text[rows], layout, header.glonass_channels)
             part[0] = rows[part[0].astype(int)]
             parts.append(part)
     return parts, damaged
@@ -162,21 +154,15 @@ def _system_columns(
     tracking = np.where(lock_digits <= 7, lock_digits & (SLIP | HALF_CYCLE_UNRESOLVED), 0)[:, where[:, 1]]
     for first, second in layout.shared_carriers:
         moved = np.isnan(observed[:, first, 0]) & ~np.isnan(observed[:, second, 0])
-        observed[moved, second, 1:], tracking[moved, second] = (
-            observed[moved, first, 1:],
-            tracking[moved, first],
-        )
+        observed[moved, second, 1:] = observed[moved, first, 1:]
+        tracking[moved, second] = tracking[moved, first]
         observed[moved, first] = np.nan
 
     row, signal = np.nonzero(~np.isnan(observed[:, :, :3]).all(axis=2) & ~damaged[:, None])
     first_ids = np.array([channel_id(f"{system}00", name) for name in layout.signals], dtype=np.int64)
     slots = range(satellite[row].max(initial=0) + 1) if system == "R" else [0]
-    carriers_hz = np.array(
-        [
-            [frequency_hz(system, name[0], glonass_channels.get(slot)) for name in layout.signals]
-            for slot in slots
-        ]
-    )
+    known = map(glonass_channels.get, slots)
+    carriers_hz = np.array([[frequency_hz(system, name[0], k) for name in layout.signals] for k in known])
     channel = first_ids[signal] + (satellite[row] << 16)
     carrier_hz = carriers_hz[satellite[row] % len(slots), signal]
     return np.vstack([row, channel, tracking[row, signal], carrier_hz, observed[row, signal].T]), damaged

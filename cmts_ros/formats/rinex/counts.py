@@ -5,7 +5,7 @@ A wrong count may also be all that shows of a hole, which joins the start of one
 
 from dataclasses import dataclass
 
-from cmts_ros.gnss.time import GpsTime
+from cmts_ros.gnss import GpsTime
 
 # A hole that took an epoch line leaves at least twice the interval.
 _HOLE_INTERVALS = 1.5

@@ -11,7 +11,7 @@ from typing import IO
 from cmts_ros.formats.common.skipped import Skipped
 from cmts_ros.formats.common.text import Lines
 from cmts_ros.formats.common.unpack import CHUNK_BYTES, Chunks
-from cmts_ros.gnss.errors import require
+from cmts_ros.gnss import require
 
 
 def expand(name: str, chunks: Iterator[bytes], skipped: Skipped) -> Chunks:

@@ -10,7 +10,7 @@ from cmts_ros.formats.common.limits import MAX_BLOCK_LINES, MAX_LINE_BYTES
 from cmts_ros.formats.common.skipped import Skipped
 from cmts_ros.formats.common.text import Lines
 from cmts_ros.formats.rinex.retyped import retyped
-from cmts_ros.gnss.errors import InputError
+from cmts_ros.gnss import InputError
 
 VERSION_LABEL = "RINEX VERSION / TYPE"
 END_LABEL = "END OF HEADER"

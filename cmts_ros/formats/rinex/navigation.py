@@ -25,16 +25,8 @@ from cmts_ros.formats.rinex.header import (
     split_label,
 )
 from cmts_ros.formats.rinex.retyped import COMMA, TAB, retyped
-from cmts_ros.gnss.ephemeris import (
-    Broadcast,
-    Ephemeris,
-    Ionosphere,
-    KeplerEphemeris,
-    LeapSeconds,
-    StateEphemeris,
-    is_plausible,
-)
-from cmts_ros.gnss.errors import InputError
+from cmts_ros.gnss import Broadcast, Ephemeris, InputError, Ionosphere, LeapSeconds
+from cmts_ros.gnss.ephemeris import KeplerEphemeris, StateEphemeris, is_plausible
 from cmts_ros.gnss.orbits import is_beidou_geostationary
 from cmts_ros.gnss.time import BEIDOU_LAG_S, DAY_S, WEEK_S, GpsTime, nearest_congruent
 
@@ -256,11 +248,8 @@ def _ephemeris(
     transmit_s = values.pop("transmit")
     if not abs(transmit_s) < 2 * WEEK_S:
         transmit_s = math.nan
-    if (
-        system == "R"
-        and len(numbers) > _GLONASS_HEALTH_FLAGS
-        and numbers[_GLONASS_HEALTH_FLAGS] in (4, 5, 6, 7)
-    ):
+    flags = numbers[_GLONASS_HEALTH_FLAGS] if system == "R" and len(numbers) > _GLONASS_HEALTH_FLAGS else 0
+    if flags in (4, 5, 6, 7):
         values["health"] = values["health"] or 1  # ln
     if system in "RS":
         return _state(satellite, time, transmit_s, values, leap_s)

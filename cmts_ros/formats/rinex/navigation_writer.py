@@ -1,6 +1,5 @@
 """Writes a mixed navigation file."""
 
-import logging
 import math
 from collections.abc import Iterable
 from os import PathLike
@@ -11,12 +10,9 @@ from cmts_ros.formats.common.output import replacing
 from cmts_ros.formats.common.utc import believable_leap_s
 from cmts_ros.formats.rinex import navigation_fields as layout
 from cmts_ros.formats.rinex.header import END_LABEL, header_line, opening_lines
-from cmts_ros.gnss.ephemeris import Ephemeris, Ionosphere, KeplerEphemeris, LeapSeconds, is_healthy
-from cmts_ros.gnss.navigation import Navigation
-from cmts_ros.gnss.records import Record
+from cmts_ros.gnss import Ephemeris, Ionosphere, LeapSeconds, Navigation, Record, logger
+from cmts_ros.gnss.ephemeris import KeplerEphemeris, is_healthy
 from cmts_ros.gnss.time import BEIDOU_FIRST_WEEK, BEIDOU_LAG_S, WEEK_S, GpsTime, leap_seconds
-
-_log = logging.getLogger("cmts_ros")
 
 _RINEX_3_KINDS = ("LNAV", "INAV", "FNAV", "D1", "D2", "FDMA", "SBAS")
 
@@ -63,7 +59,7 @@ class NavigationWriter:
 
     def write(self, file: TextIO) -> None:
         if self._too_new:
-            _log.warning("left out %d CNAV ephemerides, for which RINEX 3 has no place", self._too_new)
+            logger.warning("left out %d CNAV ephemerides, for which RINEX 3 has no place", self._too_new)
         file.write(opening_lines("N: GNSS NAV DATA"))
         for system, ionosphere in sorted(self._ionosphere.items()):
             for index, name in enumerate(layout.IONOSPHERE_NAMES.get(system, ())):
@@ -90,9 +86,7 @@ class NavigationWriter:
             "week": week - (BEIDOU_FIRST_WEEK if system == "C" else 0),
             "transmit": layout.UNKNOWN_TRANSMIT_S if math.isnan(transmit_s) else transmit_s,
         }
-        values |= (
-            _kepler_values(ephemeris) if isinstance(ephemeris, KeplerEphemeris) else _state_values(values)
-        )
+        values |= _own_values(ephemeris)
         delays = iter(values.get("group_delays_s", ()))
         names = layout.FIELDS[system, ephemeris.kind]
         clock_time = GpsTime.from_seconds(values.get("toc_s", ephemeris.toe_s) - lag_s).calendar()
@@ -103,21 +97,19 @@ class NavigationWriter:
         return f"{ephemeris.satellite} " + "\n    ".join(lines) + "\n"
 
 
-def _kepler_values(ephemeris: KeplerEphemeris) -> dict[str, float]:
-    """RINEX 3 tells Galileo's messages apart by their data sources, and has a flag for QZSS's fit."""
+def _own_values(ephemeris: Ephemeris) -> dict[str, float]:
+    if not isinstance(ephemeris, KeplerEphemeris):
+        return {
+            name: metres / 1e3
+            for vector, names in layout.VECTORS.items()
+            for name, metres in zip(names, getattr(ephemeris, vector), strict=True)
+        }
+    # RINEX 3 tells Galileo's messages apart by their data sources, and has a flag for QZSS's fit.
     fit_h = 0.0 if math.isnan(ephemeris.fit_interval_h) else ephemeris.fit_interval_h
     usual_sources = {"INAV": layout.USUAL_INAV_SOURCES, "FNAV": layout.USUAL_FNAV_SOURCES}
     return {
         "fit_interval_h": float(fit_h > 2) if ephemeris.satellite[0] == "J" else fit_h,
         "codes": ephemeris.codes or usual_sources.get(ephemeris.kind, 0),
-    }
-
-
-def _state_values(values: dict[str, Any]) -> dict[str, float]:
-    return {
-        name: metres / 1e3
-        for vector, names in layout.VECTORS.items()
-        for name, metres in zip(names, values[vector], strict=True)
     }
 
 

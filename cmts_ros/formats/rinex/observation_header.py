@@ -8,10 +8,9 @@ import numpy as np
 
 from cmts_ros.formats.common.utc import gps_from_utc
 from cmts_ros.formats.rinex.header import SIMULATED, Version, split_label
-from cmts_ros.gnss.arrays import Floats
+from cmts_ros.gnss import BEIDOU_LAG_S, Floats, GpsTime
 from cmts_ros.gnss.frames import enu_rotation, geodetic_from_ecef
 from cmts_ros.gnss.signals import SYSTEM_NAMES
-from cmts_ros.gnss.time import BEIDOU_LAG_S, GpsTime
 
 # The observables of one signal, in the order of `Layout.fields`.
 OBSERVABLES = "CLDS"
@@ -108,13 +107,14 @@ class ObservationHeader:
             if len(types) != (announced := self._announced_types.get(system, 0))
         }
 
-    def check_width(self, record: bytes) -> None:
-        """Raises ValueError if a record shows that it was the list of types that was wrong."""
-        system = _ANY_SYSTEM if self.version.number < 3 else record[:1].decode("latin-1")
-        if (complaint := self.miscounted().get(system)) and record.count(
-            b".", 3 + 16 * len(self.types[system])
-        ):
-            raise ValueError(f"{complaint}, and the records have more")
+    def too_few_types(self, records: list[bytes]) -> str | None:
+        """The complaint, if a record shows that it was the list of types that was wrong."""
+        miscounted = self.miscounted()
+        for record in records:
+            system = _ANY_SYSTEM if self.version.number < 3 else record[:1].decode("latin-1")
+            if system in miscounted and record.count(b".", 3 + 16 * len(self.types[system])):
+                return f"{miscounted[system]}, and the records have more"
+        return None
 
     def misnamed_types(self) -> list[str]:
         """Observables whose names do not tell the signal, such as those of RINEX 2 in a later version."""

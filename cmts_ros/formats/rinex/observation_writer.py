@@ -8,10 +8,11 @@ from typing import IO, TextIO
 from cmts_ros.formats.rinex.columns import FIELD_WIDTH, NUMBER_WIDTH
 from cmts_ros.formats.rinex.header import END_LABEL, SIMULATED, header_line, opening_lines
 from cmts_ros.formats.rinex.observation_header import OBSERVABLES
-from cmts_ros.gnss.epoch import HALF_CYCLE_UNRESOLVED, SLIP, Epoch
+from cmts_ros.gnss import Epoch, GpsTime
+from cmts_ros.gnss.epoch import HALF_CYCLE_UNRESOLVED, SLIP
 from cmts_ros.gnss.signals import glonass_channel, satellite_name, signal_name
-from cmts_ros.gnss.time import GpsTime
 
+_OBSERVED = ("pseudorange_m", "carrier_cycles", "doppler_hz", "cn0_dbhz", "tracking")
 _NO_SIGNAL = " " * FIELD_WIDTH * len(OBSERVABLES)
 _TYPES_PER_LINE, _SLOTS_PER_LINE = 13, 8
 
@@ -51,32 +52,19 @@ class ObservationWriter:
         self._span = (self._span[0] if self._span else epoch.time), epoch.time
         self._simulated |= epoch.simulated
         records: dict[str, dict[int, str]] = {}
-        columns = (
-            epoch.pseudorange_m,
-            epoch.carrier_cycles,
-            epoch.doppler_hz,
-            epoch.cn0_dbhz,
-            epoch.tracking,
-        )
-        rows = zip(
-            *(column.tolist() for column in (epoch.channel, epoch.frequency_hz, *columns)), strict=True
-        )
-        for channel, carrier_hz, *observed in rows:
+        columns = (getattr(epoch, name).tolist() for name in ("channel", "frequency_hz", *_OBSERVED))
+        for channel, carrier_hz, *observed in zip(*columns, strict=True):
             satellite = satellite_name(channel)
             places = self._places.setdefault(satellite[0], {})
             place = places.setdefault(signal_name(channel), len(places))
             records.setdefault(satellite, {})[place] = _signal_fields(*observed)
             if satellite[0] == "R" and (number := glonass_channel(channel, carrier_hz)) is not None:
                 self._glonass_channels[satellite] = number
-        *whole, seconds = _calendar(epoch.time)
-        lines = [
-            "> {:4d} {:02d} {:02d} {:02d} {:02d}".format(*whole) + f"{seconds:11.7f}  0{len(records):3d}"
-        ]
+        time = "{:4d} {:02d} {:02d} {:02d} {:02d}{:11.7f}".format(*_calendar(epoch.time))
+        self._scratch.write(f"> {time}  0{len(records):3d}\n")
         for satellite, fields in records.items():
-            lines.append(
-                satellite + "".join(fields.get(place, _NO_SIGNAL) for place in range(max(fields) + 1))
-            )
-        self._scratch.writelines(line.rstrip() + "\n" for line in lines)
+            signals = "".join(fields.get(place, _NO_SIGNAL) for place in range(max(fields) + 1))
+            self._scratch.write(f"{satellite}{signals.rstrip()}\n")
 
     def write(self, file: TextIO) -> None:
         file.write(opening_lines("OBSERVATION DATA"))

@@ -19,11 +19,7 @@ from cmts_ros.formats.rinex.counts import Listing, is_complete
 from cmts_ros.formats.rinex.header import Version, endless_block, full_year, header_lines
 from cmts_ros.formats.rinex.observation_header import ObservationHeader
 from cmts_ros.formats.rinex.retyped import COMMA, TAB, retyped
-from cmts_ros.gnss.ephemeris import LeapSeconds
-from cmts_ros.gnss.epoch import Epoch
-from cmts_ros.gnss.errors import InputError
-from cmts_ros.gnss.records import Station
-from cmts_ros.gnss.time import GpsTime
+from cmts_ros.gnss import Epoch, GpsTime, InputError, LeapSeconds, Station
 
 # Date and time (which an event may leave blank), flag, and the count of satellites or of event lines.
 _EPOCH_LINE = re.compile(
@@ -46,6 +42,8 @@ _SATELLITE_LIST = slice(32, 68)
 
 # Characters of satellite records that are parsed together.
 _BATCH_BYTES = 2**19
+# A record per satellite, or None if they are not all there; and the lines after them.
+_Records = tuple[list[bytes] | None, list[bytes]]
 
 
 @dataclass
@@ -72,7 +70,7 @@ def read_observations(
             yield LeapSeconds(leap_s)
         if tells_station:
             yield Station(header.antenna_m())
-        yield from parse_epochs(lines.name, batch, header, header.glonass_channels, skipped)
+        yield from parse_epochs(lines.name, batch, header, skipped)
 
 
 def _apply(
@@ -87,9 +85,7 @@ def _apply(
         raise
     except ValueError as error:
         cause = "a number is unreadable" if "literal" in str(error) else error
-        raise InputError(
-            f"{name}: line {number}: in the RINEX header {cause}; mend or convert it again"
-        ) from None
+        raise _bad_header(name, number, cause) from None
     for complaint in header.miscounted().values():
         skipped.remark(f"{complaint}; the list was believed")
     if misnamed := header.misnamed_types():
@@ -101,12 +97,12 @@ def _batches(lines: Lines, header: ObservationHeader, skipped: Skipped) -> Itera
     batch: list[RawEpoch] = []
     # The first epoch goes alone, so that a look at the start of a file is quick.
     room_bytes = 0
-    is_miscounted = bool(header.miscounted())
+    miscounted = header.miscounted()
     for block in _with_neighbours(_blocks(lines, skipped)):
         raw, header_change = _split(block, header, skipped)
         if raw is not None:
-            if is_miscounted:
-                _check_widths(lines.name, raw, header)
+            if miscounted and (complaint := header.too_few_types(raw.records)):
+                raise _bad_header(lines.name, raw.line, complaint)
             batch.append(raw)
             room_bytes -= (len(raw.records) + 1) * header.field_count * FIELD_WIDTH
         if batch and (header_change or room_bytes < 0):
@@ -114,19 +110,13 @@ def _batches(lines: Lines, header: ObservationHeader, skipped: Skipped) -> Itera
             batch, room_bytes = [], _BATCH_BYTES
         if header_change:
             _apply(lines.name, header, ((block.line, line) for line in header_change), skipped)
-            is_miscounted = bool(header.miscounted())
+            miscounted = header.miscounted()
     if batch:
         yield batch
 
 
-def _check_widths(name: str, raw: RawEpoch, header: ObservationHeader) -> None:
-    try:
-        for record in raw.records:
-            header.check_width(record)
-    except ValueError as error:
-        raise InputError(
-            f"{name}: line {raw.line}: in the RINEX header {error}; mend or convert it again"
-        ) from None
+def _bad_header(name: str, line: int, cause: object) -> InputError:
+    return InputError(f"{name}: line {line}: in the RINEX header {cause}; mend or convert it again")
 
 
 def _with_neighbours(blocks: Iterator[_Block]) -> Iterator[_Block]:
@@ -144,9 +134,7 @@ def _epoch_start(line: bytes, skipped: Skipped) -> re.Match[bytes] | None:
         return start
     *whole, seconds = (loose[2] or loose[3]).split()
     year = b"> %s" % whole[0] if loose[1] else b"%3s" % whole[0]
-    time = (
-        year + b"".join(b"%3s" % part for part in whole[1:]) + b"%11.7f" % float(seconds.replace(b",", b"."))
-    )
+    time = year + b"%3s%3s%3s%3s%11.7f" % (*whole[1:], float(seconds.replace(b",", b".")))
     skipped.remark("has epoch lines with blanks missing or added, which were read all the same")
     return _EPOCH_LINE.match(b"%s  %s%3s%s" % (time, loose[4], loose[5], loose[6] or b""))
 
@@ -250,10 +238,7 @@ def _minute(text: bytes) -> GpsTime:
     return GpsTime.from_calendar(full_year(year), month, day, hour, minute)
 
 
-def _records_3(
-    block: _Block, count: int, header: ObservationHeader
-) -> tuple[list[bytes] | None, list[bytes]]:
-    """A record per satellite, or None if they are not all there; and the lines after them."""
+def _records_3(block: _Block, count: int, header: ObservationHeader) -> _Records:
     body = list(filter(bytes.strip, block.body))
     records, rest = body[:count], body[count:]
     if len(records) < count or _is_overfull(block, rest):
@@ -265,10 +250,8 @@ def _records_3(
     return records, rest
 
 
-def _records_2(
-    block: _Block, count: int, header: ObservationHeader
-) -> tuple[list[bytes] | None, list[bytes]]:
-    """As `_records_3`, with each satellite's name and wrapped lines joined into one record."""
+def _records_2(block: _Block, count: int, header: ObservationHeader) -> _Records:
+    """Each satellite's name and wrapped lines are joined into one record."""
     assert block.start is not None
     list_lines = max(count - 1, 0) // _SATELLITES_PER_LINE
     lines_each, last_fields = divmod(header.field_count + _FIELDS_PER_LINE - 1, _FIELDS_PER_LINE)
@@ -285,9 +268,8 @@ def _records_2(
         return None, rest
     if block.open_ended and count and len(body) == needed and _is_cut(body[-1], last_fields):
         return None, rest
-    return _joined(
-        [block.start.string, *body[:list_lines]], body[list_lines:needed], lines_each, header
-    ), rest
+    lists = [block.start.string, *body[:list_lines]]
+    return _joined(lists, body[list_lines:needed], lines_each, header), rest
 
 
 def _joined(

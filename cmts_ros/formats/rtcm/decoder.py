@@ -1,6 +1,5 @@
 """RTCM 3 messages to records."""
 
-import logging
 import math
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -8,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from cmts_ros.formats.broadcast.repeats import RepeatFilter
+from cmts_ros.formats.broadcast.decoders import RepeatFilter
 from cmts_ros.formats.common.limits import MAX_SIGNALS_PER_EPOCH
 from cmts_ros.formats.common.locks import LockHistory
 from cmts_ros.formats.rtcm import ephemerides, msm
@@ -16,13 +15,9 @@ from cmts_ros.formats.rtcm.frames import message_number, parse
 from cmts_ros.formats.rtcm.stamps import Restamper, Stamped
 from cmts_ros.formats.rtcm.station import Stations
 from cmts_ros.formats.rtcm.week import WeekResolver
+from cmts_ros.gnss import Epoch, GpsTime, InputError, Record, logger
 from cmts_ros.gnss.ephemeris import is_plausible
-from cmts_ros.gnss.epoch import HALF_CYCLE_UNRESOLVED, SLIP, Epoch
-from cmts_ros.gnss.errors import InputError
-from cmts_ros.gnss.records import Record
-from cmts_ros.gnss.time import GpsTime
-
-_log = logging.getLogger("cmts_ros")
+from cmts_ros.gnss.epoch import HALF_CYCLE_UNRESOLVED, SLIP
 
 _MSM_HEADER_BYTES = 22
 
@@ -110,7 +105,7 @@ class RtcmDecoder:
         # Only GLONASS's message says when it was sent, and which is the newest decides a satellite's health.
         if self._stamped is not None and math.isnan(ephemeris.transmit_s):
             ephemeris = replace(ephemeris, transmit_s=self._stamped.seconds)
-        return [*self._repeats.new_among([ephemeris])]
+        return self._repeats.new_among([ephemeris])
 
     def _observations(self, payload: bytes) -> list[Record]:
         if len(payload) < _MSM_HEADER_BYTES:
@@ -163,7 +158,7 @@ class RtcmDecoder:
             return []
         if self.week_resolver.is_guess and not self._has_warned:
             self._has_warned = True
-            _log.warning(
+            logger.warning(
                 "RTCM's GPS week number repeats every 19.6 years: "
                 "took the day to be %s; give --date if it is not",
                 self._time.calendar().date(),
@@ -171,8 +166,7 @@ class RtcmDecoder:
         columns = dict(zip(msm.Cell._fields, np.array(list(self._cells.values())).T, strict=True))
         channel, half_cycle = columns.pop("channel").astype(np.int64), columns.pop("half_cycle") > 0
         has_carrier = ~np.isnan(columns["carrier_cycles"])
-        slipped = self._locks.slips(
-            self._time, channel, columns["lock_time_s"], has_carrier, np.zeros_like(half_cycle)
-        )
+        never = np.zeros_like(half_cycle)
+        slipped = self._locks.slips(self._time, channel, columns["lock_time_s"], has_carrier, never)
         tracking = SLIP * slipped + HALF_CYCLE_UNRESOLVED * (half_cycle & has_carrier)
         return [Epoch.build(self._time, channel, tracking=tracking, **columns)]

@@ -5,16 +5,12 @@ from typing import Any
 
 from cmts_ros.formats.broadcast import beidou, common, galileo, glonass
 from cmts_ros.formats.broadcast.bits import SEMICIRCLE_RAD
-from cmts_ros.gnss.ephemeris import Ephemeris
-from cmts_ros.gnss.errors import require
+from cmts_ros.gnss import Ephemeris, require
 
 _CLOCK = "toc clock_drift_rate_sps2 clock_drift_sps clock_bias_s"
 _ORBIT = """crs_m delta_n_radps mean_anomaly_rad cuc_rad eccentricity cus_rad sqrt_a_sqrtm toe cic_rad
     node_rad cis_rad inclination_rad crc_m perigee_rad node_rate_radps"""
-_GALILEO = {
-    252: "slot",
-    289: f"week iode sisa inclination_rate_radps {_CLOCK} {_ORBIT} bgd_e5a bgd_e5b",
-}
+_GALILEO = {252: "slot", 289: f"week iode sisa inclination_rate_radps {_CLOCK} {_ORBIT} bgd_e5a bgd_e5b"}
 
 # Per message: the system, and runs of names for the data fields (DF) from a number on.
 _MESSAGES: dict[int, tuple[str, dict[int, str]]] = {

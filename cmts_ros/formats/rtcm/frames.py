@@ -4,7 +4,7 @@ from typing import Any
 
 from cmts_ros.formats.common.crc import crc24q
 from cmts_ros.formats.common.scanner import Protocol
-from cmts_ros.gnss.errors import require
+from cmts_ros.gnss import require
 
 _HEADER_BYTES = _CRC_BYTES = 3
 

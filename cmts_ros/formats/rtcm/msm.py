@@ -7,10 +7,10 @@ from typing import NamedTuple
 from cmts_ros.formats.broadcast.glonass import MOSCOW_AHEAD_OF_UTC_S, channel_number
 from cmts_ros.formats.common.utc import gps_from_utc
 from cmts_ros.formats.rtcm.frames import message_number
-from cmts_ros.gnss.constants import MILLISECOND_M, SPEED_OF_LIGHT_MPS
-from cmts_ros.gnss.errors import require
+from cmts_ros.gnss import BEIDOU_LAG_S, DAY_S, SPEED_OF_LIGHT_MPS, WEEK_S, GpsTime, require
+from cmts_ros.gnss.constants import MILLISECOND_M
 from cmts_ros.gnss.signals import channel_id, frequency_hz
-from cmts_ros.gnss.time import BEIDOU_LAG_S, DAY_S, WEEK_S, GpsTime, nearest_congruent
+from cmts_ros.gnss.time import nearest_congruent
 
 # By message number without its last digit, which is the kind of MSM.
 _SYSTEMS = {107: "G", 108: "R", 109: "E", 110: "S", 111: "J", 112: "C", 113: "I"}
@@ -84,7 +84,8 @@ def cells(payload: bytes, glonass_channels: dict[int, int]) -> list[Cell]:
 
     whole_ms = fields.unsigned(len(slots), 8)
     details = fields.unsigned(len(slots), 4) if has_rates else []
-    part_ms = fields.unsigned(len(slots), 10)
+    parts = zip(whole_ms, fields.unsigned(len(slots), 10), strict=True)
+    rough_ms = [math.nan if whole == _NO_ROUGH_RANGE_MS else whole + part / 1024 for whole, part in parts]
     rough_mps = fields.signed(len(slots), 14, 1.0) if has_rates else [math.nan] * len(slots)
     code, carrier, lock, cn0 = _EXTENDED_FIELDS if extended else _STANDARD_FIELDS
     columns = (
@@ -105,12 +106,9 @@ def cells(payload: bytes, glonass_channels: dict[int, int]) -> list[Cell]:
         if system == "R" and details and (number := channel_number(details[place])) is not None:
             glonass_channels[slot] = number
         carrier_hz = frequency_hz(system, signal[0], glonass_channels.get(slot))
-        rough_ms = (
-            math.nan if whole_ms[place] == _NO_ROUGH_RANGE_MS else whole_ms[place] + part_ms[place] / 1024
-        )
         measured = (
-            (rough_ms + code_ms) * MILLISECOND_M,
-            (rough_ms + carrier_ms) * carrier_hz / 1000,
+            (rough_ms[place] + code_ms) * MILLISECOND_M,
+            (rough_ms[place] + carrier_ms) * carrier_hz / 1000,
             -(rough_mps[place] + fine_mps) * carrier_hz / SPEED_OF_LIGHT_MPS,
         )
         if not all(map(math.isnan, measured)):

@@ -7,8 +7,8 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 from cmts_ros.formats.rtcm import msm
+from cmts_ros.gnss import BEIDOU_LAG_S, GpsTime
 from cmts_ros.gnss.signals import SYSTEM_NAMES
-from cmts_ros.gnss.time import BEIDOU_LAG_S, GpsTime
 
 # Those first whose stamps need no conversion, and so are least likely to be wrong.
 _MOST_TRUSTED_FIRST = "GEJSICR"

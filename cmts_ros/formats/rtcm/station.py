@@ -5,8 +5,7 @@ import math
 import numpy as np
 
 from cmts_ros.formats.rtcm.frames import message_number
-from cmts_ros.gnss.arrays import Floats
-from cmts_ros.gnss.records import Station
+from cmts_ros.gnss import Floats, Station
 
 _STATION_MESSAGES = (1005, 1006)
 _PAYLOAD_BYTES = 19  # of 1005. 1006 adds the antenna's height, which its position includes
@@ -85,11 +84,8 @@ class Stations:
         if number in self._passed_over:
             return []
         self._passed_over.add(number)
-        return [
-            self._station(
-                f"station {number} sends on the same link as {self.followed}; one is used at a time"
-            )
-        ]
+        remark = f"station {number} sends on the same link as {self.followed}; one is used at a time"
+        return [self._station(remark)]
 
     def _station(self, remark: str = "") -> Station:
         assert self.followed is not None

@@ -5,7 +5,7 @@ from collections import deque
 from statistics import median_low
 
 from cmts_ros.formats.broadcast.common import full_week
-from cmts_ros.gnss.time import WEEK_S, GpsTime
+from cmts_ros.gnss import WEEK_S, GpsTime
 
 # GPS, QZSS and NavIC count 1024 weeks and start again. With nothing else to go by, the week is taken from the
 # 1024 that start in 2012, when MSM came into use, and end in 2031.

@@ -5,8 +5,7 @@ from binascii import crc_hqx
 from typing import Any
 
 from cmts_ros.formats.common.scanner import Protocol
-from cmts_ros.gnss.errors import require
-from cmts_ros.gnss.time import WEEK_S, GpsTime
+from cmts_ros.gnss import WEEK_S, GpsTime, require
 
 BODY_START = 14
 

@@ -2,24 +2,12 @@
 
 import struct
 
-from cmts_ros.formats.broadcast.repeats import RepeatFilter
-from cmts_ros.formats.sbf import measurements
-from cmts_ros.formats.sbf.blocks import (
-    END_OF_MEAS,
-    MEAS_EPOCH,
-    MEAS_EXTRA,
-    PVT_CARTESIAN,
-    PVT_GEODETIC,
-    block_number,
-    parse,
-    time_stamp,
-)
+from cmts_ros.formats.broadcast.decoders import Decoders
+from cmts_ros.formats.sbf import blocks, measurements
 from cmts_ros.formats.sbf.fix import decode_pvt
 from cmts_ros.formats.sbf.navigation import DECODED_BLOCKS
-from cmts_ros.formats.sbf.raw_bits import RAW_BLOCKS, RawBits
-from cmts_ros.gnss.errors import InputError
-from cmts_ros.gnss.records import Record
-from cmts_ros.gnss.time import GpsTime
+from cmts_ros.formats.sbf.raw_bits import RAW_BLOCKS, decode_raw_bits
+from cmts_ros.gnss import GpsTime, InputError, Record
 
 NAVIGATION_BLOCKS = frozenset({*DECODED_BLOCKS, *RAW_BLOCKS})
 
@@ -35,8 +23,7 @@ class SbfDecoder:
         self.undated_epochs = 0
         self.scrambled_epochs = 0
         self._epochs = measurements.Epochs()
-        self._raw_bits = RawBits()
-        self._repeats = RepeatFilter()
+        self._broadcast = Decoders()
         self._waiting: measurements.Measured | None = None
         self._without_extra = 0
         self._epoch_time: GpsTime | None = None
@@ -45,7 +32,7 @@ class SbfDecoder:
     def decode(self, block: bytes) -> list[Record]:
         """The records that this block completes; none for other blocks, and none for a repeat."""
         try:
-            return self._decode(block_number(block), block)
+            return self._decode(blocks.block_number(block), block)
         except InputError:
             raise
         except (ValueError, struct.error):
@@ -58,24 +45,22 @@ class SbfDecoder:
         return [] if waiting is None else [self._epochs.make(waiting, extra)]
 
     def _decode(self, number: int, block: bytes) -> list[Record]:
-        if (time := time_stamp(block)) is None:
-            self.undated_epochs += number == MEAS_EPOCH
-        elif number == MEAS_EPOCH:
+        if (time := blocks.time_stamp(block)) is None:
+            self.undated_epochs += number == blocks.MEAS_EPOCH
+        elif number == blocks.MEAS_EPOCH:
             return self._measurements(block, time)
-        elif number == MEAS_EXTRA:
+        elif number == blocks.MEAS_EXTRA:
             self._without_extra = 0
             return self.finish(measurements.decode_meas_extra(block) if time == self._epoch_time else None)
-        elif number == END_OF_MEAS:
+        elif number == blocks.END_OF_MEAS:
             return self.finish()
-        elif number in (PVT_GEODETIC, PVT_CARTESIAN) and time != self._fix_time:
-            fix, self._fix_time = decode_pvt(parse(block), time), time
+        elif number in (blocks.PVT_GEODETIC, blocks.PVT_CARTESIAN) and time != self._fix_time:
+            fix, self._fix_time = decode_pvt(blocks.parse(block), time), time
             return [*self.finish(), fix]
         elif number in DECODED_BLOCKS:
-            return [*self._repeats.new_among(DECODED_BLOCKS[number](parse(block), time))]
+            return self._broadcast.repeats.new_among(DECODED_BLOCKS[number](blocks.parse(block), time))
         elif number in RAW_BLOCKS:
-            return [
-                *self._repeats.new_among(self._raw_bits.decode(block, time.seconds, self._repeats.leap_s))
-            ]
+            return self._broadcast.repeats.new_among(decode_raw_bits(self._broadcast, block, time.seconds))
         return []
 
     def _measurements(self, block: bytes, time: GpsTime) -> list[Record]:

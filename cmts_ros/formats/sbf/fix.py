@@ -6,9 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from cmts_ros.gnss import GpsTime, ReceiverFix, Rtk
 from cmts_ros.gnss.frames import geodetic_from_ecef
-from cmts_ros.gnss.records import ReceiverFix, Rtk
-from cmts_ros.gnss.time import GpsTime
 
 # Of `Mode`. The one left out is 3, a position that the user typed in.
 _STAND_ALONE = 1

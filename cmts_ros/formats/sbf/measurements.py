@@ -10,10 +10,8 @@ from cmts_ros.formats.common.limits import MAX_SIGNALS_PER_EPOCH
 from cmts_ros.formats.common.locks import LockHistory
 from cmts_ros.formats.sbf import signals
 from cmts_ros.formats.sbf.blocks import BODY_START
-from cmts_ros.gnss.arrays import Bools, Floats, Ints
-from cmts_ros.gnss.constants import SPEED_OF_LIGHT_MPS
-from cmts_ros.gnss.epoch import HALF_CYCLE_UNRESOLVED, SLIP, Epoch
-from cmts_ros.gnss.time import GpsTime
+from cmts_ros.gnss import SPEED_OF_LIGHT_MPS, Bools, Epoch, Floats, GpsTime, Ints
+from cmts_ros.gnss.epoch import HALF_CYCLE_UNRESOLVED, SLIP
 
 SCRAMBLED = "SBF with scrambled measurements; the receiver lacks the maker's permission for raw data"
 
@@ -93,12 +91,8 @@ def decode_meas_epoch(block: bytes, time: GpsTime) -> Measured:
             code_m = nan if code == _NO_CODE_OFFSET else first_m + code / 1000
             offset_hz = nan if doppler == _NO_DOPPLER_OFFSET else doppler / 10_000
             lock_s = nan if lock_s == _NO_OTHER_LOCK else lock_s
-            measured = (
-                carrier_hz,
-                code_m,
-                high << 16 | low,
-                first_doppler_hz * carrier_hz / first_hz + offset_hz,
-            )
+            doppler_hz = first_doppler_hz * carrier_hz / first_hz + offset_hz
+            measured = carrier_hz, code_m, high << 16 | low, doppler_hz
             rows.append((channel, tracker, number, *measured, cn0, lock_s, info))
     if len(rows) > MAX_SIGNALS_PER_EPOCH:
         raise ValueError("more signals than any receiver has")
@@ -157,19 +151,16 @@ class Epochs:
         channel, tracker, number = measured.table[:3].astype(np.int64)
         carrier_hz, code_m, carrier_offset, doppler_hz, cn0, lock_s, info = measured.table[3:]
         extra = extra or _NO_EXTRA
-        rows = [
-            extra.row_by_signal.get(key, -1) for key in zip(tracker.tolist(), number.tolist(), strict=True)
-        ]
+        names = zip(tracker.tolist(), number.tolist(), strict=True)
+        rows = [extra.row_by_signal.get(name, -1) for name in names]
         code_sigma_m, carrier_sigma, doppler_sigma_hz, fine_dbhz, losses = extra.table[rows].T
 
         carrier_cycles = code_m * carrier_hz / SPEED_OF_LIGHT_MPS + carrier_offset / 1000
         carrier_cycles[(carrier_offset == _NO_CARRIER) | np.isnan(lock_s)] = np.nan
         has_carrier = np.isfinite(carrier_cycles)
         unbroken_s = np.where(self._has_lost_lock(channel, losses), 0.0, np.nan_to_num(lock_s))
-        never = np.zeros(len(channel), dtype=bool)
-        slipped = self._locks.slips(
-            measured.time, channel, unbroken_s.clip(max=_LONGEST_LOCK_S), has_carrier, never
-        )
+        counted_s, never = unbroken_s.clip(max=_LONGEST_LOCK_S), np.zeros_like(has_carrier)
+        slipped = self._locks.slips(measured.time, channel, counted_s, has_carrier, never)
         unresolved = has_carrier & (info.astype(np.int64) & _HALF_CYCLE_AMBIGUOUS > 0)
         # The P codes are tracked so weakly that their scale starts at 0 dB-Hz, and the others' at 10.
         lowest_dbhz = 10.0 * ((number < signals.GPS_P_CODES[0]) | (number > signals.GPS_P_CODES[-1]))

@@ -7,8 +7,9 @@ from typing import Any
 from cmts_ros.formats.broadcast import beidou, common, galileo
 from cmts_ros.formats.broadcast.bits import SEMICIRCLE_RAD
 from cmts_ros.formats.sbf.signals import glonass_channel_of, satellite_of
-from cmts_ros.gnss.ephemeris import Broadcast, Ionosphere, StateEphemeris
-from cmts_ros.gnss.time import BEIDOU_FIRST_WEEK, BEIDOU_LAG_S, DAY_S, WEEK_S, GpsTime, nearest_congruent
+from cmts_ros.gnss import BEIDOU_LAG_S, DAY_S, WEEK_S, Broadcast, GpsTime, Ionosphere
+from cmts_ros.gnss.ephemeris import StateEphemeris
+from cmts_ros.gnss.time import BEIDOU_FIRST_WEEK, nearest_congruent
 
 _Values = Mapping[str, Any]
 
@@ -38,9 +39,9 @@ def _satellite(svid: int, systems: str) -> str:
     return satellite
 
 
-def _orbit(values: _Values, week: int, sent_s: float) -> dict[str, Any]:
+def _orbit(values: _Values, week: int, sent_s: float, **names: str) -> dict[str, Any]:
     """The time stamp is that of reception, so it tells the week of the reference times."""
-    plain = {name: values[theirs] for name, theirs in _PLAIN.items()}
+    plain = {name: values[theirs] for name, theirs in (_PLAIN | names).items()}
     angles = {name: values[theirs] * SEMICIRCLE_RAD for name, theirs in _SEMICIRCLES.items()}
     return plain | angles | {"week": week, "sent": sent_s}
 
@@ -53,24 +54,21 @@ def _lnav(values: _Values, time: GpsTime) -> list[Broadcast]:
     satellite = _satellite(values["PRN"], "GJ")
     if values["IODE2"] != values["IODE3"]:
         return []
+    orbit = _orbit(values, time.week, time.tow_s, iode="IODE2", iodc="IODC", health="health")
     own = {
-        "iode": values["IODE2"],
-        "iodc": values["IODC"],
-        "health": values["health"],
         "codes": values["CAorPonL2"],
         "l2p_flag": values["L2DataFlag"],
         "accuracy_m": common.range_accuracy_m(values["URA"] & 15),
         "fit_interval_h": common.fit_interval_h(satellite[0], bool(values["FitIntFlg"])),
         "group_delays_s": (_delay_s(values["T_gd"]),),
     }
-    return [common.kepler(satellite, "LNAV", _orbit(values, time.week, time.tow_s) | own, time.seconds)]
+    return [common.kepler(satellite, "LNAV", orbit | own, time.seconds)]
 
 
 def _galileo(values: _Values, time: GpsTime) -> list[Broadcast]:
     if (source := _GALILEO_SOURCES.get(values["Source"])) is None:
         return []
     own = {
-        "iode": values["IODnav"],
         "sisa": values["SISA_L1E5a" if source == galileo.FROM_E5A else "SISA_L1E5b"],
         "bgd_e5a": _delay_s(values["BGD_L1E5a"]),
         "bgd_e5b": _delay_s(values["BGD_L1E5b"]),
@@ -78,21 +76,16 @@ def _galileo(values: _Values, time: GpsTime) -> list[Broadcast]:
     for name, theirs in _GALILEO_SIGNALS.items():
         if values[f"{theirs}Health"]:  # whether this message tells of that signal
             own |= {f"{name}_health": values[f"{theirs}hs"], f"{name}_invalid": values[f"{theirs}dvs"]}
-    orbit = _orbit(values, time.week - _GALILEO_FIRST_WEEK, time.tow_s)
+    orbit = _orbit(values, time.week - _GALILEO_FIRST_WEEK, time.tow_s, iode="IODnav")
     return [galileo.ephemeris(_satellite(values["SVID"], "E"), orbit | own, source, time.seconds)]
 
 
 def _beidou(values: _Values, time: GpsTime) -> list[Broadcast]:
-    own = {
-        "iode": values["IODE"],
-        "iodc": values["IODC"],
-        "health": values["SatH1"],
-        "ura": values["URA"] & 15,
-    }
+    week, sent_s = time.week - BEIDOU_FIRST_WEEK, time.tow_s - BEIDOU_LAG_S
+    own = _orbit(values, week, sent_s, iode="IODE", iodc="IODC", health="SatH1") | {"ura": values["URA"] & 15}
     # Tenths of a nanosecond, which a float32 does not hold exactly.
     own |= {f"tgd{index}": round(_delay_s(values[f"T_GD{index}"]) * 1e10) * 1e-10 for index in (1, 2)}
-    orbit = _orbit(values, time.week - BEIDOU_FIRST_WEEK, time.tow_s - BEIDOU_LAG_S)
-    return [beidou.ephemeris(_satellite(values["PRN"], "C"), orbit | own, time.seconds)]
+    return [beidou.ephemeris(_satellite(values["PRN"], "C"), own, time.seconds)]
 
 
 def _vector(values: _Values, names: str, unit: float) -> tuple[float, float, float]:

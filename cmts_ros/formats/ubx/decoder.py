@@ -3,16 +3,13 @@
 import struct
 from collections import deque
 
-from cmts_ros.formats.broadcast.repeats import RepeatFilter
+from cmts_ros.formats.broadcast.decoders import Decoders
 from cmts_ros.formats.common.locks import LockHistory
 from cmts_ros.formats.ubx.fix import decode_pvt
 from cmts_ros.formats.ubx.frames import Framer
 from cmts_ros.formats.ubx.measurements import decode_raw, decode_rawx
-from cmts_ros.formats.ubx.subframes import Subframes
-from cmts_ros.gnss.ephemeris import LeapSeconds
-from cmts_ros.gnss.epoch import Epoch
-from cmts_ros.gnss.records import Record
-from cmts_ros.gnss.time import GpsTime
+from cmts_ros.formats.ubx.subframes import decode_sfrb, decode_sfrbx
+from cmts_ros.gnss import Epoch, GpsTime, LeapSeconds, Record
 
 RXM_RAWX, RXM_SFRBX = (0x02, 0x15), (0x02, 0x13)
 RXM_RAW, RXM_SFRB = (0x02, 0x10), (0x02, 0x11)
@@ -33,8 +30,7 @@ class UbxDecoder:
         self._framer = Framer()
         self._malformed = 0
         self._locks = LockHistory()
-        self._subframes = Subframes()
-        self._repeats = RepeatFilter()
+        self._broadcast = Decoders()
         self._waiting: deque[tuple[tuple[int, int], bytes]] = deque(maxlen=_MAX_WAITING_SUBFRAMES)
         self._time: GpsTime | None = None
         self._receiver_leap_s: int | None = None
@@ -59,9 +55,7 @@ class UbxDecoder:
             return []
         if self._waiting and self._time is not None:
             waiting, self._waiting = self._waiting, deque(maxlen=_MAX_WAITING_SUBFRAMES)
-            records[:0] = [
-                record for message, payload in waiting for record in self.decode(*message, payload)
-            ]
+            records[:0] = [record for kind, body in waiting for record in self.decode(*kind, body)]
         return records
 
     def _decode(self, message: tuple[int, int], payload: bytes) -> list[Record]:
@@ -70,7 +64,7 @@ class UbxDecoder:
         if message == RXM_RAWX:
             epoch, self._receiver_leap_s = decode_rawx(payload, self._locks, simulated=self._simulated)
             leap = [] if self._receiver_leap_s is None else [LeapSeconds(self._receiver_leap_s)]
-            return [*self._repeats.new_among(leap), *self._dated(epoch)]
+            return [*self._broadcast.repeats.new_among(leap), *self._dated(epoch)]
         if message == RXM_RAW:
             return self._dated(decode_raw(payload, simulated=self._simulated))
         if message == NAV_PVT and (fix := decode_pvt(payload, self._time)):
@@ -90,10 +84,8 @@ class UbxDecoder:
         if self._time is None:
             self._waiting.append((message, payload))
             return []
-        if message == RXM_SFRB:
-            records = self._subframes.decode_sfrb(payload, self._time.seconds)
-        else:
-            records = self._subframes.decode_sfrbx(payload, self._time.seconds, self._repeats.leap_s)
+        decode = decode_sfrb if message == RXM_SFRB else decode_sfrbx
+        records = decode(self._broadcast, payload, self._time.seconds)
         if self._receiver_leap_s is not None:  # it has weighed all satellites, and one voice avoids flapping
             records = [record for record in records if not isinstance(record, LeapSeconds)]
-        return [*self._repeats.new_among(records)]
+        return self._broadcast.repeats.new_among(records)

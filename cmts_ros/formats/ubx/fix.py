@@ -2,8 +2,8 @@
 
 import struct
 
-from cmts_ros.gnss.records import ReceiverFix, Rtk
-from cmts_ros.gnss.time import WEEK_S, GpsTime, nearest_congruent
+from cmts_ros.gnss import WEEK_S, GpsTime, ReceiverFix, Rtk
+from cmts_ros.gnss.time import nearest_congruent
 
 _PVT = struct.Struct("<IHBB3xB8xBB2xiii4xII")
 _DATE_VALID = 1

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 from cmts_ros.formats.ubx.decoder import NAV_PVT, RXM_RAWX, RXM_SFRBX
 from cmts_ros.formats.ubx.frames import Frame
 from cmts_ros.formats.ubx.measurements import RAWX_HEADER
-from cmts_ros.gnss.errors import InputError
+from cmts_ros.gnss import InputError
 
 _RAWX_SIGNAL = struct.Struct("<ddfBBBBHBBBBBx")
 # As far as the position and its accuracy, which is all that is passed on, and then the "invalid" flag.
@@ -78,16 +78,9 @@ def _nested_rawx(message: Any) -> Frame:
 
 def _sfrbx(message: Any, signal_id: int) -> Frame:
     words = list(message.dwrd)
-    head = (
-        message.gnss_id,
-        message.sv_id,
-        signal_id,
-        message.freq_id,
-        len(words),
-        message.chn,
-        message.version,
-    )
-    return Frame(*RXM_SFRBX, struct.pack(f"<7Bx{len(words)}I", *head, *words))
+    signal = message.gnss_id, message.sv_id, signal_id, message.freq_id
+    head = struct.pack("<7Bx", *signal, len(words), message.chn, message.version)
+    return Frame(*RXM_SFRBX, head + struct.pack(f"<{len(words)}I", *words))
 
 
 def _pvt(message: Any, tow_ms: int, valid: int, fix_type: int, flags: int, invalid: int) -> Frame:

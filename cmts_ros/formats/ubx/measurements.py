@@ -7,11 +7,10 @@ import numpy as np
 
 from cmts_ros.formats.broadcast.glonass import channel_number
 from cmts_ros.formats.common.locks import LockHistory
-from cmts_ros.gnss.arrays import Floats, Ints
+from cmts_ros.gnss import WEEK_S, Epoch, Floats, GpsTime, Ints
 from cmts_ros.gnss.constants import L1_HZ
-from cmts_ros.gnss.epoch import HALF_CYCLE_SUBTRACTED, HALF_CYCLE_UNRESOLVED, SLIP, Epoch, first_of_each
+from cmts_ros.gnss.epoch import HALF_CYCLE_SUBTRACTED, HALF_CYCLE_UNRESOLVED, SLIP, first_of_each
 from cmts_ros.gnss.signals import channel_id, frequency_hz
-from cmts_ros.gnss.time import WEEK_S, GpsTime
 
 # By gnssId: the system, and RINEX's name for each sigId. BeiDou has one sigId for D1 and one for D2.
 SIGNALS = {
