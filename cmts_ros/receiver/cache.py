@@ -14,9 +14,8 @@ from urllib.parse import quote
 
 from cmts_ros.formats import rinex
 from cmts_ros.formats.common.output import replacing
-from cmts_ros.gnss.ephemeris import Broadcast, Ephemeris, Ionosphere, LeapSeconds, is_healthy
-from cmts_ros.gnss.epoch import Epoch
-from cmts_ros.gnss.errors import InputError
+from cmts_ros.gnss import Broadcast, Ephemeris, Epoch, InputError, Ionosphere, LeapSeconds
+from cmts_ros.gnss.ephemeris import is_healthy
 from cmts_ros.gnss.navigation import is_current
 from cmts_ros.receiver.notices import Clock, Notices
 
@@ -97,12 +96,8 @@ class EphemerisCache:
 
     def save(self, *, now: bool = False) -> None:
         """Write the file, if a record has changed and it is time."""
-        path = self._path
-        if (
-            path is None
-            or not self._is_changed
-            or not (now or self._clock() - self._saved_s >= _SAVE_EVERY_S)
-        ):
+        is_due = now or self._clock() - self._saved_s >= _SAVE_EVERY_S
+        if not (self._is_changed and is_due) or (path := self._path) is None:
             return
         self._is_changed = False
         if not (records := self._current(self.held.values())):

@@ -54,10 +54,10 @@ class Unanswered(Exception):
     """A command got no reply."""
 
 
+@dataclass
 class Commands:
-    def __init__(self, link: Link, listener: Listener) -> None:
-        self._link = link
-        self._listener = listener
+    link: Link
+    listener: Listener
 
     def model(self, attempts: int = _ATTEMPTS) -> Steps[Model | None]:
         reply = yield from self.poll(*_MON_VER, attempts=attempts)
@@ -68,7 +68,7 @@ class Commands:
         identity = (message_class, message_id)
         for _ in range(attempts):
             self._send(frame_bytes(*identity))
-            if (yield from self._listener.wait(self._patience_s(), lambda: self._payload(identity))):
+            if (yield from self.listener.wait(self._patience_s(), lambda: self._payload(identity))):
                 return self._payload(identity)
         return None
 
@@ -77,7 +77,7 @@ class Commands:
         identity = (_CFG, command[3])
         for attempt in range(_ATTEMPTS):
             self._send(command)
-            if (yield from self._listener.wait(self._patience_s(), lambda: self._verdict(command))):
+            if (yield from self.listener.wait(self._patience_s(), lambda: self._verdict(command))):
                 result = self._payload(identity) if self._verdict(command) == _ACK else None
                 if attempt:  # an earlier try's late acknowledgement must not pass for the next command's
                     yield from self.model(attempts=1)
@@ -89,18 +89,18 @@ class Commands:
     def is_refused(self, command: bytes) -> Steps[bool]:
         """Send a command whose acknowledgement may never be heard, because it changes the baud rate."""
         self._send(command)
-        yield from self._listener.wait(_ANSWER_S, lambda: self._verdict(command))
+        yield from self.listener.wait(_ANSWER_S, lambda: self._verdict(command))
         return self._verdict(command) == _NAK
 
     def _send(self, command: bytes) -> None:
-        self._listener.replies.clear()
-        self._link.write(command)
+        self.listener.replies.clear()
+        self.link.write(command)
 
     def _patience_s(self) -> float:
-        return _ANSWER_S + (_QUEUE_BYTES * BITS_PER_BYTE / self._link.baud if self._link.baud else _ANSWER_S)
+        return _ANSWER_S + (_QUEUE_BYTES * BITS_PER_BYTE / self.link.baud if self.link.baud else _ANSWER_S)
 
     def _replies(self, *identities: tuple[int, int]) -> list[Frame]:
-        return [frame for frame in self._listener.replies if frame[:2] in identities]
+        return [frame for frame in self.listener.replies if frame[:2] in identities]
 
     def _payload(self, identity: tuple[int, int]) -> bytes:
         # A poll that comes back as an echo is empty, and no answer.

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from cmts_ros.formats.ubx.decoder import NAV_PVT, RXM_RAWX, RXM_SFRBX
 from cmts_ros.formats.ubx.frames import frame_bytes
-from cmts_ros.gnss.errors import require
+from cmts_ros.gnss import require
 
 UART1, UART2, USB = "UART1", "UART2", "USB"
 _PORT_NAMES = {0: "I2C", 1: UART1, 2: UART2, 3: USB, 4: "SPI"}
@@ -37,9 +37,8 @@ class ReceiverPort:
         if len(payload) != _PORT_PAYLOAD_BYTES or payload[0] not in _PORT_NAMES:
             return None
         name = _PORT_NAMES[payload[0]]
-        return cls(
-            name, int.from_bytes(payload[_BAUD_FIELD], "little") if name in (UART1, UART2) else 0, payload
-        )
+        baud = int.from_bytes(payload[_BAUD_FIELD], "little") if name in (UART1, UART2) else 0
+        return cls(name, baud, payload)
 
 
 def port_of_reply(mon_comms: bytes) -> str | None:
@@ -59,22 +58,21 @@ class Rate(NamedTuple):
         return self.measurement_ms * self.measurements
 
 
+@dataclass(frozen=True)
 class Messages:
     """Generation 8 and earlier: CFG-MSG, CFG-RATE and CFG-PRT, which stay in RAM unless CFG-CFG follows."""
 
-    def __init__(self, port: ReceiverPort) -> None:
-        self._port = port
+    port: ReceiverPort
 
     def set_output(self, message: str, every: int) -> bytes:
-        return frame_bytes(
-            *_CFG_MSG, bytes([*_MESSAGE_IDS[message], every])
-        )  # the short form: this port only
+        """In the short form, which is for this port only."""
+        return frame_bytes(*_CFG_MSG, bytes([*_MESSAGE_IDS[message], every]))
 
     def output_poll(self, message: str) -> bytes:
         return frame_bytes(*_CFG_MSG, bytes(_MESSAGE_IDS[message]))
 
     def output_of(self, reply: bytes) -> int | None:
-        number = next(number for number, name in _PORT_NAMES.items() if name == self._port.name)
+        number = next(number for number, name in _PORT_NAMES.items() if name == self.port.name)
         return reply[2 + number] if len(reply) == 8 else None
 
     def set_rate(self, rate: Rate) -> bytes:
@@ -87,16 +85,16 @@ class Messages:
         return Rate(*struct.unpack("<HHH", reply)) if len(reply) == 6 else None
 
     def set_baud(self, baud: int) -> bytes:
-        setup = bytearray(self._port.setup)
+        setup = bytearray(self.port.setup)
         setup[_BAUD_FIELD] = baud.to_bytes(4, "little")
         return frame_bytes(*_CFG_PRT, bytes(setup))
 
 
+@dataclass(frozen=True)
 class Keys:
     """Generation 9 and later: CFG-VALSET and CFG-VALGET, with the keys that pyubx2 lists."""
 
-    def __init__(self, port: ReceiverPort) -> None:
-        self._port = port
+    port: ReceiverPort
 
     def set_output(self, message: str, every: int) -> bytes:
         return _set({self._output_key(message): every})
@@ -121,10 +119,10 @@ class Keys:
         return Rate(measurement_ms, measurements)
 
     def set_baud(self, baud: int) -> bytes:
-        return _set({f"CFG_{self._port.name}_BAUDRATE": baud})
+        return _set({f"CFG_{self.port.name}_BAUDRATE": baud})
 
     def _output_key(self, message: str) -> str:
-        return f"CFG_MSGOUT_UBX_{message.replace('-', '_')}_{self._port.name}"
+        return f"CFG_MSGOUT_UBX_{message.replace('-', '_')}_{self.port.name}"
 
 
 def baud_poll(port_name: str) -> bytes:

@@ -3,8 +3,7 @@
 import math
 from collections import Counter
 
-from cmts_ros.gnss.ephemeris import Ephemeris
-from cmts_ros.gnss.epoch import Epoch
+from cmts_ros.gnss import Ephemeris, Epoch
 from cmts_ros.gnss.navigation import is_current
 from cmts_ros.gnss.signals import SYSTEM_NAMES
 from cmts_ros.receiver.cache import EphemerisCache
@@ -65,9 +64,8 @@ class FixReadiness:
             is_lacking = system not in held and tracked[system] >= _FIX_SATELLITES
             if is_lacking and now_s >= self._system_due_s.setdefault(system, now_s + 2 * _PATIENCE_S):
                 self._system_due_s[system] = math.inf
-                cure = (
-                    "check that the receiver sends them" if self._listener.raw_frames else f"turn on {number}"
-                )
+                is_rtcm = not self._listener.raw_frames
+                cure = f"turn on {number}" if is_rtcm else "check that the receiver sends them"
                 self._notices.tell(f"{SYSTEM_NAMES[system]} is tracked, but has no ephemerides; {cure}")
 
     def _usable_satellites(self, epoch: Epoch) -> int:

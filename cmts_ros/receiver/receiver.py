@@ -7,10 +7,7 @@ from datetime import date
 from pathlib import Path
 
 from cmts_ros.formats.stream import StreamDecoder
-from cmts_ros.gnss.ephemeris import Broadcast, Ephemeris
-from cmts_ros.gnss.epoch import Epoch
-from cmts_ros.gnss.errors import InputError
-from cmts_ros.gnss.records import ReceiverFix, Record
+from cmts_ros.gnss import Broadcast, Ephemeris, Epoch, InputError, ReceiverFix, Record
 from cmts_ros.receiver import tcp
 from cmts_ros.receiver.cache import EphemerisCache, cache_folder
 from cmts_ros.receiver.changes import Changes

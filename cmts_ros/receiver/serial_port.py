@@ -8,7 +8,7 @@ import termios
 from pathlib import Path
 from typing import NamedTuple
 
-from cmts_ros.gnss.errors import require
+from cmts_ros.gnss import require
 from cmts_ros.receiver.link import LinkError
 from cmts_ros.receiver.ports import Port, other_user, usb_ports
 
@@ -130,10 +130,8 @@ class SerialConnector:
         )
 
     def _is_in_place(self, port: Port) -> bool:
-        return self._last is not None and (port.socket, port.product) == (
-            self._last.socket,
-            self._last.product,
-        )
+        last = self._last
+        return last is not None and (port.socket, port.product) == (last.socket, last.product)
 
     def _follow(self, path: Path, ports: list[Port]) -> Port:
         """The device that `path` meant when it was first opened, whatever its name is now."""
@@ -154,14 +152,8 @@ class SerialConnector:
         if self._last is not None:
             return LinkError(f"{self._last.path}: the receiver is gone; plug it back in")
         others = ", ".join(str(port.path) for port in ports)
-        return LinkError(
-            "no u-blox receiver on USB; plug one in, or set source to its serial port"
-            + (
-                f" (not tried, since they may be anything: {others})"
-                if others
-                else ", tcp://HOST:PORT or sim"
-            )
-        )
+        rest = f" (not tried, since they may be anything: {others})" if others else ", tcp://HOST:PORT or sim"
+        return LinkError(f"no u-blox receiver on USB; plug one in, or set source to its serial port{rest}")
 
 
 def _present_baud(path: Path) -> int:

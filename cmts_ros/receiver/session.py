@@ -1,9 +1,10 @@
 """One open link: find its baud rate, set the receiver up, watch it, and begin again if it stops."""
 
 import math
+from dataclasses import dataclass
 
 from cmts_ros.formats.sbf.measurements import SCRAMBLED
-from cmts_ros.gnss.errors import InputError
+from cmts_ros.gnss import InputError
 from cmts_ros.receiver.changes import Changes
 from cmts_ros.receiver.commands import BITS_PER_BYTE, Commands, Model, Unanswered
 from cmts_ros.receiver.link import Connector, Link, LinkError
@@ -27,30 +28,24 @@ _FULL_LOAD = (0.93, 1.1)
 _OUTPUT, _LOAD = "output", "load"
 
 
+@dataclass
 class Session:
-    def __init__(
-        self,
-        link: Link,
-        connector: Connector,
-        listener: Listener,
-        notices: Notices,
-        settings: ReceiverSettings,
-        changes: Changes,
-    ) -> None:
-        self.link = link
-        self.listener = listener
+    link: Link
+    connector: Connector
+    listener: Listener
+    notices: Notices
+    settings: ReceiverSettings
+    changes: Changes
+
+    def __post_init__(self) -> None:
         self.model: Model | None = None
         self.state = LinkState.CONFIGURING
-        self._connector = connector
-        self._notices = notices
-        self._settings = settings
-        self._changes = changes
-        self._commands = Commands(link, listener)
-        self._may_write = settings.configure
+        self._commands = Commands(self.link, self.listener)
+        self._may_write = self.settings.configure
         self._asked_period_s: float | None = None
         self._steps = self._run()
-        listener.restart()
-        listener.received_s = listener.clock()
+        self.listener.restart()
+        self.listener.received_s = self.listener.clock()
 
     def step(self) -> None:
         """Act on what the listener has heard. Raises `LinkError` if the link has to be opened again."""
@@ -60,12 +55,8 @@ class Session:
 
     def close(self) -> None:
         """Put back what the set-up changed, if this is still the receiver that answered it."""
-        if (
-            self.model is not None
-            and UBX in self.listener.heard
-            and (undone := self._changes.undo(self.link))
-        ):
-            self._notices.tell(f"{self.link.name}: put back {', '.join(undone)}")
+        if self.model and UBX in self.listener.heard and (undone := self.changes.undo(self.link)):
+            self.notices.tell(f"{self.link.name}: put back {', '.join(undone)}")
 
     @property
     def _stall_s(self) -> float:
@@ -84,19 +75,19 @@ class Session:
             yield from self._find_protocol()
             if SBF in self.listener.heard or (self.listener.heard == {RTCM} and not self.link.is_ublox):
                 self._may_write = False
-                self._notices.tell(f"{self._where()}: {self._heard()}, taken as it comes")
+                self.notices.tell(f"{self._where()}: {self._heard()}, taken as it comes")
             cause = (yield from self._configure()) if self._may_write else None
             self.state = LinkState.WAITING
             yield from self._await_measurements(started_s, cause)
 
     def _find_protocol(self) -> Steps[None]:
         search = BaudSearch(
-            self.link, self.listener, is_fixed=bool(self._settings.baud), may_ask=self._may_write
+            self.link, self.listener, is_fixed=bool(self.settings.baud), may_ask=self._may_write
         )
         began_s = self.listener.clock()
         while not (yield from search.round()):
             if self.listener.clock() - began_s >= _GRACE_S:
-                self._notices.report(_OUTPUT, search.complaint())
+                self.notices.report(_OUTPUT, search.complaint())
 
     def _configure(self) -> Steps[str | None]:
         """Returns why no measurements are to be expected, if that is known."""
@@ -105,7 +96,7 @@ class Session:
             self._may_write = False
             return None
         if self.model is None:
-            self._notices.tell(f"{self._where()}: no answer as a u-blox, so its output is taken as it comes")
+            self.notices.tell(f"{self._where()}: no answer as a u-blox, so its output is taken as it comes")
             return (
                 f"{self.link.name}: {self._heard()} but no raw measurements, and no answer as a u-blox; "
                 "check the wire to its RX pin and that UBX is on for this port, "
@@ -113,11 +104,11 @@ class Session:
             )
         who = f"{self.link.name}: {self.model.name}"
         try:
-            setup = Setup(self.link, self.listener, self._notices, self.model, self._settings, self._changes)
+            setup = Setup(self._commands, self.notices, self.model, self.settings, self.changes)
             self._asked_period_s = yield from setup.run()
         except NoRawOutput:
             cause = f"{who} has no raw output (it refused RXM-RAWX); use {RAW_MODELS}"
-            if self._connector.pass_over():
+            if self.connector.pass_over():
                 raise LinkError(cause) from None
             return cause
         except Unanswered:
@@ -126,7 +117,7 @@ class Session:
             return str(error)
         rate = f" at {1 / self._asked_period_s:g} Hz" if self._asked_period_s else ""
         if setup.is_complete:
-            self._notices.tell(f"{self._where()}: {self.model.name} is set up for raw output{rate}")
+            self.notices.tell(f"{self._where()}: {self.model.name} is set up for raw output{rate}")
         return None
 
     def _await_measurements(self, since_s: float, cause: str | None) -> Steps[None]:
@@ -136,11 +127,11 @@ class Session:
             return self.listener.measured_s >= since_s
 
         if not (yield from self.listener.wait(0.0 if cause else self._stall_s, is_measuring)):
-            self._notices.report(_OUTPUT, cause or self._no_measurements())
+            self.notices.report(_OUTPUT, cause or f"{self.link.name}: {self._no_measurements()}")
         if (yield from self.listener.wait(_REST_S, is_measuring)):
-            self._notices.clear(_OUTPUT)
+            self.notices.clear(_OUTPUT)
             self.state = LinkState.STREAMING
-            self._notices.reassure(f"{self._where()}: measurements are coming")
+            self.notices.reassure(f"{self._where()}: measurements are coming")
             yield from self._watch()
         self.listener.restart()
 
@@ -157,9 +148,7 @@ class Session:
             began_s, frames, received = listener.clock(), listener.raw_frames, listener.received_bytes
             window_s = max(_WINDOW_S, 10 * (self._asked_period_s or 0.0))
             if (yield from listener.wait(window_s, has_stalled)):
-                self._notices.report(
-                    _OUTPUT, f"{self.link.name}: measurements have stopped; waiting for them"
-                )
+                self.notices.report(_OUTPUT, f"{self.link.name}: measurements have stopped; waiting for them")
                 return
             elapsed_s = listener.clock() - began_s
             share = (listener.raw_frames - frames) * (self._asked_period_s or math.nan) / elapsed_s
@@ -170,18 +159,16 @@ class Session:
 
     def _judge_load(self, bits_per_s: float, share_of_epochs: float) -> None:
         if self._is_uart and _FULL_LOAD[0] < bits_per_s / self.link.baud < _FULL_LOAD[1]:
-            self._notices.report(
+            self.notices.report(
                 _LOAD,
                 f"{self._where()}: the link is full, so epochs come late or not at all; "
                 "raise the baud rate, lower the rate or turn other messages off",
             )
         elif share_of_epochs < _SHORT_SHARE:
-            text = (
-                f"{self.link.name}: fewer epochs come than were asked for; lower rate_hz or use a faster link"
-            )
-            self._notices.report(_LOAD, text)
+            cure = "lower rate_hz or use a faster link"
+            self.notices.report(_LOAD, f"{self.link.name}: fewer epochs come than were asked for; {cure}")
         else:
-            self._notices.clear(_LOAD)
+            self.notices.clear(_LOAD)
 
     def _where(self) -> str:
         return f"{self.link.name} at {self.link.baud} baud" if self._is_uart else self.link.name
@@ -191,19 +178,11 @@ class Session:
 
     def _no_measurements(self) -> str:
         if self.model is not None:
-            return (
-                f"{self.link.name}: {self.model.name} sends no RXM-RAWX although asked to; use {RAW_MODELS}"
-            )
+            return f"{self.model.name} sends no RXM-RAWX although asked to; use {RAW_MODELS}"
         if SBF in self.listener.heard:
-            cause = (
-                SCRAMBLED
-                if self.listener.is_scrambled
-                else "SBF but no MeasEpoch; turn it on with setSBFOutput"
-            )
-            return f"{self.link.name}: {cause}"
+            is_scrambled = self.listener.is_scrambled
+            return SCRAMBLED if is_scrambled else "SBF but no MeasEpoch; turn it on with setSBFOutput"
         if self.listener.heard == {RTCM}:
-            return f"{self.link.name}: RTCM 3 but no MSM observations; turn on MSM4 or MSM7, such as 1077"
-        return (
-            f"{self.link.name}: {self._heard()} but no raw measurements; "
-            "set configure to true, or turn on RXM-RAWX and RXM-SFRBX in the receiver"
-        )
+            return "RTCM 3 but no MSM observations; turn on MSM4 or MSM7, such as 1077"
+        cure = "set configure to true, or turn on RXM-RAWX and RXM-SFRBX in the receiver"
+        return f"{self._heard()} but no raw measurements; {cure}"

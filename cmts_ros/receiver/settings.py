@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from cmts_ros.gnss.errors import InputError
+from cmts_ros.gnss import InputError
 from cmts_ros.gnss.settings import Settings, setting
 
 _SLOWEST_HZ = 0.1

@@ -3,7 +3,7 @@
 import socket
 from urllib.parse import urlsplit
 
-from cmts_ros.gnss.errors import InputError
+from cmts_ros.gnss import InputError
 from cmts_ros.receiver.link import LinkError
 
 SCHEME = "tcp://"
@@ -66,6 +66,13 @@ def host_and_port(authority: str) -> tuple[str | None, int | None]:
         return None, None
 
 
+def connect(name: str, address: tuple[str, int], timeout_s: float, cure: str) -> socket.socket:
+    try:
+        return socket.create_connection(address, timeout_s)
+    except OSError as error:
+        raise LinkError(f"{name}: cannot connect ({error.strerror or error}); {cure}") from error
+
+
 class TcpConnector:
     def __init__(self, source: str) -> None:
         host, port = host_and_port(source.removeprefix(SCHEME))
@@ -74,13 +81,8 @@ class TcpConnector:
         self._source, self._address = source, (host, port)
 
     def open(self) -> TcpLink:
-        try:
-            return TcpLink(self._source, socket.create_connection(self._address, _TIMEOUT_S))
-        except OSError as error:
-            raise LinkError(
-                f"{self._source}: cannot connect ({error.strerror or error}); "
-                "check the host, the port and that the receiver serves it"
-            ) from error
+        cure = "check the host, the port and that the receiver serves it"
+        return TcpLink(self._source, connect(self._source, self._address, _TIMEOUT_S, cure))
 
     def pass_over(self) -> bool:
         return False

@@ -2,15 +2,14 @@
 
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import TypeVar
 
 from cmts_ros.receiver import dialects
 from cmts_ros.receiver.changes import BAUD, Changes
 from cmts_ros.receiver.commands import BITS_PER_BYTE, Commands, Model, Unanswered
 from cmts_ros.receiver.dialects import UART1, UART2, USB, Keys, Messages, Rate, ReceiverPort
-from cmts_ros.receiver.link import Link
-from cmts_ros.receiver.listener import Listener, Steps
+from cmts_ros.receiver.listener import Steps
 from cmts_ros.receiver.notices import Notices
 from cmts_ros.receiver.settings import ReceiverSettings
 
@@ -44,46 +43,39 @@ def needed_baud(model: Model, period_ms: int) -> float:
     return epoch_bytes * BITS_PER_BYTE * 1000 / period_ms / _USABLE_SHARE
 
 
+@dataclass
 class Setup:
     """One pass over the settings. What is refused becomes a problem, and the rest goes on."""
 
-    def __init__(
-        self,
-        link: Link,
-        listener: Listener,
-        notices: Notices,
-        model: Model,
-        settings: ReceiverSettings,
-        changes: Changes,
-    ) -> None:
+    commands: Commands
+    notices: Notices
+    model: Model
+    settings: ReceiverSettings
+    changes: Changes
+
+    def __post_init__(self) -> None:
         self.is_complete = True  # every setting was confirmed
-        self._link = link
-        self._listener = listener
-        self._notices = notices
-        self._model = model
-        self._settings = settings
-        self._changes = changes
-        self._commands = Commands(link, listener)
-        self._who = f"{link.name}: {model.name}"
+        self._link, self._listener = self.commands.link, self.commands.listener
+        self._who = f"{self._link.name}: {self.model.name}"
         self._answers_polls = True
 
     def run(self) -> Steps[float | None]:
         """Returns the seconds between epochs, if that was asked for and could be set."""
         port = yield from self._find_port()
-        dialect = Keys(port) if self._model.takes_keys else Messages(port)
-        self._changes.begin(self._model.name, port.name)
+        dialect = Keys(port) if self.model.takes_keys else Messages(port)
+        self.changes.begin(self.model.name, port.name)
         # First, so that a model that has none is left untouched.
         if (yield from self._enable(dialect, "RXM-RAWX")) is False:
             raise NoRawOutput
         own = yield from self._read(dialect.rate_poll(), dialect.rate_of)
-        rate_hz = self._settings.rate_hz
+        rate_hz = self.settings.rate_hz
         period_ms = round(1000 / rate_hz) if rate_hz else (own and own.period_ms) or _FACTORY_PERIOD_MS
         if port.baud:
             baud = yield from self._make_room(dialect, port, period_ms)
             period_ms = self._fit(period_ms, baud)
         for message, consequence in _WITHOUT.items():
             if (yield from self._enable(dialect, message)) is False:
-                self._notices.report(message, f"{self._who} refused {message}, {consequence}")
+                self.notices.report(message, f"{self._who} refused {message}, {consequence}")
         accepted = rate_hz and (yield from self._set_rate(dialect, Rate(period_ms), own))
         return period_ms / 1000 if accepted else None
 
@@ -91,19 +83,15 @@ class Setup:
         poll = dialect.output_poll(message)
         every = yield from self._read(poll, dialect.output_of)
         if every == 1:
-            self._notices.clear(message)
+            self.notices.clear(message)
             return True
         undoing = None if every is None else dialect.set_output(message, every)
         command = dialect.set_output(message, 1)
-        return (
-            yield from self._apply(
-                message, command, undoing, poll, lambda reply: dialect.output_of(reply) == 1
-            )
-        )
+        return (yield from self._apply(message, command, undoing, poll, lambda r: dialect.output_of(r) == 1))
 
     def _set_rate(self, dialect: Keys | Messages, rate: Rate, own: Rate | None) -> Steps[bool | None]:
         if own is not None and own.period_ms == rate.period_ms:
-            self._notices.clear(_RATE)
+            self.notices.clear(_RATE)
             return True
 
         def is_set(reply: bytes) -> bool:
@@ -114,10 +102,10 @@ class Setup:
         new = f"{1000 / rate.period_ms:g} Hz"
         if accepted is False:
             text = f"{self._who} refused {new} and keeps its own rate; lower rate_hz, or set it to 0"
-            self._notices.report(_RATE, text)
+            self.notices.report(_RATE, text)
         elif accepted and own is not None and own.period_ms:
             # A slower receiver starves whatever else reads it. A faster one may overfill a slow port.
-            (self._notices.warn if own.period_ms < rate.period_ms else self._notices.tell)(
+            (self.notices.warn if own.period_ms < rate.period_ms else self.notices.tell)(
                 f"{self._who} goes from {1000 / own.period_ms:g} Hz to {new} on all its ports "
                 "until the driver ends; set rate_hz to 0 to keep its rate"
             )
@@ -127,7 +115,7 @@ class Setup:
         """A setting's present value, or None. After one poll that got no answer, no more time is spent."""
         if self._answers_polls:
             try:
-                return value_of((yield from self._commands.ask(poll)) or b"")
+                return value_of((yield from self.commands.ask(poll)) or b"")
             except Unanswered:
                 self._answers_polls = False
         return None
@@ -142,76 +130,76 @@ class Setup:
     ) -> Steps[bool | None]:
         """True if acknowledged or read back, False if refused, and None if neither."""
         if undoing is not None:  # beforehand, since the driver may end at any step
-            self._changes.note(subject, undoing)
+            self.changes.note(subject, undoing)
         accepted: bool | None
         try:
-            accepted = (yield from self._commands.ask(command)) is not None
+            accepted = (yield from self.commands.ask(command)) is not None
         except Unanswered:
             accepted = (yield from self._read(poll, is_set)) or None
         self.is_complete &= bool(accepted)
         if accepted:
-            self._notices.clear(subject)
+            self.notices.clear(subject)
         elif accepted is None:
-            self._notices.report(
+            self.notices.report(
                 subject,
                 f"{self._who} did not acknowledge the setting of {subject}; "
                 "check the cable, and that no other program reads the port",
             )
         else:
-            self._changes.forget(subject)
+            self.changes.forget(subject)
         return accepted
 
     def _find_port(self) -> Steps[ReceiverPort]:
         with suppress(Unanswered):
-            setup = yield from self._commands.ask(dialects.PORT_POLL)
+            setup = yield from self.commands.ask(dialects.PORT_POLL)
             if port := ReceiverPort.from_setup(setup or b""):
                 return port
         port = ReceiverPort(USB if self._link.is_ublox else UART1)
-        if self._model.takes_keys:  # the newest firmware has no CFG-PRT
-            status = yield from self._commands.poll(*dialects.MON_COMMS)
+        if self.model.takes_keys:  # the newest firmware has no CFG-PRT
+            status = yield from self.commands.poll(*dialects.MON_COMMS)
             port = ReceiverPort(dialects.port_of_reply(status or b"") or port.name)
             if port.name in (UART1, UART2):
                 with suppress(Unanswered):
-                    values = yield from self._commands.ask(dialects.baud_poll(port.name))
+                    values = yield from self.commands.ask(dialects.baud_poll(port.name))
                     port = replace(port, baud=int.from_bytes((values or b"")[8:12], "little"))
         return port
 
     def _make_room(self, dialect: Keys | Messages, port: ReceiverPort, period_ms: int) -> Steps[int]:
         """Raise the UART's baud rate if that is needed and we can follow; returns the rate in the end."""
-        needed = min(needed_baud(self._model, period_ms), _FAST_BAUDS[-1])
+        needed = min(needed_baud(self.model, period_ms), _FAST_BAUDS[-1])
         # Where the two rates differ, a bridge or a radio lies between, and would stay behind.
-        if port.baud >= needed or self._settings.baud or port.baud != self._link.baud:
+        if port.baud >= needed or self.settings.baud or port.baud != self._link.baud:
             return port.baud
         baud = next(fast for fast in _FAST_BAUDS if fast >= needed)
         possible = self._link.set_baud(baud)
         self._link.set_baud(port.baud)
         self._listener.restart()
-        if not possible or (yield from self._commands.is_refused(dialect.set_baud(baud))):
+        if not possible or (yield from self.commands.is_refused(dialect.set_baud(baud))):
             return port.baud
         for candidate in (baud, port.baud):
             self._link.set_baud(candidate)
             self._listener.restart()
-            if (yield from self._commands.model()):
+            if (yield from self.commands.model()):
                 if candidate != port.baud:
-                    self._changes.note(BAUD, dialect.set_baud(port.baud))
+                    self.changes.note(BAUD, dialect.set_baud(port.baud))
                 return candidate
         raise Unanswered
 
     def _fit(self, period_ms: int, baud: int) -> int:
         """The period, or a longer one that fits: a full UART delivers every epoch seconds late."""
-        needed = needed_baud(self._model, period_ms)
+        needed = needed_baud(self.model, period_ms)
         if needed <= baud:
-            self._notices.clear("baud")
+            self.notices.clear("baud")
             return period_ms
-        cure = "leave baud at 0" if self._settings.baud else "raise the baud rate at both ends"
+        cure = "leave baud at 0" if self.settings.baud else "raise the baud rate at both ends"
         rate = f"{1000 / period_ms:.3g} Hz"
         needs = f"{self._who} needs about {round(needed, -3):.0f} baud for {rate} and has {baud}"
-        if not self._settings.rate_hz:
-            self._notices.report("baud", f"{needs}, so epochs may come late; {cure}, use USB or set rate_hz")
+        if not self.settings.rate_hz:
+            self.notices.report("baud", f"{needs}, so epochs may come late; {cure}, use USB or set rate_hz")
             return period_ms
-        fitting = (slower for slower in _ROUND_PERIODS_MS if needed_baud(self._model, slower) <= baud)
+        fitting = (slower for slower in _ROUND_PERIODS_MS if needed_baud(self.model, slower) <= baud)
         slower_ms = next(fitting, _ROUND_PERIODS_MS[-1])
-        self._notices.report(
+        self.notices.report(
             "baud", f"{needs}, so it runs at {1000 / slower_ms:g} Hz; {cure}, use USB or lower rate_hz"
         )
         return slower_ms

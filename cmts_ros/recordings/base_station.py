@@ -1,21 +1,14 @@
 """A base station's recording, read alongside the rover's."""
 
-import logging
 from collections.abc import Iterable, Iterator
 from functools import cache
 
 import numpy as np
 
-from cmts_ros.gnss.arrays import Floats
+from cmts_ros.gnss import Epoch, Floats, GpsTime, InputError, Navigation, ReceiverFix, Record, Station, logger
 from cmts_ros.gnss.corrections import BaseEpoch, amended
-from cmts_ros.gnss.epoch import Epoch
-from cmts_ros.gnss.errors import InputError
-from cmts_ros.gnss.navigation import Navigation
-from cmts_ros.gnss.records import ReceiverFix, Record, Station
-from cmts_ros.gnss.time import MAX_CLOCK_OFFSET_S, GpsTime
+from cmts_ros.gnss.time import MAX_CLOCK_OFFSET_S
 from cmts_ros.screening.base_queue import BaseQueue
-
-_log = logging.getLogger("cmts_ros")
 
 # RTCM tells a position every 10 to 60 s. A file is searched this far for a station's first.
 _LOOK_AHEAD_EPOCHS = 1500
@@ -65,11 +58,9 @@ def with_base_position(rover: Iterable[Record], position_m: Floats) -> Iterator[
     for record in rover:
         if isinstance(record, Epoch) and record.corrections and record.corrections.base:
             has_base = True
-            yield amended(
-                record, base=tuple(BaseEpoch(each.epoch, position_m) for each in record.corrections.base)
-            )
-        else:
-            yield record
+            base = tuple(BaseEpoch(each.epoch, position_m) for each in record.corrections.base)
+            record = amended(record, base=base)
+        yield record
     if not has_base:
         raise InputError("a base's position is given, but no base; add its files with --base")
 
@@ -80,7 +71,7 @@ def _located(base: Iterator[Record], queue: BaseQueue, name: str) -> Iterator[Re
     station = Station(np.full(3, np.nan))
     held: list[Record] | None = None if queue.is_given(station) else []  # since `station` began, unlocated
     epochs = 0
-    warn = cache(lambda text: _log.warning("%s: %s", name, text))
+    warn = cache(lambda text: logger.warning("%s: %s", name, text))
 
     def released() -> list[Record]:
         """Without a position of the station's own."""

@@ -1,19 +1,14 @@
 """Notices navigation data that does not belong to the observations."""
 
-import logging
 import math
 from collections import deque
 from collections.abc import Sequence
+from statistics import median_high
 
-from cmts_ros.gnss.ephemeris import Ephemeris
-from cmts_ros.gnss.epoch import Epoch
-from cmts_ros.gnss.errors import InputError
+from cmts_ros.gnss import Ephemeris, Epoch, GpsTime, InputError, Record, logger
 from cmts_ros.gnss.navigation import ephemerides_in, is_current
-from cmts_ros.gnss.records import Record
 from cmts_ros.gnss.signals import SYSTEM_NAMES
-from cmts_ros.gnss.time import GpsTime, span_in_words
-
-_log = logging.getLogger("cmts_ros")
+from cmts_ros.gnss.time import span_in_words
 
 # Ephemerides last for half an hour or more, so a file's need not be tried at every epoch.
 _RETRY_S = 60.0
@@ -26,9 +21,7 @@ class Coverage:
 
     def __init__(self, files: Sequence[tuple[str, Sequence[Record]]]) -> None:
         """`files` are the navigation files, by name."""
-        named = (
-            (name, [record for record in records if isinstance(record, Ephemeris)]) for name, records in files
-        )
+        named = ((name, [r for r in records if isinstance(r, Ephemeris)]) for name, records in files)
         self._unused = [(name, ephemerides) for name, ephemerides in named if ephemerides]
         self._from_stream: deque[Ephemeris] = deque(maxlen=_MAX_HELD_FROM_STREAM)
         self._from_files = {id(record) for _, ephemerides in self._unused for record in ephemerides}
@@ -61,11 +54,11 @@ class Coverage:
         complaints = [_complaint(*file, self._first) for file in self._unused]
         if self._is_covered:
             for complaint in complaints + self._wrong_hours():
-                _log.warning("%s", complaint)
-        elif complaints or self._from_stream:
-            raise InputError(
-                complaints[0] if complaints else _complaint(name, self._from_stream, self._first)
-            )
+                logger.warning("%s", complaint)
+        elif complaints:
+            raise InputError(complaints[0])
+        elif self._from_stream:
+            raise InputError(_complaint(name, self._from_stream, self._first))
         else:
             raise InputError(
                 f"{name}: no ephemeris, so no fix can be computed; add a RINEX navigation file for "
@@ -77,9 +70,7 @@ class Coverage:
         systems = {satellite[0] for satellite in epoch.satellite}
 
         def serves(ephemerides: Sequence[Ephemeris]) -> bool:
-            return any(
-                is_current(record, time_s) and record.satellite[0] in systems for record in ephemerides
-            )
+            return any(is_current(orbit, time_s) and orbit.satellite[0] in systems for orbit in ephemerides)
 
         unused = [file for file in self._unused if not serves(file[1])]
         self._is_covered = self._is_covered or len(unused) < len(self._unused) or serves(self._from_stream)
@@ -111,9 +102,8 @@ class Coverage:
 
 
 def _complaint(name: str, ephemerides: Sequence[Ephemeris], start: GpsTime) -> str:
-    times_s = sorted(record.toe_s for record in ephemerides)
     # The middle one, since a day's file reaches into the days around it.
-    theirs, ours = _day(times_s[len(times_s) // 2]), _day(start.seconds)
+    theirs, ours = _day(median_high(record.toe_s for record in ephemerides)), _day(start.seconds)
     if theirs != ours:
         return (
             f"{name}: the navigation data is of {theirs}, but the observations are of {ours}; give that day's"

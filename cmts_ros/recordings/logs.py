@@ -19,7 +19,7 @@ from cmts_ros.formats.sbf.measurements import SCRAMBLED, is_scrambled
 from cmts_ros.formats.stream import StreamDecoder
 from cmts_ros.formats.ubx.decoder import RXM_RAW, RXM_RAWX, RXM_SFRB, RXM_SFRBX
 from cmts_ros.formats.ubx.frames import UBX, Frame
-from cmts_ros.gnss.time import GpsTime
+from cmts_ros.gnss import GpsTime
 
 # A log shows a frame or a sentence within this, and RTCM with no RXM-RAWX so far is not a u-blox's copy.
 _SURVEY_BYTES = 2**20
@@ -79,9 +79,7 @@ class Survey:
 
     @property
     def is_log(self) -> bool:
-        return bool(
-            self.ubx_messages or self.sbf_blocks or self.rtcm_messages or self.has_nmea or self._is_ruined
-        )
+        return any((self.ubx_messages, self.sbf_blocks, self.rtcm_messages, self.has_nmea, self._is_ruined))
 
     @property
     def _is_ruined(self) -> bool:
@@ -120,10 +118,7 @@ class Survey:
             return None
         if self._is_ruined:
             return self.damage or _ALL_DAMAGED
-        older = sorted(
-            number for number in self.rtcm_messages if number in _LEGACY_OBSERVATIONS or msm_kind(number)
-        )
-        if older:
+        if older := sorted(n for n in self.rtcm_messages if n in _LEGACY_OBSERVATIONS or msm_kind(n)):
             return (
                 f"legacy RTCM 3 without MSM4 to MSM7 (it has {', '.join(map(str, older))}); "
                 "set the receiver to send MSM7, or convert the log to RINEX with RTKLIB's convbin"

@@ -5,10 +5,7 @@ from contextlib import closing
 from dataclasses import dataclass, field
 
 from cmts_ros.formats.common.skipped import Skipped
-from cmts_ros.gnss.epoch import Epoch
-from cmts_ros.gnss.errors import InputError
-from cmts_ros.gnss.records import ReceiverFix
-from cmts_ros.gnss.time import GpsTime
+from cmts_ros.gnss import Epoch, GpsTime, InputError, ReceiverFix
 from cmts_ros.recordings.sources import Hints, Records, Source
 from cmts_ros.screening.blocks import SAME_EPOCH_S, BlockJoiner, are_different, union
 
@@ -44,7 +41,10 @@ class Merger:
         try:
             while self._waiting or self._open:
                 if len(self._open) == 1 and not self._waiting:  # the usual case
-                    yield from self._rest_of(self._open[0])
+                    (reader,) = self._open
+                    yield reader.epoch
+                    yield from reader.records
+                    reader.skipped.warn(reader.source.name)
                     return
                 first = min(self._open, key=lambda reader: reader.time, default=None)
                 if first is None or (self._waiting and self._waiting[-1][0] - first.time < SAME_EPOCH_S):
@@ -59,16 +59,10 @@ class Merger:
             for reader in self._open:
                 reader.records.close()
 
-    def _rest_of(self, reader: _Reader) -> Records:
-        yield reader.epoch
-        yield from reader.records
-        reader.skipped.warn(reader.source.name)
-
     def _start(self, time: GpsTime, source: Source) -> Records:
         reader = _Reader(source, time)
-        reader.records = _joined(
-            source.records(self._hints, reader.skipped, lambda: self._sequel(reader)), reader.skipped
-        )
+        records = source.records(self._hints, reader.skipped, lambda: self._sequel(reader))
+        reader.records = _joined(records, reader.skipped)
         self._open.append(reader)
         yield from self._advance(reader)
 

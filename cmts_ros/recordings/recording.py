@@ -1,7 +1,6 @@
 """One recording from any mix of files, in any order."""
 
 import datetime
-import logging
 import os
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, closing
@@ -11,13 +10,9 @@ from os import PathLike
 from pathlib import Path
 
 from cmts_ros.formats.common.skipped import Skipped
+from cmts_ros.gnss import DAY_S, Epoch, GpsTime, InputError, Navigation, ReceiverFix, Record, logger
 from cmts_ros.gnss.corrections import parse_base_position
 from cmts_ros.gnss.ephemeris import Ephemeris, StateEphemeris
-from cmts_ros.gnss.epoch import Epoch
-from cmts_ros.gnss.errors import InputError
-from cmts_ros.gnss.navigation import Navigation
-from cmts_ros.gnss.records import ReceiverFix, Record
-from cmts_ros.gnss.time import DAY_S, GpsTime
 from cmts_ros.recordings.base_station import with_base, with_base_position
 from cmts_ros.recordings.coverage import Coverage
 from cmts_ros.recordings.merge import Merger
@@ -25,10 +20,8 @@ from cmts_ros.recordings.sources import Format, Hints, Records, Source, identify
 from cmts_ros.screening import screened, with_navigation
 from cmts_ros.screening.rtk_pairing import with_rtk_fixes
 
-_log = logging.getLogger("cmts_ros")
-
 _Path = str | PathLike[str]
-
+_Progress = Callable[[int, int], None]
 _ONLY_NAVIGATION = "navigation data only; add the observations: a RINEX observation file or a log"
 
 
@@ -55,7 +48,7 @@ def read_records(
     paths: Iterable[_Path],
     *,
     date: datetime.date | None = None,
-    progress: Callable[[int, int], None] | None = None,
+    progress: _Progress | None = None,
     need_epochs: bool = True,
     need_orbits: bool = False,
     base: Iterable[_Path] = (),
@@ -69,9 +62,9 @@ def read_records(
     base, position_m = list(base), parse_base_position(base_position)
     with ExitStack() as cleanup:
         plan = _plan(paths, Hints(date), need_epochs, cleanup)
-        files = plan.navigation_files()
+        files = plan.epochless
         coverage = Coverage([(file.source.name, file.records) for file in files]) if need_orbits else None
-        records = with_rtk_fixes(_records(plan, files, progress, cleanup))
+        records = with_rtk_fixes(_records(plan, progress, cleanup))
         if base:
             start = min((time for time, _ in plan.starts), default=None)
             hints = Hints(date, start, dict(plan.hints.glonass_channels), is_base=True)
@@ -110,17 +103,16 @@ def _plan(paths: Iterable[_Path], hints: Hints, need_epochs: bool, cleanup: Exit
         except InputError as error:
             plan.refusals.append(error)
     plan.check(need_epochs)
+    plan.order_navigation()
     return plan
 
 
-def _records(
-    plan: "_Plan", files: "list[_Epochless]", progress: Callable[[int, int], None] | None, cleanup: ExitStack
-) -> Iterator[Record]:
+def _records(plan: "_Plan", progress: _Progress | None, cleanup: ExitStack) -> Iterator[Record]:
     merged = cleanup.enter_context(closing(Merger(plan.starts, plan.hints).records()))
     sources = [source for _, source in plan.starts]
     name = sources[0].name + " and its other parts" * (len(sources) > 1) if sources else ""
-    records = chain(_navigation(files), _with_progress(merged, sources, progress))
-    return screened(records, lambda text: _log.warning("%s: %s", name, text))
+    records = chain(_navigation(plan.epochless), _with_progress(merged, sources, progress))
+    return screened(records, lambda text: logger.warning("%s: %s", name, text))
 
 
 def _navigation(files: "list[_Epochless]") -> Iterator[Record]:
@@ -130,8 +122,7 @@ def _navigation(files: "list[_Epochless]") -> Iterator[Record]:
 
 
 def _base_records(paths: list[_Path], hints: Hints, cleanup: ExitStack) -> Iterator[Record]:
-    plan = _plan(paths, hints, True, cleanup)
-    yield from _records(plan, plan.navigation_files(), None, cleanup)
+    yield from _records(_plan(paths, hints, True, cleanup), None, cleanup)
 
 
 def _rank(source: Source) -> tuple[int, bool, str]:
@@ -151,13 +142,6 @@ class _Epochless:
     def middle_s(self) -> float | None:
         times_s = sorted(record.toe_s for record in self.records if isinstance(record, Ephemeris))
         return times_s[len(times_s) // 2] if times_s else None
-
-    def glonass_channels(self) -> dict[int, int]:
-        return {
-            int(record.satellite[1:]): record.glonass_channel
-            for record in self.records
-            if isinstance(record, StateEphemeris) and record.kind == "FDMA"
-        }
 
 
 @dataclass
@@ -189,7 +173,7 @@ class _Plan:
         if source.format is not Format.RTCM or self.hints.date or self.starts or self.hints.time is None:
             return
         if source.survey and not source.survey.first_ephemerides and abs(start - self.hints.time) > DAY_S:
-            _log.warning(
+            logger.warning(
                 "%s: took the day to be %s, though the navigation data that gave the week is of %s; "
                 "give --date if it is not",
                 source.name,
@@ -210,21 +194,21 @@ class _Plan:
                 )
             # Each, since there is no telling which of them was meant to have the observations.
             for other in causes[1:]:
-                _log.warning("%s", other)
+                logger.warning("%s", other)
             raise causes[0] if causes else InputError("no input; name the files of a recording")
         for refusal in self.refusals:
-            _log.warning("passed over %s", refusal)
+            logger.warning("passed over %s", refusal)
         for file in empty:
             if not file.records:
                 file.skipped.remark("holds no whole epoch or ephemeris")
 
-    def navigation_files(self) -> list[_Epochless]:
+    def order_navigation(self) -> None:
         """The nearest in time last, so that its ionosphere and GLONASS channels are the ones that stay."""
         start_s = min((time.seconds for time, _ in self.starts), default=0.0)
-        files = sorted(self.epochless, key=lambda file: -abs((file.middle_s or 0.0) - start_s))
-        for file in files:
-            self.hints.glonass_channels |= file.glonass_channels()
-        return files
+        self.epochless.sort(key=lambda file: -abs((file.middle_s or 0.0) - start_s))
+        for record in chain.from_iterable(file.records for file in self.epochless):
+            if isinstance(record, StateEphemeris) and record.kind == "FDMA":
+                self.hints.glonass_channels[int(record.satellite[1:])] = record.glonass_channel
 
 
 def _why_empty(file: _Epochless) -> str:
@@ -235,9 +219,7 @@ def _why_empty(file: _Epochless) -> str:
     return f"holds no whole {what}{detail}; record for longer, and check that the file was copied whole"
 
 
-def _with_progress(
-    records: Iterator[Record], sources: list[Source], progress: Callable[[int, int], None] | None
-) -> Iterator[Record]:
+def _with_progress(records: Records, sources: list[Source], progress: _Progress | None) -> Iterator[Record]:
     files = [source.member for source in sources if source.member]
     total_bytes = sum(file.stored_bytes for file in files)
     for file in files:

@@ -17,15 +17,15 @@ from cmts_ros.formats.common.unpack import Member, members, peek
 from cmts_ros.formats.rinex.header import Version
 from cmts_ros.formats.rinex.navigation import SYSTEM_OF_FILE_TYPE, parse_navigation
 from cmts_ros.formats.rinex.observations import read_observations
-from cmts_ros.gnss.errors import InputError
-from cmts_ros.gnss.records import Record
-from cmts_ros.gnss.time import GpsTime
-from cmts_ros.recordings.bags.paths import is_bag
+from cmts_ros.gnss import GpsTime, InputError, Record
+from cmts_ros.recordings.bags import is_bag, read_bag
 
 if TYPE_CHECKING:
     from cmts_ros.recordings.logs import Survey
 
 Records = Generator[Record, None, None]
+# At the end of a log, it may name the file in which the same stream goes on.
+_Sequel = Callable[[], "Source | None"]
 
 # A RINEX file's first line lies within this, even behind a mail header.
 _HEAD_BYTES = 4096
@@ -79,13 +79,8 @@ class Source:
     member: Member | None = None
     survey: Survey | None = None
 
-    def records(
-        self, hints: Hints, skipped: Skipped, sequel: Callable[[], Source | None] = lambda: None
-    ) -> Records:
-        """At the end of a log, `sequel` may name the file in which the same stream goes on."""
+    def records(self, hints: Hints, skipped: Skipped, sequel: _Sequel = lambda: None) -> Records:
         if self.member is None:
-            from cmts_ros.recordings.bags import read_bag
-
             yield from read_bag(Path(self.name))
         elif self.survey is None:
             yield from self._text(self.member, hints, skipped)
@@ -99,21 +94,17 @@ class Source:
                 from cmts_ros.formats.rinex.hatanaka import expand
 
                 chunks = cleanup.enter_context(closing(expand(self.name, chunks, skipped)))
+            lines, channels = Lines(self.name, chunks), hints.glonass_channels
             if self.format is Format.RINEX_NAVIGATION:
-                yield from parse_navigation(Lines(self.name, chunks), skipped)
+                yield from parse_navigation(lines, skipped)
             elif self.format is Format.GNSS_LOGGER:
                 from cmts_ros.formats.android import read_gnss_log
 
-                yield from read_gnss_log(Lines(self.name, chunks), hints.glonass_channels, skipped)
+                yield from read_gnss_log(lines, channels, skipped)
             else:
-                lines = Lines(self.name, chunks)
-                yield from read_observations(
-                    lines, hints.glonass_channels, skipped, tells_station=hints.is_base
-                )
+                yield from read_observations(lines, channels, skipped, tells_station=hints.is_base)
 
-    def _log(
-        self, survey: Survey, hints: Hints, skipped: Skipped, sequel: Callable[[], Source | None]
-    ) -> Records:
+    def _log(self, survey: Survey, hints: Hints, skipped: Skipped, sequel: _Sequel) -> Records:
         decoder = survey.decoder(hints.date, hints.time, hints.glonass_channels)
         if hints.is_base:
             decoder.tell_stations()

@@ -6,10 +6,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from cmts_ros.gnss.arrays import Floats
+from cmts_ros.gnss import Epoch, Floats, Station
 from cmts_ros.gnss.corrections import BASE_REACH_S, BaseEpoch, amended
-from cmts_ros.gnss.epoch import SLIP, Epoch
-from cmts_ros.gnss.records import Station
+from cmts_ros.gnss.epoch import SLIP
 from cmts_ros.gnss.time import MAX_CLOCK_OFFSET_S
 
 _MAX_BASE_EPOCHS = 128
@@ -62,9 +61,8 @@ class BaseQueue:
 
     def add(self, epoch: Epoch) -> None:
         if self._newest and self._newest[1].number != self._site.number:  # its carriers begin anew
-            epoch = replace(
-                epoch, tracking=epoch.tracking | np.uint8(SLIP) * np.isfinite(epoch.carrier_cycles)
-            )
+            slips = np.uint8(SLIP) * np.isfinite(epoch.carrier_cycles)
+            epoch = replace(epoch, tracking=epoch.tracking | slips)
         self._newest = epoch, self._site
         self._waiting.append(self._newest)
 

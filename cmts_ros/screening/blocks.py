@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from cmts_ros.gnss.epoch import MEASURED_COLUMNS, Epoch
-from cmts_ros.gnss.records import Record
+from cmts_ros.gnss import Epoch, Record
+from cmts_ros.gnss.epoch import MEASURED_COLUMNS
 
 # RTCM rounds times to the millisecond.
 SAME_EPOCH_S = 0.0006

@@ -9,9 +9,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cmts_ros.gnss.arrays import Bools, Ints
-from cmts_ros.gnss.constants import SPEED_OF_LIGHT_MPS
-from cmts_ros.gnss.epoch import MEASURED_COLUMNS, Epoch, first_of_each
+from cmts_ros.gnss import SPEED_OF_LIGHT_MPS, Bools, Epoch, Ints
+from cmts_ros.gnss.epoch import MEASURED_COLUMNS, first_of_each
 from cmts_ros.gnss.signals import SYSTEM_NAMES, signal_name
 
 _SETTINGS = "check the settings of the receiver or converter"

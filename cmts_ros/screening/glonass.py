@@ -9,15 +9,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from cmts_ros.gnss.arrays import Floats
-from cmts_ros.gnss.constants import SPEED_OF_LIGHT_MPS
+from cmts_ros.gnss import DAY_S, SPEED_OF_LIGHT_MPS, Epoch, Floats, Record
 from cmts_ros.gnss.ephemeris import StateEphemeris
-from cmts_ros.gnss.epoch import Epoch
 from cmts_ros.gnss.navigation import ephemerides_in
-from cmts_ros.gnss.records import Record
 from cmts_ros.gnss.robust import median
 from cmts_ros.gnss.signals import channel_id, frequency_hz, glonass_channel, satellite_name, signal_name
-from cmts_ros.gnss.time import DAY_S
 from cmts_ros.screening.faults import CLEAR, SOUND, SPANNING, Cause, Fault, Faults, Subject
 from cmts_ros.screening.stage import Check
 from cmts_ros.screening.steps import CARRIER, CODE, DOPPLER, steps_m
@@ -130,9 +126,8 @@ def _aligned_channel(epoch: Epoch, rows: list[int], given: int) -> int | None:
             number = glonass_channel(channel, cycles * SPEED_OF_LIGHT_MPS / code_m)
             if number in _CHANNELS:
                 wavelength_m = SPEED_OF_LIGHT_MPS / frequency_hz("R", signal_name(channel)[0], number)
-                if abs(cycles * wavelength_m - code_m) < (
-                    _LOOSELY_ALIGNED_M if number == given else _ALIGNED_M
-                ):
+                limit_m = _LOOSELY_ALIGNED_M if number == given else _ALIGNED_M
+                if abs(cycles * wavelength_m - code_m) < limit_m:
                     return number
     return None
 

@@ -1,14 +1,15 @@
-"""Picks the ephemerides in force from all that were read."""
+"""Picks the ephemerides in force from all that were read, and joins them to each epoch."""
 
 import math
 from bisect import bisect_left, bisect_right, insort
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from operator import attrgetter
 
-from cmts_ros.gnss.ephemeris import Ephemeris, Ionosphere, LeapSeconds, is_healthy, is_plausible
-from cmts_ros.gnss.navigation import Navigation, age_sigma_m, reach_s
-from cmts_ros.gnss.time import HOUR_S, GpsTime
+from cmts_ros.gnss import Broadcast, Ephemeris, Epoch, GpsTime, Ionosphere, LeapSeconds, Navigation, Record
+from cmts_ros.gnss.ephemeris import is_healthy, is_plausible
+from cmts_ros.gnss.navigation import age_sigma_m, reach_s
+from cmts_ros.gnss.time import HOUR_S
 
 # A record that its age makes worse than this gives way to one that has yet to be sent.
 _STALE_M = 0.5
@@ -32,7 +33,7 @@ _toe_s = attrgetter("toe_s")
 class NavigationStore:
     """Collects broadcast records in any order, and answers with those in force at a time."""
 
-    def __init__(self, records: Iterable[Ephemeris | Ionosphere | LeapSeconds] = ()) -> None:
+    def __init__(self, records: Iterable[Broadcast] = ()) -> None:
         self._by_satellite: dict[str, list[Ephemeris]] = {}
         self._ionosphere: dict[str, Ionosphere] = {}
         self._leap_s: int | None = None
@@ -41,7 +42,7 @@ class NavigationStore:
         for record in records:
             self.add(record)
 
-    def add(self, record: Ephemeris | Ionosphere | LeapSeconds) -> None:
+    def add(self, record: Broadcast) -> None:
         """Take a record. A repeat changes nothing."""
         if isinstance(record, LeapSeconds):
             changed, self._leap_s = self._leap_s != record.seconds, record.seconds
@@ -76,12 +77,10 @@ class NavigationStore:
     def _insert(self, record: Ephemeris) -> bool:
         records = self._by_satellite.setdefault(record.satellite, [])
         versions = [i for i in _span(records, record.toe_s, record.toe_s) if records[i].kind == record.kind]
-        for index in versions:
-            # Compared as text, because NaN marks a missing value and equals nothing.
-            if repr(records[index].transmit_s) == repr(record.transmit_s) and _is_same(
-                records[index], record
-            ):
-                return False
+        # Compared as text, because NaN marks a missing value and equals nothing.
+        sent_alike = (records[i] for i in versions if repr(records[i].transmit_s) == repr(record.transmit_s))
+        if any(_is_same(version, record) for version in sent_alike):
+            return False
         if len(versions) >= _MAX_VERSIONS:
             del records[versions[1]]
         insort(records, record, key=_toe_s)
@@ -143,3 +142,32 @@ def _with_newest_health(best: Ephemeris, current: list[Ephemeris], time_s: float
     sent = [record for record in current if tells(record) and sent_s(record) <= time_s + _REVIEW_S]
     newest = max(sent, key=lambda record: (sent_s(record), not is_healthy(record)), default=best)
     return best if is_healthy(newest) == is_healthy(best) else newest
+
+
+class NavigationTracker:
+    """Follows a stream of records, and knows the navigation data that goes with its next epoch."""
+
+    def __init__(self) -> None:
+        self.store = NavigationStore()
+        self._given: Navigation | None = None
+
+    def add(self, record: Record) -> None:
+        if isinstance(record, Navigation):
+            self._given = record
+        elif isinstance(record, Broadcast):
+            self.store.add(record)
+
+    def at(self, time: GpsTime) -> Navigation:
+        """A bag's own snapshot if it has orbits and no other source has, and otherwise the store's choice."""
+        chosen = self.store.at(time)
+        return chosen if self._given is None or chosen.ephemerides else self._given
+
+
+def with_navigation(records: Iterable[Record]) -> Iterator[tuple[Epoch, Navigation]]:
+    """Each epoch of a stream, with what had been broadcast before it."""
+    tracker = NavigationTracker()
+    for record in records:
+        if isinstance(record, Epoch):
+            yield record, tracker.at(record.time)
+        else:
+            tracker.add(record)

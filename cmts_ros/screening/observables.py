@@ -6,9 +6,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from cmts_ros.gnss.arrays import Bools, Floats, Ints
-from cmts_ros.gnss.constants import SPEED_OF_LIGHT_MPS
-from cmts_ros.gnss.epoch import Epoch
+from cmts_ros.gnss import SPEED_OF_LIGHT_MPS, Bools, Epoch, Floats, Ints
 from cmts_ros.gnss.robust import median
 from cmts_ros.gnss.signals import group_ids, signal_name
 from cmts_ros.screening.faults import SOUND, SPANNING, Cause, Fault, Faults, Subject

@@ -2,9 +2,8 @@
 
 from collections.abc import Iterable, Iterator
 
+from cmts_ros.gnss import Epoch, ReceiverFix, Record, Rtk
 from cmts_ros.gnss.corrections import amended
-from cmts_ros.gnss.epoch import Epoch
-from cmts_ros.gnss.records import ReceiverFix, Record, Rtk
 from cmts_ros.gnss.time import MAX_CLOCK_OFFSET_S
 
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 from functools import lru_cache
 from statistics import median
 
-from cmts_ros.gnss.constants import SPEED_OF_LIGHT_MPS
+from cmts_ros.gnss import SPEED_OF_LIGHT_MPS
 from cmts_ros.gnss.signals import frequency_hz, signal_name
 from cmts_ros.screening.faults import SOUND, SPANNING, SUGGESTIVE, Cause, Fault, Subject
 from cmts_ros.screening.steps import Slope

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
 
-from cmts_ros.gnss.records import Record
+from cmts_ros.gnss import Record
 from cmts_ros.screening.glonass import GlonassChannels
 from cmts_ros.screening.observables import Observables
 from cmts_ros.screening.stage import Stage

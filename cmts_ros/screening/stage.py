@@ -9,9 +9,8 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from cmts_ros.gnss.epoch import SLIP, Epoch
-from cmts_ros.gnss.records import Record
-from cmts_ros.gnss.time import GpsTime
+from cmts_ros.gnss import Epoch, GpsTime, Record
+from cmts_ros.gnss.epoch import SLIP
 from cmts_ros.screening.faults import LEFT_OUT, SOUND, Fault, Faults, Subject, repaired, rows_of, warnings
 
 # The first epoch waits for the second, and while a contradiction is unexplained, this long.

@@ -4,10 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from cmts_ros.gnss import SPEED_OF_LIGHT_MPS, Epoch, Floats
 from cmts_ros.gnss.alignment import Alignment
-from cmts_ros.gnss.arrays import Floats
-from cmts_ros.gnss.constants import SPEED_OF_LIGHT_MPS
-from cmts_ros.gnss.epoch import SLIP, Epoch
+from cmts_ros.gnss.epoch import SLIP
 from cmts_ros.gnss.robust import median
 
 CODE, CARRIER, DOPPLER = range(3)

@@ -11,15 +11,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from cmts_ros.gnss.arrays import Floats
-from cmts_ros.gnss.constants import EARTH_ROTATION_RADPS, SPEED_OF_LIGHT_MPS, WGS84_RADIUS_M
-from cmts_ros.gnss.ephemeris import Ephemeris, is_healthy, is_plausible
-from cmts_ros.gnss.epoch import Epoch
+from cmts_ros.gnss import DAY_S, SPEED_OF_LIGHT_MPS, Ephemeris, Epoch, Floats, GpsTime, Record
+from cmts_ros.gnss.constants import EARTH_ROTATION_RADPS, WGS84_RADIUS_M
+from cmts_ros.gnss.ephemeris import is_healthy, is_plausible
 from cmts_ros.gnss.navigation import ephemerides_in, is_current
 from cmts_ros.gnss.orbits import position_and_clock
-from cmts_ros.gnss.records import Record
 from cmts_ros.gnss.signals import SYSTEM_NAMES, group_ids, satellite_name
-from cmts_ros.gnss.time import DAY_S, GpsTime
 from cmts_ros.screening.faults import CLEAR, PLAIN, SOUND, Cause, Fault, Faults, Subject
 from cmts_ros.screening.stage import Check
 
@@ -119,11 +116,10 @@ class TimeTags(Check):
         for system, offset_s in wrong.items():
             words, details = f"of {SYSTEM_NAMES[system]} ", _how_far(offset_s, 1)
             fault = Fault(Cause.SYSTEM_SECONDS, words, details=details, evidence=PLAIN)
-            satellites = frozenset(name for name in self._fitted if name[0] == system)
-            is_firm = system not in thin
-            votes[_system(system)] = (
-                fault if is_firm else replace(fault, evidence=CLEAR, satellites=satellites)
-            )
+            if system in thin:
+                satellites = frozenset(name for name in self._fitted if name[0] == system)
+                fault = replace(fault, evidence=CLEAR, satellites=satellites)
+            votes[_system(system)] = fault
         return votes
 
 

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from cmts_ros.gnss.epoch import Epoch
+from cmts_ros.gnss import Epoch
 from cmts_ros.gnss.signals import group_ids, satellite_ids
 from cmts_ros.screening.faults import PLAIN, SOUND, SUGGESTIVE, Cause, Fault, Faults, Subject
 from cmts_ros.screening.stage import Check

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from urllib.parse import unquote
 
-from cmts_ros.gnss.errors import InputError
+from cmts_ros.gnss import InputError
 from cmts_ros.receiver.tcp import host_and_port
 
 PASSWORD_VARIABLE = "CMTS_NTRIP_PASSWORD"

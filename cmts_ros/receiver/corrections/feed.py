@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 from cmts_ros.formats.common.scanner import Scanner
 from cmts_ros.formats.rtcm.frames import RTCM, message_number, payload_of
-from cmts_ros.gnss.errors import InputError
+from cmts_ros.gnss import InputError
 from cmts_ros.receiver.corrections.address import Radio, Server
 from cmts_ros.receiver.corrections.inlet import Inlet, RadioInlet, TcpInlet
 from cmts_ros.receiver.link import LinkError

@@ -1,14 +1,14 @@
 """What every source of corrections has in common, and the two that need no dialogue."""
 
 import socket
-from typing import Protocol
 
+from cmts_ros.receiver import tcp
 from cmts_ros.receiver.corrections.address import Radio, Server
 from cmts_ros.receiver.corrections.position import Position
-from cmts_ros.receiver.link import LinkError
+from cmts_ros.receiver.corrections.response import Response
+from cmts_ros.receiver.link import Link
 from cmts_ros.receiver.notices import Clock
 from cmts_ros.receiver.serial_port import BAUDS, RADIO, SerialLink
-from cmts_ros.receiver.tcp import TcpLink
 
 TIMEOUT_S = 10.0  # to connect, over a mobile network
 
@@ -22,16 +22,21 @@ class Inlet:
     name: str
     is_remote = True  # someone else's, and not to be tried again too often
     position: Position | None = None  # the rover's; set from any thread
+    _link: Link | Response | None = None  # set by `open`
 
     def open(self) -> None:
         raise NotImplementedError
 
     def read(self, timeout_s: float) -> bytes:
         """Whatever has arrived, as soon as there is any; empty after the timeout."""
-        raise NotImplementedError
+        assert self._link is not None
+        return self._link.read(timeout_s)
 
     def close(self) -> None:
         """May be called when it is not open."""
+        link, self._link = self._link, None
+        if link is not None:
+            link.close()
 
     def confirm(self) -> None:
         """Its bytes have made an intact frame."""
@@ -43,45 +48,23 @@ class Inlet:
         return "set the base station to send RTCM 3"
 
 
-class _Readable(Protocol):
-    def read(self, timeout_s: float) -> bytes: ...
-    def close(self) -> None: ...
-
-
-class LinkedInlet(Inlet):
-    _link: _Readable | None = None
-
-    def read(self, timeout_s: float) -> bytes:
-        assert self._link is not None
-        return self._link.read(timeout_s)
-
-    def close(self) -> None:
-        link, self._link = self._link, None
-        if link is not None:
-            link.close()
-
-
 def connect(server: Server) -> socket.socket:
-    try:
-        return socket.create_connection((server.host, server.port), TIMEOUT_S)
-    except OSError as error:
-        raise LinkError(
-            f"{server}: cannot connect ({error.strerror or error}); check the network, the host and the port"
-        ) from error
+    cure = "check the network, the host and the port"
+    return tcp.connect(str(server), (server.host, server.port), TIMEOUT_S, cure)
 
 
-class TcpInlet(LinkedInlet):
+class TcpInlet(Inlet):
     def __init__(self, server: Server) -> None:
         self.name, self._server = str(server), server
 
     def open(self) -> None:
-        self._link = TcpLink(self.name, connect(self._server))
+        self._link = tcp.TcpLink(self.name, connect(self._server))
 
     def cure_for_silence(self) -> str:
         return "check that the base station is running; a caster needs ntrip://HOST:PORT/MOUNT"
 
 
-class RadioInlet(LinkedInlet):
+class RadioInlet(Inlet):
     """Only listens. With no baud rate given, it moves on to the next while all that it hears is noise."""
 
     is_remote = False

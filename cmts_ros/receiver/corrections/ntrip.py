@@ -9,7 +9,7 @@ from dataclasses import replace
 from urllib.parse import quote
 
 from cmts_ros.receiver.corrections.address import PASSWORD_VARIABLE, Server
-from cmts_ros.receiver.corrections.inlet import TIMEOUT_S, LinkedInlet, connect
+from cmts_ros.receiver.corrections.inlet import TIMEOUT_S, Inlet, connect
 from cmts_ros.receiver.corrections.response import NotUnderstood, Response
 from cmts_ros.receiver.corrections.source_table import MountPoint, nearest, parse_table
 from cmts_ros.receiver.link import LinkError
@@ -22,7 +22,7 @@ _SLICE_S = 0.1
 _OTHER_VERSION_STATUSES = (400, 501, 505)
 
 
-class NtripInlet(LinkedInlet):
+class NtripInlet(Inlet):
     """`gga` is `auto`, to send the position only if the source table asks for it, `always` or `never`."""
 
     _link: Response | None

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from functools import reduce
 from operator import xor
 
-from cmts_ros.gnss.time import GpsTime
+from cmts_ros.gnss import GpsTime
 
 _MINUTE_PARTS = 10**5
 

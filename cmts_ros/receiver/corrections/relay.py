@@ -9,11 +9,8 @@ from cmts_ros.formats.rtcm.frames import message_number, payload_of
 from cmts_ros.formats.rtcm.msm import msm_kind
 from cmts_ros.formats.rtcm.station import Stations
 from cmts_ros.formats.rtcm.week import WeekResolver
-from cmts_ros.gnss.arrays import Floats
+from cmts_ros.gnss import Epoch, Floats, InputError, ReceiverFix, Record, Station
 from cmts_ros.gnss.corrections import BASE_REACH_S, amended
-from cmts_ros.gnss.epoch import Epoch
-from cmts_ros.gnss.errors import InputError
-from cmts_ros.gnss.records import ReceiverFix, Record, Station
 from cmts_ros.gnss.signals import glonass_channel
 from cmts_ros.receiver.corrections.feed import Feed, FeedStatus
 from cmts_ros.receiver.corrections.outbox import Outbox
@@ -160,9 +157,8 @@ class Relay:
     def _review(self, elapsed_s: float) -> None:
         is_flowing = self._clock() - self._frames_s < _FLOWING_WITHIN_S
         self._flowing_s = self._flowing_s + elapsed_s if is_flowing else 0.0
-        self._unlocated_s = (
-            self._unlocated_s + elapsed_s if is_flowing and not self._base.has_position else 0.0
-        )
+        is_unlocated = is_flowing and not self._base.has_position
+        self._unlocated_s = self._unlocated_s + elapsed_s if is_unlocated else 0.0
         is_watched = is_flowing and self._can_write and self._clock() - self._fix_s < _STALE_FIX_S
         self._uncorrected_s = self._uncorrected_s + elapsed_s if is_watched else 0.0
         # Said once, and no standing problem: it is as it should be for a model without RTK.

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
-from cmts_ros.gnss.records import Record
+from cmts_ros.gnss import Record
 from cmts_ros.recordings.bags.paths import is_bag
 
 __all__ = ["is_bag", "read_bag", "write_bag"]

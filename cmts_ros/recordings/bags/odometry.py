@@ -7,12 +7,10 @@ from dataclasses import replace
 from pathlib import Path
 
 from cmts_ros import messages
-from cmts_ros.gnss.epoch import Epoch
-from cmts_ros.gnss.errors import InputError
-from cmts_ros.gnss.odometry import Odometry
+from cmts_ros.gnss import Epoch, InputError, Odometry
 from cmts_ros.messages.motion import IMU, ODOMETRY, TWISTS, MotionSettings, StampedOdometry, stamp_ns
 from cmts_ros.recordings.bags import receivers
-from cmts_ros.recordings.bags.reader import ForeignDecoder, locate
+from cmts_ros.recordings.bags.reader import Decoder, locate
 from cmts_ros.recordings.bags.storage import Storage
 from cmts_ros.recordings.bags.stored import Topic
 from cmts_ros.recordings.bags.typestore import OBSERVATIONS, own_typestore
@@ -33,15 +31,14 @@ def bag_odometry(path: Path, settings: MotionSettings) -> Iterator[Odometry]:
     bag, choice = locate(path)
     with Storage(bag, {*receivers.TYPES, *TWISTS, IMU}) as storage:
         held = storage.topics()
-        raw = receivers.choose_receiver(
-            bag, [topic for topic in held if topic.type in receivers.TYPES], choice
-        )
+        of_receivers = [topic for topic in held if topic.type in receivers.TYPES]
+        raw = receivers.choose_receiver(bag, of_receivers, choice)
         wheels = _choose(bag, held, TWISTS, settings.odom_topic, "--odom-topic", raw[0])
         imu = _choose(bag, held, (IMU,), settings.imu_topic, "--imu-topic", raw[0])
         if not (wheels or imu):
             return
         odometry = StampedOdometry(replace(settings, odom_topic=wheels[0].name if wheels else ""))
-        foreign = None if raw[0].type == OBSERVATIONS else ForeignDecoder(bag, raw)
+        foreign = None if raw[0].type == OBSERVATIONS else Decoder(bag, raw)
         typestore = own_typestore()
         epochs = []  # each waits for the next, by when its samples have been recorded
         for stored in storage.messages([raw[0], *wheels, *imu]):

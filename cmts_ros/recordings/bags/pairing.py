@@ -6,11 +6,8 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 from cmts_ros import messages
+from cmts_ros.gnss import Epoch, GpsTime, Navigation, Record
 from cmts_ros.gnss.corrections import Corrections
-from cmts_ros.gnss.epoch import Epoch
-from cmts_ros.gnss.navigation import Navigation
-from cmts_ros.gnss.records import Record
-from cmts_ros.gnss.time import GpsTime
 from cmts_ros.messages.motion import stamp_ns
 from cmts_ros.recordings.bags.typestore import CORRECTIONS, NAVIGATION, OBSERVATIONS
 

@@ -1,27 +1,16 @@
 """A bag as a stream of records."""
 
-import logging
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
 from cmts_ros.formats.ubx import UbxDecoder, foreign, foreign_layouts
-from cmts_ros.gnss.epoch import Epoch
-from cmts_ros.gnss.errors import InputError
-from cmts_ros.gnss.records import Record
-from cmts_ros.recordings.bags import paths, receivers
+from cmts_ros.gnss import Epoch, InputError, Record, logger
+from cmts_ros.recordings.bags import paths, receivers, typestore
 from cmts_ros.recordings.bags.pairing import Pairing
 from cmts_ros.recordings.bags.storage import Storage
 from cmts_ros.recordings.bags.stored import Stored, Topic
-from cmts_ros.recordings.bags.typestore import (
-    CORRECTIONS,
-    NAVIGATION,
-    OBSERVATIONS,
-    own_typestore,
-    typestore_with,
-)
-
-_log = logging.getLogger("cmts_ros")
+from cmts_ros.recordings.bags.typestore import CORRECTIONS, NAVIGATION, OBSERVATIONS
 
 
 def records_of(path: Path) -> Iterator[Record]:
@@ -31,7 +20,7 @@ def records_of(path: Path) -> Iterator[Record]:
         if not any(map(receivers.is_raw, held)) and storage.damaged:
             raise _unreadable(bag)
         topics = receivers.choose_receiver(bag, held, choice)
-        decoder = _OwnDecoder(topics) if topics[0].type == OBSERVATIONS else ForeignDecoder(bag, topics)
+        decoder = Decoder(bag, topics)
         epochs = 0
         for record in decoder.records(storage.messages(topics)):
             epochs += isinstance(record, Epoch)
@@ -40,65 +29,54 @@ def records_of(path: Path) -> Iterator[Record]:
         raise _unreadable(bag) if storage.damaged else _no_epoch(bag, topics[0], decoder.undecodable)
     if storage.damaged or decoder.undecodable:
         skipped = f" and skipped {decoder.undecodable} malformed messages" if decoder.undecodable else ""
-        _log.warning("%s: the bag is damaged or was cut short; read %d whole epochs%s", bag, epochs, skipped)
-    if isinstance(decoder, _OwnDecoder) and decoder.pairing.unpaired:
-        _warn_of_unpaired(bag, decoder.pairing.unpaired, any(topic.type == NAVIGATION for topic in topics))
+        logger.warning(
+            "%s: the bag is damaged or was cut short; read %d whole epochs%s", bag, epochs, skipped
+        )
+    if (count := decoder.pairing.unpaired) and any(topic.type == NAVIGATION for topic in topics):
+        logger.warning(
+            "%s: %d epochs name navigation data that was not recorded; used the nearest", bag, count
+        )
+    elif count:
+        logger.warning("%s: `navigation` was not recorded; for fixes, add a RINEX navigation file", bag)
 
 
-class _Decoder:
-    """Deserializes stored messages, and counts those that make no sense."""
+class Decoder:
+    """Turns one receiver's stored messages into records, and counts those that make no sense."""
 
-    def __init__(self, typestore: Any) -> None:
+    def __init__(self, bag: Path, topics: list[Topic]) -> None:
         self.undecodable = 0
-        self._typestore = typestore
+        self.pairing = Pairing(has_corrections=any(topic.type == CORRECTIONS for topic in topics))
+        self._ubx = None if topics[0].type == OBSERVATIONS else UbxDecoder()
+        self._typestore = _foreign_typestore(bag, topics) if self._ubx else typestore.own_typestore()
 
     def records(self, stored: Iterable[Stored]) -> Iterator[Record]:
         for topic, time_ns, data in stored:
+            # Humble stores no definitions, and without one the receiver's own fix is done without.
+            if topic.type not in self._typestore.types:
+                continue
             try:
                 message = self._typestore.deserialize_cdr(data, topic.type)
             except Exception:  # the generated code raises whatever the wrong bytes lead to
                 self.undecodable += 1
                 continue
             try:
-                yield from self._convert(topic.type, message, time_ns)
+                if self._ubx:
+                    yield from self._ubx.decode(*foreign.to_frame(topic.type, message))
+                else:
+                    yield from self.pairing.add(topic.type, message, time_ns)
             except ValueError:
                 self.undecodable += 1
-
-    def _convert(self, type_name: str, message: Any, time_ns: int) -> list[Record]:
-        raise NotImplementedError
-
-
-class _OwnDecoder(_Decoder):
-    def __init__(self, topics: list[Topic]) -> None:
-        super().__init__(own_typestore())
-        self.pairing = Pairing(has_corrections=any(topic.type == CORRECTIONS for topic in topics))
-
-    def records(self, stored: Iterable[Stored]) -> Iterator[Record]:
-        yield from super().records(stored)
         yield from self.pairing.finish()
 
-    def _convert(self, type_name: str, message: Any, time_ns: int) -> list[Record]:
-        return self.pairing.add(type_name, message, time_ns)
 
-
-class ForeignDecoder(_Decoder):
+def _foreign_typestore(bag: Path, topics: list[Topic]) -> Any:
     """For another driver's topics, by the bag's own definitions where it has them."""
-
-    def __init__(self, bag: Path, topics: list[Topic]) -> None:
-        stored = {topic.type: topic.definition for topic in topics if topic.definition}
-        known = {name: text for name, text in foreign_layouts.DEFINITIONS.items() if name not in stored}
-        try:
-            super().__init__(typestore_with(stored | known))
-        except Exception as error:  # rosbags' parser has no one class of error
-            raise InputError(f"{bag}: its definition of {topics[0].type} is damaged; record again") from error
-        self._ubx = UbxDecoder()
-
-    def records(self, stored: Iterable[Stored]) -> Iterator[Record]:
-        # Humble stores no definitions, and without one the receiver's own fix is done without.
-        return super().records(each for each in stored if each.topic.type in self._typestore.types)
-
-    def _convert(self, type_name: str, message: Any, time_ns: int) -> list[Record]:
-        return self._ubx.decode(*foreign.to_frame(type_name, message))
+    stored = {topic.type: topic.definition for topic in topics if topic.definition}
+    known = {name: text for name, text in foreign_layouts.DEFINITIONS.items() if name not in stored}
+    try:
+        return typestore.typestore_with(stored | known)
+    except Exception as error:  # rosbags' parser has no one class of error
+        raise InputError(f"{bag}: its definition of {topics[0].type} is damaged; record again") from error
 
 
 def locate(path: Path) -> tuple[Path, str]:
@@ -121,10 +99,3 @@ def _no_epoch(bag: Path, raw: Topic, undecodable: int) -> InputError:
     if undecodable:
         return InputError(f"{bag}: the messages on {raw.name} are damaged or not {raw.type}; record again")
     return InputError(f"{bag}: {raw.name} holds no usable epoch; record once the receiver knows the time")
-
-
-def _warn_of_unpaired(bag: Path, count: int, has_navigation: bool) -> None:
-    if has_navigation:
-        _log.warning("%s: %d epochs name navigation data that was not recorded; used the nearest", bag, count)
-    else:
-        _log.warning("%s: `navigation` was not recorded; for fixes, add a RINEX navigation file", bag)

@@ -4,7 +4,7 @@ from collections.abc import Collection
 from pathlib import Path
 
 from cmts_ros.formats.ubx import foreign
-from cmts_ros.gnss.errors import InputError
+from cmts_ros.gnss import InputError
 from cmts_ros.recordings.bags.stored import Topic
 from cmts_ros.recordings.bags.typestore import CORRECTIONS, NAV_SAT_FIX, NAVIGATION, OBSERVATIONS
 

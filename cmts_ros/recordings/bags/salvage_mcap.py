@@ -5,6 +5,7 @@ import zlib
 from collections.abc import Callable, Collection, Iterator
 from contextlib import suppress
 from io import BytesIO
+from itertools import starmap
 from pathlib import Path
 from typing import IO
 
@@ -20,32 +21,27 @@ _CHUNK_HEAD = struct.Struct("<24xI")  # CRC-32 of the content, or 0
 
 def scan_mcap(path: Path, types: Collection[str], on_damage: Callable[[], None]) -> Iterator[Stored]:
     """Every whole message of these types. A damaged record costs only itself, if its length is right."""
-    scan = _Scan(types, on_damage)
+    scan = _Scan(types)
     with path.open("rb") as file:
         file.seek(len(MCAP_MAGIC))
         for kind, body in _records(file):
             if kind == _DATA_END:
                 return
-            yield from scan.messages_in(kind, body)
+            try:
+                records = _records(BytesIO(_unpacked(body))) if kind == _CHUNK else [(kind, body)]
+                yield from filter(None, starmap(scan.take, records))
+            except (struct.error, ValueError, KeyError):
+                on_damage()
     on_damage()
 
 
 class _Scan:
-    def __init__(self, types: Collection[str], on_damage: Callable[[], None]) -> None:
+    def __init__(self, types: Collection[str]) -> None:
         self._types = types
-        self._on_damage = on_damage
         self._schemas: dict[int, tuple[str, str]] = {}
         self._topics: dict[int, Topic] = {}
 
-    def messages_in(self, kind: int, body: bytes) -> Iterator[Stored]:
-        try:
-            for inner in _records(BytesIO(self._unpack(body))) if kind == _CHUNK else [(kind, body)]:
-                if (message := self._take(*inner)) is not None:
-                    yield message
-        except (struct.error, ValueError, KeyError):
-            self._on_damage()
-
-    def _take(self, kind: int, body: bytes) -> Stored | None:
+    def take(self, kind: int, body: bytes) -> Stored | None:
         if kind == _SCHEMA:
             name, encoding, text = _strings(body[2:], 3)
             self._schemas[struct.unpack_from("<H", body)[0]] = name, text if encoding == "ros2msg" else ""
@@ -58,20 +54,20 @@ class _Scan:
                 return Stored(self._topics[channel], time_ns, body[_MESSAGE_HEAD.size :])
         return None
 
-    @staticmethod
-    def _unpack(chunk: bytes) -> bytes:
-        (crc,) = _CHUNK_HEAD.unpack_from(chunk)
-        (compression,) = _strings(chunk[_CHUNK_HEAD.size :], 1)
-        start = _CHUNK_HEAD.size + 4 + len(compression) + 8
-        (length,) = struct.unpack_from("<Q", chunk, start - 8)
-        content = chunk[start : start + length]
-        if len(content) < length:  # the file was cut here: no checksum can be met, but the start is good
-            return _start_of(content, compression) if compression else content
-        if compression:
-            content = decompress(content, compression)
-        if crc and zlib.crc32(content) != crc:
-            raise ValueError("wrong checksum")
-        return content
+
+def _unpacked(chunk: bytes) -> bytes:
+    (crc,) = _CHUNK_HEAD.unpack_from(chunk)
+    (compression,) = _strings(chunk[_CHUNK_HEAD.size :], 1)
+    start = _CHUNK_HEAD.size + 4 + len(compression) + 8
+    (length,) = struct.unpack_from("<Q", chunk, start - 8)
+    content = chunk[start : start + length]
+    if len(content) < length:  # the file was cut here: no checksum can be met, but the start is good
+        return _start_of(content, compression) if compression else content
+    if compression:
+        content = decompress(content, compression)
+    if crc and zlib.crc32(content) != crc:
+        raise ValueError("wrong checksum")
+    return content
 
 
 def _start_of(cut: bytes, compression: str) -> bytes:

@@ -51,9 +51,8 @@ def _messages(
     last_row, skip = -1, 0
     while skip <= _MAX_SKIP_ROWS:
         try:
-            for row, key, time_ns, data in database.execute(
-                f"{query} ORDER BY id", [last_row + skip, *topics]
-            ):
+            rows = database.execute(f"{query} ORDER BY id", [last_row + skip, *topics])
+            for row, key, time_ns, data in rows:
                 whole = key in topics and isinstance(time_ns, int) and isinstance(data, bytes)
                 if not (whole and isinstance(row, int) and last_row < row < last_row + _MAX_SKIP_ROWS):
                     on_damage()

@@ -9,7 +9,7 @@ from tempfile import TemporaryDirectory
 from typing import Any
 
 from cmts_ros.formats.common.limits import EXPANSION_ALLOWANCE_BYTES, MAX_EXPANSION
-from cmts_ros.gnss.errors import InputError, require
+from cmts_ros.gnss import InputError, require
 from cmts_ros.recordings.bags import paths
 from cmts_ros.recordings.bags.salvage_mcap import scan_mcap
 from cmts_ros.recordings.bags.salvage_sqlite import has_unmerged_log, scan_sqlite

@@ -6,7 +6,7 @@ from importlib import import_module
 from io import BytesIO
 from typing import IO, Any, NamedTuple
 
-from cmts_ros.gnss.errors import require
+from cmts_ros.gnss import require
 
 # For one MCAP chunk or one message. Recorders write chunks of under 1 MB, or of one large message.
 MAX_RECORD_BYTES = 256 * 2**20

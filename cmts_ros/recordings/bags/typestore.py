@@ -5,7 +5,7 @@ from functools import cache
 from typing import Any
 
 from cmts_ros import messages
-from cmts_ros.gnss.errors import require
+from cmts_ros.gnss import require
 
 OBSERVATIONS = "cmts_ros/msg/Observations"
 NAVIGATION = "cmts_ros/msg/Navigation"

@@ -11,10 +11,7 @@ from tempfile import TemporaryDirectory
 from typing import Any
 
 from cmts_ros import messages
-from cmts_ros.gnss.epoch import Epoch
-from cmts_ros.gnss.errors import InputError, require
-from cmts_ros.gnss.navigation import Navigation
-from cmts_ros.gnss.records import ReceiverFix, Record
+from cmts_ros.gnss import Epoch, InputError, Navigation, ReceiverFix, Record, require
 from cmts_ros.recordings.bags.typestore import own_typestore
 from cmts_ros.screening import NavigationTracker
 
@@ -42,7 +39,7 @@ def driver_entries(records: Iterable[Record]) -> Iterator[Entry]:
     timeline = _Timeline()
     for record in records:
         yield from timeline.add(record)
-    if timeline.is_empty:
+    if not timeline.epochs:
         raise InputError("the input holds no observations to put in a bag; add an observation file or log")
 
 
@@ -70,13 +67,9 @@ class _Timeline:
         self._sent_ns = -_NAVIGATION_REPEAT_NS
         self._epoch: Epoch | None = None
         self._epoch_ns = 0
-        self._count = 0
+        self.epochs = 0
         self._shift_ns = 0
         self._early_fix: ReceiverFix | None = None
-
-    @property
-    def is_empty(self) -> bool:
-        return self._epoch is None
 
     def add(self, record: Record) -> Iterator[Entry]:
         self._tracker.add(record)
@@ -88,7 +81,7 @@ class _Timeline:
         fix, epoch = self._early_fix, self._epoch
         if fix is not None and epoch is not None and abs(fix.time - epoch.time) <= _MAX_FIX_LEAD_S:
             self._early_fix = None
-            header = self._header(self._epoch_ns + round((fix.time - epoch.time) * 1e9))
+            header = self._encoder.header(self._epoch_ns + round((fix.time - epoch.time) * 1e9), _FRAME_ID)
             yield f"{_NAMESPACE}/receiver/fix", self._epoch_ns, self._encoder.receiver_fix(header, fix)
 
     def _add_epoch(self, epoch: Epoch) -> Iterator[Entry]:
@@ -100,18 +93,15 @@ class _Timeline:
             self._shift_ns += self._epoch_ns + _SPLICE_NS - time_ns
             time_ns = self._epoch_ns + _SPLICE_NS
         self._epoch, self._epoch_ns = epoch, time_ns
-        header = self._header(time_ns)
+        header = self._encoder.header(time_ns, _FRAME_ID)
         if navigation.revision != self._sent.revision or time_ns - self._sent_ns >= _NAVIGATION_REPEAT_NS:
             self._sent, self._sent_ns = navigation, time_ns
             yield f"{_NAMESPACE}/navigation", time_ns, self._encoder.navigation(header, navigation)
         if epoch.corrections is not None:
             yield f"{_NAMESPACE}/corrections", time_ns, self._encoder.corrections(header, epoch)
-        self._count += 1
-        message = self._encoder.observations(header, epoch, navigation.revision, self._count)
+        self.epochs += 1
+        message = self._encoder.observations(header, epoch, navigation.revision, self.epochs)
         yield f"{_NAMESPACE}/observations", time_ns, message
-
-    def _header(self, stamp_ns: int) -> Any:
-        return self._encoder.header(stamp_ns, _FRAME_ID)
 
 
 def _qos(latched: bool) -> Any:
