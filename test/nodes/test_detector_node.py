@@ -1,5 +1,9 @@
 from support.ros import ENCODER, drive, graph, header_of  # isort: skip
 
+import itertools
+import subprocess
+import sys
+
 import numpy as np
 import pytest
 from cmts_ros.msg import Observations
@@ -8,6 +12,7 @@ from rclpy.parameter import Parameter
 from rclpy.qos import qos_profile_sensor_data
 
 from cmts_ros import DetectorSettings, InputError
+from cmts_ros.launching.processes import stop_nodes
 from cmts_ros.messages import flags_from
 from cmts_ros.nodes.detector import DetectorNode
 from cmts_ros.nodes.topics import QUEUE_EPOCHS
@@ -103,8 +108,27 @@ def test_overloaded_node_drops_the_oldest_epochs_and_counts_them(ros):
     assert (health["level"], health["dropped_epochs"]) == (1, str(len(burst) - QUEUE_EPOCHS))
 
 
+def test_node_that_never_catches_up_goes_on_reporting(tmp_path):
+    slow = "detector.NODE.on_epoch = lambda *_: time.sleep(0.1)"
+    script = f"import time; from cmts_ros.nodes import detector, main; {slow}; main('detector')"
+    epoch, sequences, counts = drive()[0][0], itertools.count(1), set()
+
+    def has_reported_thrice():
+        for _ in range(5):
+            observations.publish(ENCODER.observations(header_of(epoch), epoch, 0, next(sequences)))
+        counts.add(ros.health("detector").get("dropped_epochs", "0"))
+        return len(counts - {"0"}) == 3
+
+    with graph(tmp_path) as ros:
+        node = subprocess.Popen([sys.executable, "-c", script, "--ros-args", "-r", f"__ns:={ros.namespace}"])
+        try:
+            observations = ros.publisher("observations")
+            ros.until(has_reported_thrice)
+        finally:
+            stop_nodes([node])
+
+
 def test_a_publisher_that_cannot_match_is_named_in_the_log(tmp_path):
-    """Such events are the executor's, which the node's own loop must still let run."""
     with graph(tmp_path) as ros:
         detector = ros.spawn("detector")
         ros.node.create_publisher(Observations, "observations", qos_profile_sensor_data)

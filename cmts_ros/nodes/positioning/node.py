@@ -75,6 +75,7 @@ class PositioningNode(EpochConsumer):
         self._pairing.pass_time(TICK_S)
         self._motion.tick(TICK_S, bool(self._awaiting_odometry))
         self._solve_what_is_ready()
+        self._tell_of_flags()
         self._draw()
 
     def health(self) -> Health:
@@ -175,8 +176,7 @@ class PositioningNode(EpochConsumer):
             self.warn("late", f"epochs come {late_s:.1f} s late, after dead reckoning has given their fixes")
         self._publish_solution(header, solution)
         self.count_epoch(header, started_s)
-        if self._wiring.use_flags:
-            self._tell_of_flags(flags is not None)
+        self._without_flags += self._wiring.use_flags and flags is None
 
     def _is_new(self, solution: Solution) -> bool:
         """Whether its instant is later than all that have been published. A receiver's clock may step."""
@@ -221,9 +221,9 @@ class PositioningNode(EpochConsumer):
             troubles.append(f"no orientation on {topic} near the epoch's stamp, and no gyro")
         return troubles
 
-    def _tell_of_flags(self, had_flags: bool) -> None:
-        stopped = not self._pairing.flags.is_awaited
-        self._without_flags += not had_flags
+    def _tell_of_flags(self) -> None:
+        """On the tick, since a backlog can outrun the detector for a moment."""
+        stopped = self._wiring.use_flags and not self._pairing.flags.is_awaited
         if stopped and not self._flags_stopped:
             self.warn("flags", "no flags on multipath: going on without them; is the detector running?")
         elif self._flags_stopped and not stopped:
