@@ -13,9 +13,7 @@ from cmts_ros.formats.common.output import check_outputs, replacing
 from cmts_ros.formats.rinex.header import is_our_own
 from cmts_ros.formats.rinex.navigation_writer import NavigationWriter
 from cmts_ros.formats.rinex.observation_writer import ObservationWriter
-from cmts_ros.gnss.epoch import Epoch
-from cmts_ros.gnss.errors import InputError
-from cmts_ros.gnss.records import Record
+from cmts_ros.gnss import Epoch, InputError, Record
 from cmts_ros.recordings import read_records
 from cmts_ros.recordings.bags import write_bag
 
@@ -27,15 +25,11 @@ _BAG = re.compile(r"|\.mcap|\.db3|\.(?!bz2$|7z$|rtcm3$).*[^a-z].*")
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_inputs(parser)
-    parser.add_argument(
-        "-o",
-        "--output",
-        type=Path,
-        required=True,
-        metavar="OUT",
-        help="NAME.obs for RINEX 3.04, with NAME.nav beside it; NAME.nav for the ephemerides alone; "
-        "a new folder, NAME.mcap or NAME.db3 for a bag",
+    forms = (
+        "NAME.obs for RINEX 3.04, with NAME.nav beside it; NAME.nav for the ephemerides alone; "
+        "a new folder, NAME.mcap or NAME.db3 for a bag"
     )
+    options.add_path(parser, "-o", "--output", required=True, metavar="OUT", help=forms)
 
 
 def run(arguments: argparse.Namespace) -> None:

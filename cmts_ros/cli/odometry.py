@@ -1,20 +1,18 @@
 """Odometry for `cmts solve`: where it comes from, its place among the epochs, and what came of it."""
 
 import argparse
-import logging
 import math
 from collections.abc import Iterator
 from itertools import chain
 from pathlib import Path
 
 from cmts_ros.cli import options
-from cmts_ros.gnss import GpsTime, InputError, Odometry
+from cmts_ros.gnss import GpsTime, InputError, Odometry, logger
 from cmts_ros.gnss.odometry import SAME_INSTANT_S
 from cmts_ros.messages.motion import MotionSettings
 from cmts_ros.positioning import Positioner, Solution
 from cmts_ros.recordings.bags import is_bag
 
-_log = logging.getLogger("cmts_ros")
 _NONE = "none"
 
 
@@ -28,13 +26,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_settings(parser, "odometry in a bag", MotionSettings)
 
 
-def _source(arguments: argparse.Namespace) -> Path | None:
-    return Path(arguments.odometry) if arguments.odometry not in (None, _NONE) else None
-
-
 def open_feed(arguments: argparse.Namespace) -> "OdometryFeed | None":
     """What the user asked for must be there. What a bag merely has is taken if there is no doubt."""
-    settings, path = options.settings_from(arguments, MotionSettings), _source(arguments)
+    settings = options.settings_from(arguments, MotionSettings)
+    path = Path(arguments.odometry) if arguments.odometry not in (None, _NONE) else None
     is_asked_for = bool(path or settings.odom_topic or settings.imu_topic)
     if arguments.odometry == _NONE or (arguments.mode != "filter" and not is_asked_for):
         return None
@@ -58,7 +53,7 @@ def open_feed(arguments: argparse.Namespace) -> "OdometryFeed | None":
         except AmbiguousTopics as error:
             if is_asked_for:
                 raise
-            _log.warning("%s; solved without", error)
+            logger.warning("%s; solved without", error)
     if not starts and is_asked_for:
         raise InputError(f"{bags[0]}: no wheel or gyro samples found; name their topic with --odom-topic")
     starts.sort(key=lambda start: start[0].time)
@@ -77,9 +72,8 @@ class OdometryFeed:
 
     def before(self, time: GpsTime, positioner: Positioner) -> Iterator[Solution]:
         """Feed up to an epoch's time, and yield the fixes of any epochs that are missing before it."""
-        self._epochs = (
-            (min(self._epochs[0], time), max(self._epochs[1], time)) if self._epochs else (time, time)
-        )
+        first, last = self._epochs or (time, time)
+        self._epochs = min(first, time), max(last, time)
         yield from self._feed(time.seconds + SAME_INSTANT_S, positioner)
         yield from positioner.dead_reckon(time)
 
@@ -94,7 +88,7 @@ class OdometryFeed:
             text = f"{self.path}: the odometry (from {spans[0]}) covers none of the epochs (from {spans[1]})"
             if self._is_required:
                 raise InputError(f"{text}; give that of the same drive, in GPS time")
-            _log.warning("%s", text)
+            logger.warning("%s", text)
 
     def _feed(self, until_s: float, positioner: Positioner) -> Iterator[Solution]:
         while self._next and self._next.time.seconds <= until_s:

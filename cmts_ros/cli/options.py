@@ -59,6 +59,10 @@ def add_inputs(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def add_path(parser: argparse.ArgumentParser, *flags: str, metavar: str = "FILE", **options: Any) -> None:
+    parser.add_argument(*flags, type=Path, metavar=metavar, **options)
+
+
 def _date(text: str) -> date:
     try:
         day = date.fromisoformat(text)

@@ -1,7 +1,6 @@
 """A run over a recording, for `detect` and `solve`: the objects of the nodes, driven from files."""
 
 import argparse
-import logging
 import sys
 from collections.abc import Generator, Sequence
 from contextlib import ExitStack, closing
@@ -12,37 +11,23 @@ from pathlib import Path
 from typing import NamedTuple
 
 from cmts_ros import report
+from cmts_ros.cli import options, refusals
 from cmts_ros.cli.odometry import OdometryFeed
 from cmts_ros.cli.progress import progress_bar
-from cmts_ros.cli.refusals import (
-    check_solvable,
-    check_tested,
-    check_truth_overlaps,
-    note_systems_without_orbits,
-    warn_of_distant_truth,
-)
 from cmts_ros.detection import Detector, DetectorSettings, Flags
 from cmts_ros.formats.common.output import check_outputs
-from cmts_ros.gnss import Epoch, Navigation
+from cmts_ros.gnss import Epoch, Navigation, logger
 from cmts_ros.positioning import Positioner, PositioningSettings, Smoother, Solution
 from cmts_ros.recordings import read_records
-from cmts_ros.results import (
-    STANDARD_OUTPUT,
-    Scorer,
-    Summary,
-    aligned,
-    open_fixes,
-    open_flags,
-    open_text,
-    read_truth,
-)
+from cmts_ros.results import Scorer, Summary, aligned, read_truth
+from cmts_ros.results.files import STANDARD_OUTPUT, open_fixes, open_flags, open_text
 from cmts_ros.screening import with_navigation
 
 # Solving and writing are both quicker in long turns, in which their code stays in the processor's cache.
 _BATCH_STEPS = 32
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True)
 class Job:
     """What to read, how to treat it and what to write. With no `positioning`, nothing is solved."""
 
@@ -66,16 +51,13 @@ class Job:
 
 
 def add_report(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "--report", type=Path, metavar="FILE", help="write charts to one HTML file that opens offline"
-    )
+    options.add_path(parser, "--report", help="write charts to one HTML file that opens offline")
 
 
 def process(job: Job) -> None:
     """Write the job's outputs, all of them or none, and print a summary."""
-    check_outputs(
-        job.outputs, [*job.files, *job.base, job.truth, job.odometry.path if job.odometry else None]
-    )
+    odometry = job.odometry.path if job.odometry else None
+    check_outputs(job.outputs, [*job.files, *job.base, job.truth, odometry])
     detector = Detector(job.detector) if job.solver_gets_flags or job.flags or job.report else None
     with ExitStack() as stack:
         results = _Results(job, stack)
@@ -151,11 +133,8 @@ class _Results:
         self._forward_scorer = Scorer(truth) if truth and job.smooth else None
         self._report = report.Report(title, truth, job.positioning) if job.report else None
         self._fixes = stack.enter_context(open_fixes(job.fixes)) if job.fixes else None
-        self._flags = (
-            stack.enter_context(open_flags(job.flags, with_verdicts=bool(job.positioning)))
-            if job.flags
-            else None
-        )
+        flags = open_flags(job.flags, with_verdicts=bool(job.positioning)) if job.flags else None
+        self._flags = stack.enter_context(flags) if flags else None
         self._page = stack.enter_context(open_text(job.report)) if job.report else None
 
     def add(self, step: _Step) -> None:
@@ -174,20 +153,21 @@ class _Results:
 
     def finish(self) -> list[tuple[str, str]]:
         """Complete the files, so that whatever can fail has failed, and return the summary."""
-        (check_solvable if self._job.positioning else check_tested)(self._job.files[0], self._summary)
+        check = refusals.check_solvable if self._job.positioning else refusals.check_tested
+        check(self._job.files[0], self._summary)
         asked_for_rtk = self._job.positioning and self._job.positioning.receiver_rtk == "true"
         if asked_for_rtk and not any(kind.startswith("rtk") for kind in self._summary.kinds):
-            logging.getLogger("cmts_ros").warning(
+            logger.warning(
                 "--receiver-rtk: no RTK position was taken; that needs the mode filter, and a receiver's own "
                 "float or fixed solution in the recording, such as UBX NAV-PVT"
             )
         for fault in self._summary.odometry.faults():
-            logging.getLogger("cmts_ros").warning("odometry was left out: %s", fault)
+            logger.warning("odometry was left out: %s", fault)
         rows = self._summary.rows()
         if self._job.truth and self._scorer:
             score = self._scorer.score()
-            check_truth_overlaps(self._job.truth, self._scorer.truth, score.epochs, self._summary)
-            warn_of_distant_truth(self._job.truth, score.median_m)
+            refusals.check_truth_overlaps(self._job.truth, self._scorer.truth, score.epochs, self._summary)
+            refusals.warn_of_distant_truth(self._job.truth, score.median_m)
             rows += score.rows(self._forward_scorer.score() if self._forward_scorer else None)
         if self._page and self._report:
             self._page.write(self._report.html())
@@ -195,7 +175,7 @@ class _Results:
         for writer in (self._fixes, self._flags):
             if writer:
                 writer.finish()
-        note_systems_without_orbits(self._summary)
+        refusals.note_systems_without_orbits(self._summary)
         return rows
 
 

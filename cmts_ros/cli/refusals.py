@@ -1,18 +1,15 @@
 """Runs that reached their end with nothing to show, refused or warned of with the cause and the cure."""
 
-import logging
 import re
 import sys
 from pathlib import Path
 
 from cmts_ros.detection.flags import Reason
-from cmts_ros.gnss import InputError
+from cmts_ros.gnss import InputError, logger
 from cmts_ros.gnss.signals import SYSTEM_NAMES
 from cmts_ros.gnss.time import span_in_words
 from cmts_ros.positioning import Status
 from cmts_ros.results import Summary, Truth
-
-_log = logging.getLogger("cmts_ros")
 
 # No multipath keeps half the fixes this far off.
 _OTHER_PLACE_M = 1000.0
@@ -64,7 +61,7 @@ def _note(text: str) -> None:
 def check_truth_overlaps(path: Path, truth: Truth, scored_epochs: int, summary: Summary) -> None:
     if scored_epochs or truth.time_s is None or summary.first is None or summary.last is None:
         if truth.remark:  # only now, so that a refused run has its one line
-            _log.warning("%s: %s", path, truth.remark)
+            logger.warning("%s: %s", path, truth.remark)
         return
     span = span_in_words(*truth.time_s[[0, -1]])
     if truth.is_undated:
@@ -78,7 +75,7 @@ def check_truth_overlaps(path: Path, truth: Truth, scored_epochs: int, summary: 
 
 def warn_of_distant_truth(path: Path, median_error_m: float) -> None:
     if median_error_m > _OTHER_PLACE_M:
-        _log.warning(
+        logger.warning(
             "%s: lies %.0f km from the fixes; check that it is this recording's, "
             "and the order and signs of latitude and longitude",
             path,

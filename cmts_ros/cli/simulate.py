@@ -4,9 +4,8 @@ import argparse
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
-from pathlib import Path
 
-from cmts_ros.cli.options import flag_name
+from cmts_ros.cli.options import add_path, flag_name
 from cmts_ros.cli.progress import progress_bar
 from cmts_ros.gnss import InputError
 from cmts_ros.results import aligned
@@ -18,14 +17,8 @@ from cmts_ros.simulation.scene import ADJUSTABLE
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     scenes = "; ".join(f"{name}: {scene.description}" for name, scene in SCENES.items())
     parser.add_argument("scene", choices=SCENES, metavar="SCENE", help=scenes)
-    parser.add_argument(
-        "-o",
-        "--output",
-        type=Path,
-        required=True,
-        metavar="DIR",
-        help="the folder for the log and its tables",
-    )
+    folder = "the folder for the log and its tables"
+    add_path(parser, "-o", "--output", required=True, metavar="DIR", help=folder)
     for name, spec in ADJUSTABLE.items():
         parser.add_argument(
             flag_name(name, spec),

@@ -12,22 +12,11 @@ from cmts_ros.positioning import PositioningSettings
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_inputs(parser)
-    parser.add_argument(
-        "-o",
-        "--output",
-        type=Path,
-        metavar="FILE",
-        help="write the fixes as .csv, .gpx, .kml or RTKLIB .pos; - is CSV on standard output",
-    )
-    parser.add_argument(
-        "--flags", type=Path, metavar="FILE", help="write each signal's flag and verdict as CSV"
-    )
-    parser.add_argument(
-        "--truth",
-        type=Path,
-        metavar="FILE",
-        help="score the fixes against true positions: a table, RTKLIB .pos, NMEA, or NavSatFix in a bag",
-    )
+    fixes = "write the fixes as .csv, .gpx, .kml or RTKLIB .pos; - is CSV on standard output"
+    options.add_path(parser, "-o", "--output", help=fixes)
+    options.add_path(parser, "--flags", help="write each signal's flag and verdict as CSV")
+    truth = "score the fixes against true positions: a table, RTKLIB .pos, NMEA, or NavSatFix in a bag"
+    options.add_path(parser, "--truth", help=truth)
     add_report(parser)
     parser.add_argument("--no-detector", action="store_true", help="solve without the detector's flags")
     parser.add_argument(

@@ -1,11 +1,11 @@
 """The axes and units in which a robot's IMU and wheels really report, from what their values show."""
 
 import cmath
-import logging
 import math
+from functools import cache
 from typing import Any
 
-_log = logging.getLogger("cmts_ros")
+from cmts_ros.gnss import logger
 
 # What an accelerometer at rest reads, by the unit of its driver. The first is that of REP 145.
 _GRAVITY = {"m/s²": 9.81, "g": 1.0, "milli-g or cm/s²": 990.0}
@@ -54,7 +54,7 @@ class Vertical:
         self._up = self._means[unit]
         if unit != "m/s²" and self._counts[unit] >= _WARNING_SAMPLES and not self._has_warned:
             self._has_warned = True
-            _log.warning(
+            logger.warning(
                 "the IMU's acceleration is in %s, which is repaired; have its driver give m/s²", unit
             )
 
@@ -74,7 +74,7 @@ class TwistAxes:
         self._shown_by_pose = ""
         self._turned_rad = self._swung_rad = 0.0
         self._swinging_turns = 0
-        self._told: set[str] = set()
+        self._warn = cache(logger.warning)  # once for each text
 
     def body_velocity_mps(
         self, stamp_ns: int, velocity_mps: complex, rate_radps: float, pose: Any
@@ -97,9 +97,8 @@ class TwistAxes:
                 }
                 self._compare(place_m - last_m, readings_mps, step_s)
             if min(abs(velocity_mps), abs(last_mps)) > _SLOWEST_MPS and math.isfinite(rate_radps):
-                self._follow(
-                    rate_radps * step_s, math.remainder(cmath.phase(velocity_mps / last_mps), math.pi)
-                )
+                swung_rad = math.remainder(cmath.phase(velocity_mps / last_mps), math.pi)
+                self._follow(rate_radps * step_s, swung_rad)
         if self._shown_by_pose == "world":
             self._warn(f"{_WORLD_AXES}, which is repaired from their pose; {_CURE}")
             return velocity_mps / heading
@@ -115,9 +114,8 @@ class TwistAxes:
         for axes, reading_mps in readings_mps.items():
             kept_m = self._missed_m[axes] * math.exp(-step_s / _MEMORY_S)
             self._missed_m[axes] = kept_m + moved_m - reading_mps * step_s
-        (least_m, best), (most_m, _) = sorted(
-            (abs(missed_m), axes) for axes, missed_m in self._missed_m.items()
-        )
+        misses = ((abs(missed_m), axes) for axes, missed_m in self._missed_m.items())
+        (least_m, best), (most_m, _) = sorted(misses)
         if self._steps >= _FEWEST_SAMPLES and most_m > max(_TELLING_M, _TELLING_RATIO * least_m):
             self._shown_by_pose = best
 
@@ -128,8 +126,3 @@ class TwistAxes:
             has_swung = abs(self._swung_rad / self._turned_rad - 1) < _SWING_TOLERANCE
             self._swinging_turns = self._swinging_turns + 1 if has_swung else 0
             self._turned_rad = self._swung_rad = 0.0
-
-    def _warn(self, text: str) -> None:
-        if text not in self._told:
-            self._told.add(text)
-            _log.warning("%s", text)

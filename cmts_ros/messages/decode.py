@@ -9,15 +9,11 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
-from cmts_ros.gnss.arrays import Floats, Ints
+from cmts_ros.gnss import WEEK_S, Epoch, Floats, GpsTime, InputError, Ints, Navigation, ReceiverFix, Rtk
 from cmts_ros.gnss.corrections import BaseEpoch, Corrections
 from cmts_ros.gnss.ephemeris import Ephemeris, Ionosphere, KeplerEphemeris, StateEphemeris, is_plausible
-from cmts_ros.gnss.epoch import MEASURED_COLUMNS, Epoch
-from cmts_ros.gnss.errors import InputError
-from cmts_ros.gnss.navigation import Navigation
-from cmts_ros.gnss.records import ReceiverFix, Rtk
+from cmts_ros.gnss.epoch import MEASURED_COLUMNS
 from cmts_ros.gnss.signals import SYSTEM_NAMES, channel_id, frequency_hz
-from cmts_ros.gnss.time import WEEK_S, GpsTime
 from cmts_ros.messages import schema
 
 if TYPE_CHECKING:

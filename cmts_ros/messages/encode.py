@@ -11,14 +11,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
-from cmts_ros.gnss.arrays import Floats
+from cmts_ros.gnss import Ephemeris, Epoch, Floats, GpsTime, Navigation, ReceiverFix, Rtk
 from cmts_ros.gnss.corrections import Corrections
-from cmts_ros.gnss.ephemeris import Ephemeris, KeplerEphemeris
-from cmts_ros.gnss.epoch import MEASURED_COLUMNS, Epoch
-from cmts_ros.gnss.navigation import Navigation
-from cmts_ros.gnss.records import ReceiverFix, Rtk
+from cmts_ros.gnss.ephemeris import KeplerEphemeris
+from cmts_ros.gnss.epoch import MEASURED_COLUMNS
 from cmts_ros.gnss.signals import glonass_channel
-from cmts_ros.gnss.time import GpsTime
 from cmts_ros.messages import schema
 
 if TYPE_CHECKING:

@@ -1,6 +1,5 @@
 """Twist and IMU messages as `Odometry` on GPS time. The node and the bag reader both go through this."""
 
-import logging
 import math
 from collections import deque
 from collections.abc import Iterator
@@ -8,12 +7,10 @@ from dataclasses import dataclass
 from time import monotonic_ns
 from typing import Any
 
-from cmts_ros.gnss.odometry import SAME_INSTANT_S, Odometry
+from cmts_ros.gnss import GpsTime, Odometry, logger
+from cmts_ros.gnss.odometry import SAME_INSTANT_S
 from cmts_ros.gnss.settings import Settings, setting
-from cmts_ros.gnss.time import GpsTime
 from cmts_ros.messages.axes import TwistAxes, Vertical
-
-_log = logging.getLogger("cmts_ros")
 
 ODOMETRY = "nav_msgs/msg/Odometry"
 TWISTS = (ODOMETRY, "geometry_msgs/msg/TwistStamped", "geometry_msgs/msg/TwistWithCovarianceStamped")
@@ -178,7 +175,7 @@ class Inbox:
     def _warn(self, fault: str) -> None:
         if not self._has_warned:
             self._has_warned = True
-            _log.warning("the stamps of %s %s; check the clock of its driver", self._name, fault)
+            logger.warning("the stamps of %s %s; check the clock of its driver", self._name, fault)
 
     def reaches(self, stamp_ns: int) -> bool:
         """Whether no more samples are to be expected up to that stamp."""
@@ -191,10 +188,8 @@ class StampedOdometry:
     def __init__(self, settings: MotionSettings) -> None:
         self.clock = StampClock(settings.receiver_delay_s)
         self.wheels, self.gyro = Inbox("the wheel odometry"), Inbox("the IMU")
-        self._wants_gyro = settings.gyro == "always" or (
-            settings.gyro == "auto" and bool(settings.odom_topic)
-        )
         self._may_use_gyro = settings.gyro != "never"
+        self._wants_gyro = settings.gyro == "always" or bool(settings.odom_topic)
         self._vertical = Vertical(math.radians(settings.imu_roll_deg), math.radians(settings.imu_pitch_deg))
         self._axes = TwistAxes()
         self._epoch_ns: list[int] = []  # the stamp of the last, if there is one
@@ -255,6 +250,7 @@ class StampedOdometry:
 
     def _release(self, until_ns: int) -> Iterator[Odometry]:
         wheels, gyro = self.wheels.waiting, self.gyro.waiting
+        silence_ns = max(_GYRO_SILENCE_NS, _GYRO_SILENCE_PERIODS * self.gyro.period_ns)
         while due := [queue for queue in (gyro, wheels) if queue and queue[0][0] <= until_ns]:
             queue = min(due, key=lambda queue: queue[0][0])
             at_ns, speed_mps, yaw_rate_radps, lateral_mps = queue.popleft()
@@ -262,9 +258,7 @@ class StampedOdometry:
                 if at_ns <= self._stood_in_ns <= (self.wheels.newest_ns or 0):
                     continue  # too late
                 self._gyro_ns = at_ns
-            elif abs(at_ns - self._gyro_ns) < max(
-                _GYRO_SILENCE_NS, _GYRO_SILENCE_PERIODS * self.gyro.period_ns
-            ):
+            elif abs(at_ns - self._gyro_ns) < silence_ns:
                 yaw_rate_radps = math.nan
             elif math.isfinite(yaw_rate_radps):
                 self._stood_in_ns = at_ns

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from cmts_ros.detection.flags import State
-from cmts_ros.gnss.arrays import Floats, Ints
+from cmts_ros.gnss import Floats, Ints
 from cmts_ros.gnss.frames import enu_rotation, geodetic_from_ecef
 from cmts_ros.gnss.signals import satellite_ids, satellite_name, signal_name
 from cmts_ros.positioning.verdicts import Verdict
@@ -135,11 +135,8 @@ def _runs(values: Floats, step: int = 1) -> Chart:
     """Whole numbers that mostly rise by `step`, as each run's first value and length: a far smaller page."""
     whole = values.astype(np.int64)
     starts = np.flatnonzero(np.diff(whole, prepend=whole[:1] + 1) != step)
-    return {
-        "step": step,
-        "first": whole[starts].tolist(),
-        "runs": np.diff(starts, append=len(whole)).tolist(),
-    }
+    lengths = np.diff(starts, append=len(whole))
+    return {"step": step, "first": whole[starts].tolist(), "runs": lengths.tolist()}
 
 
 def _rounded(values: Floats, decimals: int = 2) -> list[float | None]:

@@ -9,8 +9,7 @@ from cmts_ros.gnss.frames import enu_rotation, geodetic_from_ecef
 from cmts_ros.positioning.verdicts import Verdict
 from cmts_ros.report.charts import SatelliteRows
 from cmts_ros.report.history import Column
-from cmts_ros.results.scores import Score
-from cmts_ros.results.summary import Summary
+from cmts_ros.results import Score, Summary
 from cmts_ros.results.verdict_tally import VerdictTally, metres, percent
 
 # A headline figure, its caption, and a sentence or two.
@@ -64,18 +63,12 @@ def of_faults(verdicts: VerdictTally) -> list[Finding]:
     return [(percent(count / whole.total), "of the signals had a fault of their own", text)]
 
 
-def of_flags(summary: Summary, satellites: Sequence[SatelliteRows]) -> list[Finding]:
-    """For a run in which no fix judged the signals."""
-    return [_how_much(summary), _which_satellites(summary, satellites)]
-
-
-def _how_much(summary: Summary) -> Finding:
+def of_flags(summary: Summary) -> Finding:
+    """This and `of_flagged_satellites` are for a run in which no fix judged the signals."""
     total = int(summary.states.sum())
     if not total:
         return "None", "tested", "The detector was not run on any observation."
-    flagged, clean, untested = (
-        summary.states[state] for state in (State.MULTIPATH, State.CLEAN, State.UNTESTED)
-    )
+    flagged, clean, untested = summary.states[[State.MULTIPATH, State.CLEAN, State.UNTESTED]]
     return (
         f"{flagged / total:.1%}",
         "of observations flagged",
@@ -84,7 +77,7 @@ def _how_much(summary: Summary) -> Finding:
     )
 
 
-def _which_satellites(summary: Summary, satellites: Sequence[SatelliteRows]) -> Finding:
+def of_flagged_satellites(summary: Summary, satellites: Sequence[SatelliteRows]) -> Finding:
     observations = {rows.name: rows.tables.states.sum() for rows in satellites}
     worst = summary.most_flagged()
     if not worst:
@@ -116,11 +109,8 @@ def effect_on_position(summary: Summary, columns: Sequence[Column]) -> Finding:
         return "No fixes", "were asked for", "Run cmts solve for fixes, and for their verdict on each signal."
     both = [column.positions_m for column in columns if {"fix", "plain"} <= column.positions_m.keys()]
     if not both:
-        return (
-            f"{summary.fixes:,}",
-            "fixes",
-            "No epoch has a fix both with and without mitigation to compare.",
-        )
+        why = "No epoch has a fix both with and without mitigation to compare."
+        return f"{summary.fixes:,}", "fixes", why
     shifts_m = [
         np.linalg.norm(enu_rotation(*geodetic_from_ecef(at_m["fix"])[:2])[:2] @ (at_m["fix"] - at_m["plain"]))
         for at_m in both

@@ -9,9 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cmts_ros.detection.flags import Flags, State
-from cmts_ros.gnss.arrays import Floats, Ints
-from cmts_ros.gnss.epoch import Epoch
-from cmts_ros.gnss.time import GpsTime
+from cmts_ros.gnss import Epoch, Floats, GpsTime, Ints
 from cmts_ros.positioning.solution import Note, Solution
 from cmts_ros.positioning.verdicts import Verdict
 
@@ -140,9 +138,8 @@ class History:
 def _severity(worst: Floats) -> Floats:
     """The verdict's rank counts, and then the error's size counts."""
     size_m, verdict = np.abs(worst[:, 0]), worst[:, 2]
-    return np.where(
-        np.isnan(size_m), -1.0, _RANKS[np.nan_to_num(verdict).astype(int)] + size_m / (size_m + 1)
-    )
+    rank = _RANKS[np.nan_to_num(verdict).astype(int)]
+    return np.where(np.isnan(size_m), -1.0, rank + size_m / (size_m + 1))
 
 
 def _suspicion(peak: Floats) -> Floats:

@@ -7,15 +7,13 @@ from html import escape
 from pathlib import Path
 
 from cmts_ros.detection.flags import Flags
-from cmts_ros.gnss.epoch import Epoch
-from cmts_ros.gnss.errors import require
-from cmts_ros.gnss.navigation import Navigation
+from cmts_ros.gnss import Epoch, Navigation, require
 from cmts_ros.positioning import Positioner, PositioningSettings, Solution
 from cmts_ros.report import charts, findings, markup
+from cmts_ros.report.charts import SatelliteRows
 from cmts_ros.report.history import History
-from cmts_ros.results.scores import Scorer
+from cmts_ros.results import Scorer, Truth
 from cmts_ros.results.summary import Summary, printable
-from cmts_ros.results.truth import Truth
 
 _ASSETS = Path(__file__).parent / "assets"
 _SCRIPTS = ("data", "plot", "timelines", "signals", "track", "sky", "report")
@@ -79,22 +77,21 @@ class Report:
         # In one pass, so that a title is never taken for a placeholder.
         return re.sub(r"\{\{(\w+)\}\}", lambda match: parts[match[1]], template)
 
-    def _findings(
-        self, satellites: list[charts.SatelliteRows], with_verdicts: bool
-    ) -> list[findings.Finding]:
+    def _findings(self, satellites: list[SatelliteRows], with_verdicts: bool) -> list[findings.Finding]:
+        summary = self._summary
         scores = {name: scorer.score() for name, scorer in self._scorers.items()}
         if scores and all(score.fixes for score in scores.values()):
             effect = findings.effect_on_error(scores["fix"], scores["plain"], scores.get("forward"))
         else:
-            effect = findings.effect_on_position(self._summary, self._history.columns)
+            effect = findings.effect_on_position(summary, self._history.columns)
         if with_verdicts:
-            verdicts = self._summary.verdicts
-            return [*findings.of_verdicts(verdicts), *findings.of_faults(verdicts), effect]
-        return [*findings.of_flags(self._summary, satellites), effect]
+            return [*findings.of_verdicts(summary.verdicts), *findings.of_faults(summary.verdicts), effect]
+        return [findings.of_flags(summary), findings.of_flagged_satellites(summary, satellites), effect]
 
-    def _charts(self, satellites: list[charts.SatelliteRows], with_verdicts: bool) -> charts.Chart:
+    def _charts(self, satellites: list[SatelliteRows], with_verdicts: bool) -> charts.Chart:
         columns = self._history.columns
         errors = {name: scorer.errors() for name, scorer in self._scorers.items()}
+        has_truth = errors and errors["fix"].has_truth.any()
         worst = self._summary.verdicts.satellites() if with_verdicts else self._summary.most_flagged()
         return {
             "time": [round(column.time_s, 3) for column in columns],
@@ -105,9 +102,7 @@ class Report:
             "chosen": worst[0][0] if worst else None,
             "satellites": [charts.satellite_chart(rows, with_verdicts=with_verdicts) for rows in satellites],
             "track": charts.track_chart(columns, self._truth),
-            "error": charts.error_chart(columns, errors)
-            if errors and errors["fix"].has_truth.any()
-            else None,
+            "error": charts.error_chart(columns, errors) if has_truth else None,
         }
 
 

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, BinaryIO, TextIO
 
 from cmts_ros.formats.common.output import replacing
-from cmts_ros.gnss.errors import InputError
+from cmts_ros.gnss import InputError
 from cmts_ros.recordings.sources import is_recording
 from cmts_ros.results.maps import GpxWriter, KmlWriter
 from cmts_ros.results.pos import PosWriter

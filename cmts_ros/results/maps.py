@@ -2,9 +2,8 @@
 
 import math
 from abc import abstractmethod
-from typing import TextIO
 
-from cmts_ros.gnss.time import GpsTime
+from cmts_ros.gnss import GpsTime
 from cmts_ros.positioning.solution import Solution
 from cmts_ros.results.writer import FixWriter, satellites_used, to_milliseconds
 
@@ -21,49 +20,47 @@ _KML_BLUE = "ffb27200"
 class _TrackWriter(FixWriter):
     """Cuts the track into segments wherever fixes are missing."""
 
-    def __init__(self, file: TextIO) -> None:
-        super().__init__(file)
-        self._last: GpsTime | None = None  # of the open segment
+    _END: str  # of the file
+    _last: GpsTime | None = None  # of the open segment
 
     def _entry(self, solution: Solution) -> str:
         if not solution.has_position:
             return self._end_segment()
         joined = self._last is not None and 0 <= solution.time - self._last <= _LONGEST_JOINED_GAP_S
-        start = "" if joined else self._end_segment() + self._opening(solution)
+        closing = "" if joined else self._end_segment()
         self._last = solution.time
-        return start + self._point(solution)
+        return closing + self._point(solution, is_first=not joined)
 
     def _end_segment(self) -> str:
         was_open, self._last = self._last is not None, None
         return self._closing() if was_open else ""
 
-    @abstractmethod
-    def _opening(self, first: Solution) -> str: ...
+    def _tail(self) -> str:
+        return self._end_segment() + self._END
 
     @abstractmethod
-    def _point(self, solution: Solution) -> str: ...
+    def _point(self, solution: Solution, *, is_first: bool) -> str:
+        """A segment's first point comes with its opening."""
 
     @abstractmethod
     def _closing(self) -> str: ...
 
 
 class GpxWriter(_TrackWriter):
+    _END = "</trk>\n</gpx>\n"
+
     def _head(self, simulated: bool) -> str:
         return (
             f'{_XML_DECLARATION}<gpx version="1.1" creator="cmts" xmlns="http://www.topografix.com/GPX/1/1">\n'
             f"<trk><name>{_title(simulated)}</name><desc>{_HEIGHT_REMARK}</desc>\n"
         )
 
-    def _opening(self, first: Solution) -> str:
-        return "<trkseg>\n"
-
-    def _point(self, solution: Solution) -> str:
+    def _point(self, solution: Solution, *, is_first: bool) -> str:
         hdop = f"<hdop>{solution.hdop:.2f}</hdop>" if math.isfinite(solution.hdop) else ""
         # GPX has one word for every corrected fix.
-        kind, fix = (
-            ("", "") if solution.kind == "standalone" else (f"<src>{solution.kind}</src>", "<fix>dgps</fix>")
-        )
-        return (
+        is_corrected = solution.kind != "standalone"
+        kind, fix = (f"<src>{solution.kind}</src>", "<fix>dgps</fix>") if is_corrected else ("", "")
+        return "<trkseg>\n" * is_first + (
             f'<trkpt lat="{solution.lat_deg:.9f}" lon="{solution.lon_deg:.9f}">'
             f"<ele>{solution.height_m:.3f}</ele><time>{_utc(solution.time)}</time>"
             f"{kind}<type>{solution.status.name.lower()}</type>{fix}<sat>{satellites_used(solution)}</sat>{hdop}</trkpt>\n"
@@ -72,16 +69,12 @@ class GpxWriter(_TrackWriter):
     def _closing(self) -> str:
         return "</trkseg>\n"
 
-    def _tail(self) -> str:
-        return f"{self._end_segment()}</trk>\n</gpx>\n"
-
 
 class KmlWriter(_TrackWriter):
     """A line on the ground for each segment, which every program that reads KML can draw."""
 
-    # Of the open segment.
-    _first_point = ""
-    _points = 0
+    _END = "</Document>\n</kml>\n"
+    _lone_point = ""  # the open segment's, while it has only one
 
     def _head(self, simulated: bool) -> str:
         return (
@@ -90,24 +83,19 @@ class KmlWriter(_TrackWriter):
             f'<Style id="track"><LineStyle><color>{_KML_BLUE}</color><width>3</width></LineStyle></Style>\n'
         )
 
-    def _opening(self, first: Solution) -> str:
-        self._first_point, self._points = _coordinates(first), 0
-        start = _utc(first.time)
+    def _point(self, solution: Solution, *, is_first: bool) -> str:
+        point = f"{solution.lon_deg:.9f},{solution.lat_deg:.9f},{solution.height_m:.3f}\n"
+        self._lone_point = point if is_first else ""
+        if not is_first:
+            return point
+        start = _utc(solution.time)
         return (
             f"<Placemark><name>{start}</name><TimeSpan><begin>{start}</begin></TimeSpan>"
-            "<styleUrl>#track</styleUrl>\n<LineString><tessellate>1</tessellate><coordinates>\n"
+            f"<styleUrl>#track</styleUrl>\n<LineString><tessellate>1</tessellate><coordinates>\n{point}"
         )
 
-    def _point(self, solution: Solution) -> str:
-        self._points += 1
-        return _coordinates(solution)
-
     def _closing(self) -> str:
-        second_point = self._first_point if self._points == 1 else ""  # a line must have two
-        return f"{second_point}</coordinates></LineString></Placemark>\n"
-
-    def _tail(self) -> str:
-        return f"{self._end_segment()}</Document>\n</kml>\n"
+        return f"{self._lone_point}</coordinates></LineString></Placemark>\n"  # a line must have two points
 
 
 def _title(simulated: bool) -> str:
@@ -116,7 +104,3 @@ def _title(simulated: bool) -> str:
 
 def _utc(time: GpsTime) -> str:
     return to_milliseconds(time.utc(), "T") + "Z"
-
-
-def _coordinates(solution: Solution) -> str:
-    return f"{solution.lon_deg:.9f},{solution.lat_deg:.9f},{solution.height_m:.3f}\n"

@@ -9,9 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from cmts_ros.gnss.errors import InputError
-from cmts_ros.gnss.odometry import Odometry
-from cmts_ros.gnss.time import GpsTime
+from cmts_ros.gnss import GpsTime, InputError, Odometry
 from cmts_ros.results.truth_sources import cells as cell
 from cmts_ros.results.truth_sources.layout import Layout
 from cmts_ros.results.truth_sources.rows import Rows

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from cmts_ros.gnss.arrays import Floats
+from cmts_ros.gnss import Floats
 from cmts_ros.positioning.solution import Note, Solution, Status
 from cmts_ros.results.writer import FixWriter, satellites_used, to_milliseconds
 

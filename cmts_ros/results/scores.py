@@ -8,8 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from cmts_ros.gnss.arrays import Bools, Floats
-from cmts_ros.gnss.constants import SPEED_OF_LIGHT_MPS
+from cmts_ros.gnss import SPEED_OF_LIGHT_MPS, Bools, Floats
 from cmts_ros.gnss.frames import enu_rotation
 from cmts_ros.positioning.solution import Solution
 from cmts_ros.results.truth import Truth
@@ -47,32 +46,20 @@ class Score:
 
     def rows(self, forward: "Score | None" = None) -> list[tuple[str, str]]:
         """The score in words, as labels and texts. For a smoothed track, `forward` is the filter's own."""
-        rows = [
-            (
-                "Availability",
-                f"{self.availability:.1%} of the {self.epochs} epochs with truth have a fix; "
-                f"{self.good_availability:.1%} are fit to fuse",
-            ),
-            ("Horizontal error", self._horizontal_in_words()),
-            *([("Before smoothing", forward._horizontal_in_words())] if forward else []),
-            ("Vertical error", f"RMS {self.vertical_rms_m:.2f} m"),
-            (
-                "Velocity error",
-                f"median {self.velocity_median_mps:.2f} m/s, "
-                f"RMS {self.velocity_rms_mps:.2f} m/s (horizontal)",
-            ),
-            (
-                "95% ellipse",
-                f"held the truth in {self.ellipse_held:.1%} of fixes; "
-                f"median long half-axis {self.ellipse_axis_m:.2f} m",
-            ),
-            (
-                "Protection level",
-                f"given with {self.hpl_available:.1%} of fixes, and held in {self.hpl_held:.1%} of those; "
-                f"median {self.hpl_median_m:.1f} m",
-            ),
-        ]
-        return [(label, "not available" if "nan" in text else text) for label, text in rows]
+        rows = {
+            "Availability": f"{self.availability:.1%} of the {self.epochs} epochs with truth have a fix; "
+            f"{self.good_availability:.1%} are fit to fuse",
+            "Horizontal error": self._horizontal_in_words(),
+            **({"Before smoothing": forward._horizontal_in_words()} if forward else {}),
+            "Vertical error": f"RMS {self.vertical_rms_m:.2f} m",
+            "Velocity error": f"median {self.velocity_median_mps:.2f} m/s, "
+            f"RMS {self.velocity_rms_mps:.2f} m/s (horizontal)",
+            "95% ellipse": f"held the truth in {self.ellipse_held:.1%} of fixes; "
+            f"median long half-axis {self.ellipse_axis_m:.2f} m",
+            "Protection level": f"given with {self.hpl_available:.1%} of fixes, "
+            f"and held in {self.hpl_held:.1%} of those; median {self.hpl_median_m:.1f} m",
+        }
+        return [(label, "not available" if "nan" in text else text) for label, text in rows.items()]
 
     def _horizontal_in_words(self) -> str:
         return (
@@ -110,15 +97,8 @@ class Scorer:
         position_m = solution.position_ecef_m.tolist() if solution.has_position else [math.nan] * 3
         # An epoch's time is the receiver's own, and the truth's is GPS time.
         clock_s = solution.clock_m / SPEED_OF_LIGHT_MPS if math.isfinite(solution.clock_m) else 0.0
-        self._values.extend(
-            [
-                solution.time.seconds - clock_s,
-                solution.is_good,
-                solution.hpl_m,
-                solution.lat_deg,
-                solution.lon_deg,
-            ]
-        )
+        time_s = solution.time.seconds - clock_s
+        self._values.extend([time_s, solution.is_good, solution.hpl_m, solution.lat_deg, solution.lon_deg])
         self._values.extend([*position_m, *solution.velocity_enu_mps.tolist(), ee, en, nn])
 
     def errors(self) -> Errors:
@@ -142,9 +122,8 @@ class Scorer:
         east_m, north_m, up_m = errors.position_enu_m[fixed].T
         speed_mps = np.hypot(*errors.velocity_enu_mps[fixed, :2].T)
         ee, en, nn = errors.covariance_m2[fixed].T
-        inside = nn * east_m**2 - 2 * en * east_m * north_m + ee * north_m**2 < _ELLIPSE_95 * (
-            ee * nn - en**2
-        )
+        determinant_m4 = ee * nn - en**2
+        inside = nn * east_m**2 - 2 * en * east_m * north_m + ee * north_m**2 < _ELLIPSE_95 * determinant_m4
         long_variance_m2 = (ee + nn) / 2 + np.hypot((ee - nn) / 2, en)
         protected = np.isfinite(hpl_m)
         return Score(

@@ -1,15 +1,16 @@
 """A run in a few plain lines."""
 
+import math
+import re
 from collections import Counter
 from collections.abc import Iterable
 
 import numpy as np
 
 from cmts_ros.detection.flags import Flags, Reason, State
+from cmts_ros.gnss import GpsTime
 from cmts_ros.gnss.signals import SYSTEM_NAMES, satellite_name
-from cmts_ros.gnss.time import GpsTime
 from cmts_ros.positioning.solution import Note, Solution, Status, Use
-from cmts_ros.results.odometry_tally import OdometryTally
 from cmts_ros.results.verdict_tally import Tally, VerdictTally, metres, percent
 
 _MOST_SATELLITES_NAMED = 5
@@ -73,9 +74,8 @@ class Summary:
 
     def systems_without_orbits(self) -> list[str]:
         """The letters of those that were observed and selected, and never had an ephemeris."""
-        return [
-            system for system in SYSTEM_NAMES if ord(system) in self._lacking_orbits - self._having_orbits
-        ]
+        lacking = self._lacking_orbits - self._having_orbits
+        return [system for system in SYSTEM_NAMES if ord(system) in lacking]
 
     def _note_orbits(self, solution: Solution) -> None:
         system, use = solution.signals.channel >> 24, solution.signals.use
@@ -107,9 +107,8 @@ class Summary:
         if lacking := self.systems_without_orbits():
             rows.append(("Not used", f"{', '.join(map(SYSTEM_NAMES.__getitem__, lacking))}: no ephemerides"))
         if self.kinds.keys() - {"", "standalone"}:
-            rows.append(
-                ("Kinds", ", ".join(f"{count} {kind}" for kind, count in self.kinds.most_common() if kind))
-            )
+            kinds = (f"{count} {kind}" for kind, count in self.kinds.most_common() if kind)
+            rows.append(("Kinds", ", ".join(kinds)))
         return rows + self.odometry.rows()
 
     def _verdict_rows(self) -> list[tuple[str, str]]:
@@ -130,19 +129,14 @@ class Summary:
             for name, tally in self.verdicts.sectors()[:_MOST_SECTORS_NAMED]
             if tally.wrong
         ]
+        relied, share = percent(whole.wrong_and_used / whole.wrong), percent(stretch.wrong / stretch.total)
+        when = f"{stretch.start_s:.0f} to {stretch.end_s:.0f} s"
         return [
             *rows,
-            (
-                "Wrong signals",
-                f"{sizes}; the fix relied on {percent(whole.wrong_and_used / whole.wrong)} of them",
-            ),
+            ("Wrong signals", f"{sizes}; the fix relied on {relied} of them"),
             ("Their directions", ", ".join(sectors)),
             ("Worst satellites", "\n".join(_satellite_in_words(*entry) for entry in worst)),
-            (
-                "Worst stretch",
-                f"{percent(stretch.wrong / stretch.total)} wrong from {stretch.start_s:.0f} to "
-                f"{stretch.end_s:.0f} s, at {stretch.lat_deg:.5f}, {stretch.lon_deg:.5f}",
-            ),
+            ("Worst stretch", f"{share} wrong from {when}, at {stretch.lat_deg:.5f}, {stretch.lon_deg:.5f}"),
         ]
 
     def _fixes_in_words(self) -> str:
@@ -175,3 +169,32 @@ def aligned(rows: Iterable[tuple[str, str]]) -> str:
 def printable(text: str) -> str:
     """A file's name need not be valid UTF-8, and printing it must not fail a run that is done."""
     return text.encode(errors="replace").decode()
+
+
+class OdometryTally:
+    """What odometry did for a run, and what was wrong with it."""
+
+    def __init__(self) -> None:
+        self._reckoned = self._with_heading = 0
+        self._counts: Counter[str] = Counter()
+        self._faults: dict[str, tuple[float, str]] = {}  # for each kind: when it began, and its newest words
+
+    def add(self, since_s: float, solution: Solution) -> None:
+        self._with_heading += math.isfinite(solution.heading_deg)
+        self._reckoned += Note.DEAD_RECKONING in solution.notes
+        for fault in filter(None, solution.odometry_fault.split(". ")):
+            kind = re.split("[,:;0-9]", fault)[0]
+            self._counts[kind] += 1
+            self._faults[kind] = self._faults.get(kind, (since_s,))[0], fault
+
+    def rows(self) -> list[tuple[str, str]]:
+        if not (self._reckoned or self._with_heading or self._faults):
+            return []
+        text = f"{self._with_heading} fixes have a heading; {self._reckoned} are by dead reckoning"
+        return [("Odometry", "\n".join([text, *self.faults()]))]
+
+    def faults(self) -> list[str]:
+        return [
+            f"at {count} epochs from {self._faults[kind][0]:.0f} s on, {self._faults[kind][1]}"
+            for kind, count in self._counts.most_common()
+        ]

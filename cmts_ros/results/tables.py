@@ -4,8 +4,8 @@ from functools import lru_cache
 from typing import TextIO
 
 from cmts_ros.detection.flags import Flags, Reason, Source, State
+from cmts_ros.gnss import GpsTime
 from cmts_ros.gnss.signals import satellite_name, signal_name
-from cmts_ros.gnss.time import GpsTime
 from cmts_ros.positioning.solution import Note, Solution
 from cmts_ros.positioning.verdicts import Verdict, Verdicts
 from cmts_ros.results.writer import FixWriter

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cmts_ros.gnss.arrays import Bools, Floats
-from cmts_ros.gnss.time import DAY_S, GpsTime, leap_seconds
+from cmts_ros.gnss import DAY_S, Bools, Floats, GpsTime
+from cmts_ros.gnss.time import leap_seconds
 
 # Receivers tag epochs by their own clock, which may be some milliseconds off the truth's round seconds.
 _NEAREST_ROW_S = 0.025

@@ -4,7 +4,7 @@ from io import BufferedReader
 from pathlib import Path
 from typing import cast
 
-from cmts_ros.gnss.errors import InputError
+from cmts_ros.gnss import InputError
 from cmts_ros.recordings.bags.paths import is_bag
 from cmts_ros.results.truth import Truth
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from cmts_ros.gnss.arrays import Floats, Ints
+from cmts_ros.gnss import Floats, Ints
 from cmts_ros.gnss.signals import satellite_ids, satellite_name, signal_name
 from cmts_ros.positioning.solution import Solution
 from cmts_ros.positioning.verdicts import Verdict, Verdicts
@@ -24,10 +24,8 @@ _MOST_FAULTS_NAMED = 5
 class Tally:
     """Some observations' verdicts. A *wrong* one is multipath or reflected; a *judged* one is not unknown."""
 
-    wrong_verdicts: tuple[Verdict, ...] = (
-        Verdict.MULTIPATH,
-        Verdict.REFLECTED,
-    )  # a tally of faults has its own
+    # A tally of faults has its own.
+    wrong_verdicts: tuple[Verdict, ...] = (Verdict.MULTIPATH, Verdict.REFLECTED)
     counts: Ints = field(default_factory=lambda: np.zeros(len(Verdict), dtype=np.int64))
     wrong_and_used: int = 0
     largest_m: float = 0.0

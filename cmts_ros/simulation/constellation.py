@@ -5,10 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from cmts_ros.gnss import WEEK_S
 from cmts_ros.gnss.constants import EARTH_ROTATION_RADPS
 from cmts_ros.gnss.ephemeris import KeplerEphemeris
 from cmts_ros.gnss.orbits import position_and_clock
-from cmts_ros.gnss.time import WEEK_S
 from cmts_ros.simulation.lnav import quantized
 from cmts_ros.simulation.scene import Scene
 

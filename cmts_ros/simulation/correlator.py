@@ -4,8 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cmts_ros.gnss.arrays import Bools, Floats
-from cmts_ros.gnss.constants import SPEED_OF_LIGHT_MPS
+from cmts_ros.gnss import SPEED_OF_LIGHT_MPS, Bools, Floats
 
 CHIP_M = SPEED_OF_LIGHT_MPS / 1.023e6
 

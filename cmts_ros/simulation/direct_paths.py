@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cmts_ros.gnss.arrays import Floats
+from cmts_ros.gnss import SPEED_OF_LIGHT_MPS, Floats
 from cmts_ros.gnss.atmosphere import klobuchar_m, troposphere_m
-from cmts_ros.gnss.constants import EARTH_ROTATION_RADPS, SPEED_OF_LIGHT_MPS
+from cmts_ros.gnss.constants import EARTH_ROTATION_RADPS
 from cmts_ros.gnss.ephemeris import KeplerEphemeris
 from cmts_ros.gnss.frames import azimuth_elevation
 from cmts_ros.gnss.orbits import position_and_clock
@@ -47,14 +47,11 @@ def direct_paths(
     distance_m = np.linalg.norm(sight_m, axis=2)
     direction = sight_m @ rotation.T / distance_m[..., None]
     azimuth_rad, elevation_rad = (angle.T for angle in azimuth_elevation(direction))
-    range_m = (
-        distance_m - SPEED_OF_LIGHT_MPS * clock_s + troposphere_m(lat_rad, scene.origin[2], elevation_rad)
-    )
+    range_m = distance_m - SPEED_OF_LIGHT_MPS * clock_s
+    range_m += troposphere_m(lat_rad, scene.origin[2], elevation_rad)
     ionosphere_m = [
-        klobuchar_m(
-            IONOSPHERE, scene.start.tow_s + since_s, lat_rad, lon_rad, azimuth_rad[row], elevation_rad[row]
-        )
-        for row, since_s in enumerate(time_s.tolist())
+        klobuchar_m(IONOSPHERE, tow_s, lat_rad, lon_rad, azimuth_rad[row], elevation_rad[row])
+        for row, tow_s in enumerate((scene.start.tow_s + time_s).tolist())
     ]
     return DirectPaths(*_value_and_rate(direction), *_value_and_rate(range_m), np.array(ionosphere_m))
 

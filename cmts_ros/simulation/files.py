@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from contextlib import ExitStack
 from pathlib import Path
 
-from cmts_ros.gnss.errors import InputError
+from cmts_ros.gnss import InputError
 from cmts_ros.results import open_binary, open_text
 from cmts_ros.results.tables import time_cells
 from cmts_ros.simulation.step import Reception, Step
@@ -18,13 +18,10 @@ def write_files(
     folder: Path, steps: Iterable[Step], *, with_imu: bool, with_wheels: bool = False
 ) -> list[Path]:
     """Write all the files or none, and return their paths."""
+    labels = "satellite,signal,reception,extra_path_m,code_error_m,carrier_error_m,slipped"
     tables = [
         ("truth.csv", "lat_deg,lon_deg,h_ell_m,vel_e_mps,vel_n_mps,vel_u_mps,yaw_rad", _truth_rows),
-        (
-            "labels.csv",
-            "satellite,signal,reception,extra_path_m,code_error_m,carrier_error_m,slipped",
-            _label_rows,
-        ),
+        ("labels.csv", labels, _label_rows),
     ]
     if with_imu:
         axes = "gyro_x_radps,gyro_y_radps,gyro_z_radps,accel_x_mps2,accel_y_mps2,accel_z_mps2"

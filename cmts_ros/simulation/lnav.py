@@ -5,8 +5,9 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
+from cmts_ros.gnss import WEEK_S, GpsTime
 from cmts_ros.gnss.ephemeris import KeplerEphemeris
-from cmts_ros.gnss.time import WEEK_S, GpsTime, leap_seconds
+from cmts_ros.gnss.time import leap_seconds
 
 SUBFRAME_S = 6
 

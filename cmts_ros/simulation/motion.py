@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cmts_ros.gnss.arrays import Floats, Ints
+from cmts_ros.gnss import Floats, Ints
 from cmts_ros.simulation.scene import Leg
 
 # Gauss-Legendre quadrature with this many points integrates a leg's velocity to under a micrometre.

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cmts_ros.gnss.arrays import Bools, Floats, Ints
+from cmts_ros.gnss import Bools, Floats, Ints
 from cmts_ros.simulation.direct_paths import DirectPaths
 from cmts_ros.simulation.motion import Motion
 from cmts_ros.simulation.scene import Wall

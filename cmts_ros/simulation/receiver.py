@@ -5,11 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cmts_ros.gnss.arrays import Bools, Floats, Ints
-from cmts_ros.gnss.constants import SPEED_OF_LIGHT_MPS
-from cmts_ros.gnss.epoch import Epoch
-from cmts_ros.gnss.time import GpsTime
-from cmts_ros.simulation.scene import Tracking
+from cmts_ros.gnss import SPEED_OF_LIGHT_MPS, Bools, Epoch, Floats, GpsTime, Ints
+from cmts_ros.simulation.scene import Scene
 from cmts_ros.simulation.step import Reception
 
 _REFERENCE_CN0_DBHZ = 45.0
@@ -40,16 +37,9 @@ class Arrivals:
 
 
 class Receiver:
-    def __init__(
-        self,
-        tracking: Tracking,
-        channel: Ints,
-        frequency_hz: Floats,
-        interval_s: float,
-        random: np.random.Generator,
-    ) -> None:
-        self._tracking, self._interval_s, self._random = tracking, interval_s, random
-        self._channel, self._frequency_hz = channel, frequency_hz
+    def __init__(self, scene: Scene, channel: Ints, carrier_hz: Floats, random: np.random.Generator) -> None:
+        self._tracking, self._interval_s, self._random = scene.tracking, 1 / scene.rate_hz, random
+        self._channel, self._frequency_hz = channel, carrier_hz
         self._code_noise = random.standard_normal(len(channel))
         self._ambiguity_cycles = random.integers(-1000, 1000, len(channel)).astype(float)
         self._held_s = np.full(len(channel), 60.0)  # the receiver was running before the log starts
@@ -60,9 +50,8 @@ class Receiver:
         tracking, cn0_dbhz = self._tracking, arrivals.cn0_dbhz[row]
         slipped = self._follow_carriers(cn0_dbhz, arrivals.reception[row] == Reception.REFLECTION_ONLY.value)
         fresh, *white = self._random.standard_normal((4, len(cn0_dbhz)))
-        memory = (
-            math.exp(-self._interval_s / tracking.code_correlation_s) if tracking.code_correlation_s else 0.0
-        )
+        correlation_s = tracking.code_correlation_s
+        memory = math.exp(-self._interval_s / correlation_s) if correlation_s else 0.0
         self._code_noise = memory * self._code_noise + math.sqrt(1 - memory**2) * fresh
 
         seen = np.flatnonzero(cn0_dbhz >= _WEAKEST_CODE_DBHZ)
@@ -71,14 +60,13 @@ class Receiver:
         cycles_per_m = self._frequency_hz[seen] / SPEED_OF_LIGHT_MPS
         carrier_m = arrivals.carrier_m[row, seen] + tracking.carrier_sigma_m * scale * carrier_noise
         rate_mps = arrivals.range_rate_mps[row, seen] + tracking.doppler_sigma_mps * scale * doppler_noise
+        carrier_cycles = carrier_m * cycles_per_m + self._ambiguity_cycles[seen]
         lock_time_s = self._held_s[seen] - _PULL_IN_S
         epoch = Epoch.build(
             time,
             self._channel[seen],
             pseudorange_m=arrivals.code_m[row, seen] + tracking.code_sigma_m * scale * self._code_noise[seen],
-            carrier_cycles=np.where(
-                lock_time_s < 0, np.nan, carrier_m * cycles_per_m + self._ambiguity_cycles[seen]
-            ),
+            carrier_cycles=np.where(lock_time_s < 0, np.nan, carrier_cycles),
             doppler_hz=-rate_mps * cycles_per_m,
             cn0_dbhz=cn0_dbhz[seen] + _CN0_SIGMA_DB * cn0_noise,
             pseudorange_sigma_m=tracking.code_sigma_m * scale,

@@ -3,11 +3,9 @@
 import math
 from dataclasses import dataclass
 
-from cmts_ros.gnss.arrays import Floats
-from cmts_ros.gnss.errors import InputError
+from cmts_ros.gnss import DAY_S, Floats, GpsTime, InputError
 from cmts_ros.gnss.frames import ecef_from_geodetic, enu_rotation
 from cmts_ros.gnss.settings import Spec
-from cmts_ros.gnss.time import DAY_S, GpsTime
 
 # A morning in Seoul, at which nine satellites are above 15°.
 _START = GpsTime.from_calendar(2024, 2, 7, 1)

@@ -7,25 +7,21 @@ from itertools import count, islice
 import numpy as np
 
 from cmts_ros.formats.ubx import UbxDecoder
-from cmts_ros.gnss.arrays import Floats, Ints
-from cmts_ros.gnss.constants import L1_HZ, SPEED_OF_LIGHT_MPS
+from cmts_ros.gnss import SPEED_OF_LIGHT_MPS, Floats, GpsTime, Ints, Odometry, Record
+from cmts_ros.gnss.constants import L1_HZ
 from cmts_ros.gnss.frames import geodetic_from_ecef
-from cmts_ros.gnss.odometry import Odometry
-from cmts_ros.gnss.records import Record
 from cmts_ros.gnss.signals import channel_id, frequency_hz
-from cmts_ros.gnss.time import GpsTime
 from cmts_ros.results.truth import Truth
 from cmts_ros.simulation import lnav, ubx
 from cmts_ros.simulation.constellation import broadcast_at, constellation
 from cmts_ros.simulation.correlator import distortion
 from cmts_ros.simulation.direct_paths import direct_paths
-from cmts_ros.simulation.imu import Imu
 from cmts_ros.simulation.motion import Route
 from cmts_ros.simulation.rays import Walls
 from cmts_ros.simulation.receiver import Arrivals, Receiver
 from cmts_ros.simulation.scene import Scene
+from cmts_ros.simulation.sensors import Imu, Wheels
 from cmts_ros.simulation.step import Labels, Reception, Step, TrueState
-from cmts_ros.simulation.wheels import Wheels
 
 # Geometry is computed for this many epochs at once. Batches are always whole, so that a shorter log is the
 # start of a longer one.
@@ -91,12 +87,9 @@ class _Simulation:
         self._frequency_hz = np.array([frequency_hz("G", name[0]) for name in signals] * len(self._orbits))
         self._loss_db, self._cable_m = np.array([_SIGNALS[name] for name in signals] * len(self._orbits)).T
 
-        self._random, for_receiver, for_imu = map(
-            np.random.default_rng, np.random.SeedSequence(scene.seed).spawn(3)
-        )
-        self._receiver = Receiver(
-            scene.tracking, self._channel, self._frequency_hz, 1 / scene.rate_hz, for_receiver
-        )
+        seeds = np.random.SeedSequence(scene.seed).spawn(3)
+        self._random, for_receiver, for_imu = map(np.random.default_rng, seeds)
+        self._receiver = Receiver(scene, self._channel, self._frequency_hz, for_receiver)
         self._imu = Imu(self._route, scene.start, scene.imu_rate_hz, for_imu)
         self._bias_m = self._random.normal(0.0, scene.range_bias_sigma_m, len(self._orbits))
         self._clock_m, self._drift_mps = _CLOCK_M, _CLOCK_DRIFT_MPS
@@ -109,12 +102,11 @@ class _Simulation:
             for row, state in enumerate(self._states(time_s)):
                 epoch, seen, slipped = self._receiver.measure(state.time, arrivals, row)
                 extra_path_m, code_m, carrier_m = errors[:, row, seen]
+                reception = arrivals.reception[row, seen]
                 yield Step(
                     ubx=b"".join([ubx.NOTICE, *self._subframes(state.time, seen), ubx.rawx(epoch)]),
                     state=state,
-                    labels=Labels(
-                        epoch.channel, arrivals.reception[row, seen], extra_path_m, code_m, carrier_m, slipped
-                    ),
+                    labels=Labels(epoch.channel, reception, extra_path_m, code_m, carrier_m, slipped),
                     imu=self._imu.samples_until(float(time_s[row])),
                     odometry=self._wheels.samples_until(float(time_s[row])),
                 )
@@ -153,14 +145,9 @@ class _Simulation:
         rays = self._walls.trace(paths, motion)
         own = np.s_[:, self._satellite]  # from a column per satellite to a column per channel
         direct, amplitude, extra_path_m = rays.direct[own], rays.reflectivity[own], rays.extra_path_m[own]
-        error = distortion(
-            direct,
-            amplitude,
-            extra_path_m,
-            rays.extra_path_rate_mps[own],
-            SPEED_OF_LIGHT_MPS / self._frequency_hz,
-            self._scene.tracking.correlator_spacing_chips,
-        )
+        extra_mps, wavelength_m = rays.extra_path_rate_mps[own], SPEED_OF_LIGHT_MPS / self._frequency_hz
+        spacing_chips = self._scene.tracking.correlator_spacing_chips
+        error = distortion(direct, amplitude, extra_path_m, extra_mps, wavelength_m, spacing_chips)
         range_m = (paths.range_m + self._bias_m)[own] + clock_m[:, None] + self._cable_m
         dispersion = (L1_HZ / self._frequency_hz) ** 2
         group_delay_m = SPEED_OF_LIGHT_MPS * np.array([orbit.group_delays_s[0] for orbit in self._orbits])
@@ -174,9 +161,8 @@ class _Simulation:
         )
         for enters_s, leaves_s in self._scene.tunnels_s:
             arrivals.cn0_dbhz[(time_s >= enters_s) & (time_s < leaves_s)] = -np.inf
-        return arrivals, np.array(
-            [np.where(amplitude > 0, extra_path_m, np.nan), error.code_m, error.carrier_m]
-        )
+        errors_m = [np.where(amplitude > 0, extra_path_m, np.nan), error.code_m, error.carrier_m]
+        return arrivals, np.array(errors_m)
 
     def _subframes(self, time: GpsTime, seen: Ints) -> Iterator[bytes]:
         """The subframes that have ended since the last epoch; at first, those of the whole last frame."""

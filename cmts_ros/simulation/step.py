@@ -3,10 +3,8 @@
 from dataclasses import dataclass
 from enum import IntEnum
 
-from cmts_ros.gnss.arrays import Bools, Floats, Ints
-from cmts_ros.gnss.odometry import Odometry
+from cmts_ros.gnss import Bools, Floats, GpsTime, Ints, Odometry
 from cmts_ros.gnss.signals import PerChannel
-from cmts_ros.gnss.time import GpsTime
 
 
 class Reception(IntEnum):

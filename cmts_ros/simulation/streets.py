@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cmts_ros.gnss.arrays import Floats
+from cmts_ros.gnss import Floats
 from cmts_ros.simulation.motion import Route
 from cmts_ros.simulation.scene import Wall
 

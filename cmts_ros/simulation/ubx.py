@@ -6,8 +6,7 @@ import numpy as np
 
 from cmts_ros.formats.ubx.frames import frame_bytes
 from cmts_ros.formats.ubx.measurements import RAWX_HEADER, RAWX_ROW
-from cmts_ros.gnss.arrays import Floats
-from cmts_ros.gnss.epoch import Epoch
+from cmts_ros.gnss import Epoch, Floats
 from cmts_ros.gnss.signals import satellite_ids
 from cmts_ros.gnss.time import leap_seconds
 

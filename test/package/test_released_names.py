@@ -8,6 +8,7 @@ MOVED = {
     "cmts_ros.nodes.arguments": ("cmts_ros.launching.plan", "ARGUMENTS OPTIONS Parent Plan switch"),
     "cmts_ros.formats": ("cmts_ros.recordings", "read read_records"),
     "cmts_ros.formats.bags": ("cmts_ros.recordings.bags", "read_bag"),
+    "cmts_ros.formats.broadcast": ("cmts_ros.gnss", "Broadcast"),
     "cmts_ros.formats.messages": ("cmts_ros.messages", "definitions"),
     "cmts_ros.formats.results": ("cmts_ros.results", "open_fixes"),
     "cmts_ros.gnss.screening": ("cmts_ros.screening", "Screen screened"),

@@ -4,7 +4,7 @@ import math
 from pathlib import Path
 
 from cmts_ros.formats.common.utc import gps_from_unix
-from cmts_ros.gnss.errors import InputError
+from cmts_ros.gnss import InputError
 from cmts_ros.messages.schema import STATUS_NO_FIX
 from cmts_ros.recordings.bags.paths import METADATA, ROS1_MAGIC, magic, split_choice
 from cmts_ros.recordings.bags.storage import Storage
@@ -32,10 +32,9 @@ def read_bag(path: Path, rows: Rows) -> None:
                 continue
             stamp = fix.header.stamp
             when = (stamp.sec, stamp.nanosec) if stamp.sec else divmod(recorded_ns, 10**9)
+            has_place = abs(fix.latitude) <= 90 and abs(fix.longitude) <= 360
             # Not −2, which is the default that a publisher leaves if it sets none.
-            if fix.status.status == STATUS_NO_FIX or not (
-                abs(fix.latitude) <= 90 and abs(fix.longitude) <= 360
-            ):
+            if fix.status.status == STATUS_NO_FIX or not has_place:
                 rows.skipped.add(NO_FIX)
             elif when not in seen:
                 seen.add(when)

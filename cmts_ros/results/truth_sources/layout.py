@@ -8,8 +8,9 @@ from itertools import pairwise
 import numpy as np
 
 from cmts_ros.formats.common.utc import gps_from_unix, gps_from_utc
+from cmts_ros.gnss import DAY_S, WEEK_S, GpsTime
 from cmts_ros.gnss.frames import ecef_from_geodetic, enu_rotation, geodetic_from_ecef
-from cmts_ros.gnss.time import DAY_S, WEEK_S, GpsTime, nearest_congruent
+from cmts_ros.gnss.time import nearest_congruent
 from cmts_ros.results.truth_sources import cells as cell
 from cmts_ros.results.truth_sources.rows import NO_FIX, NOWHERE, Rows, Vector
 from cmts_ros.results.truth_sources.titles import PLACES, TIMES, Title, chosen
@@ -60,9 +61,8 @@ class Layout:
             one, two, _ = ahead = [*cells[at : at + 3], "", "", ""][:3]
             width = 1
             if title.column in TIMES:
-                is_week = (
-                    title.text.strip("% ").upper() in ("GPST", "UTC", "JST") and "gps_week" not in columns
-                )
+                scale = title.text.strip("% ").upper()
+                is_week = scale in ("GPST", "UTC", "JST") and "gps_week" not in columns
                 width += bool(
                     (cell.DATE.fullmatch(one) and cell.CLOCK.fullmatch(two))
                     or (is_week and _WHOLE.fullmatch(one) and cell.NUMBER.fullmatch(two))
@@ -144,20 +144,16 @@ class Layout:
         if cell.is_missing(text):
             raise ValueError(f"{name} is missing; fill it in or remove the row")
         is_number = cell.NUMBER.fullmatch(text) is not None
-        if "gps_week" in row and (
-            column == "gps_tow_s" or (is_number and column != "utc" and _is_time_of_week(text))
-        ):
+        is_tow = column == "gps_tow_s" or (is_number and column != "utc" and _is_time_of_week(text))
+        if is_tow and "gps_week" in row:
             return _week_and_tow_s(row["gps_week"], text)
         week, _, tow = text.partition(" ")
         if is_number:
-            seconds = (
-                cell.count_s(name, text) + cell.number("nanosec", row.get("nanoseconds", "0"), 0, 1e9) / 1e9
-            )
-            return (
-                seconds
-                if column == "gps_time"
-                else gps_from_unix(int(seconds), round(seconds % 1 * 1e9)).seconds
-            )
+            seconds = cell.count_s(name, text)
+            seconds += cell.number("nanosec", row.get("nanoseconds", "0"), 0, 1e9) / 1e9
+            if column == "gps_time":
+                return seconds
+            return gps_from_unix(int(seconds), round(seconds % 1 * 1e9)).seconds
         if _WHOLE.fullmatch(week) and cell.NUMBER.fullmatch(tow):
             return self._on_gps_scale(_week_and_tow_s(week, tow), column)
         has_date = "date" in row and cell.CLOCK.fullmatch(text)

@@ -8,8 +8,8 @@ from typing import Any, BinaryIO
 
 from cmts_ros.formats.common.text import single_byte
 from cmts_ros.formats.common.utc import gps_from_utc
-from cmts_ros.gnss.errors import require
-from cmts_ros.gnss.time import DAY_S, GpsTime, nearest_congruent
+from cmts_ros.gnss import DAY_S, GpsTime, require
+from cmts_ros.gnss.time import nearest_congruent
 from cmts_ros.results.truth_sources.rows import NO_FIX, Rows, Vector
 
 # Anywhere in a file: loggers put time stamps round sentences, and receivers put binary messages between them.

@@ -7,10 +7,8 @@ from pathlib import Path
 import numpy as np
 
 from cmts_ros.formats.common.skipped import Skipped
-from cmts_ros.gnss.arrays import Bools, Floats
-from cmts_ros.gnss.errors import InputError
+from cmts_ros.gnss import WEEK_S, Bools, Floats, InputError
 from cmts_ros.gnss.frames import ecef_from_geodetic, enu_rotation
-from cmts_ros.gnss.time import WEEK_S
 from cmts_ros.results.truth import LONGEST_STEP_S, Truth
 
 Vector = tuple[float, float, float]

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator
 from contextlib import suppress
 from io import BufferedReader, TextIOWrapper
 
-from cmts_ros.gnss.errors import InputError
+from cmts_ros.gnss import InputError
 from cmts_ros.results.truth_sources import cells as cell
 from cmts_ros.results.truth_sources.layout import Layout
 from cmts_ros.results.truth_sources.rows import Rows, Vector
