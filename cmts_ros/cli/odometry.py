@@ -10,7 +10,7 @@ from cmts_ros.cli import options
 from cmts_ros.gnss import GpsTime, InputError, Odometry, logger
 from cmts_ros.gnss.odometry import SAME_INSTANT_S
 from cmts_ros.messages.motion import MotionSettings
-from cmts_ros.positioning import Positioner, Solution
+from cmts_ros.positioning import Positioner, Smoother, Solution
 from cmts_ros.recordings.bags import is_bag
 
 _NONE = "none"
@@ -70,14 +70,14 @@ class OdometryFeed:
         self._last: Odometry | None = None
         self._epochs: tuple[GpsTime, GpsTime] | None = None
 
-    def before(self, time: GpsTime, positioner: Positioner) -> Iterator[Solution]:
+    def before(self, time: GpsTime, positioner: Positioner | Smoother) -> Iterator[Solution]:
         """Feed up to an epoch's time, and yield the fixes of any epochs that are missing before it."""
         first, last = self._epochs or (time, time)
         self._epochs = min(first, time), max(last, time)
         yield from self._feed(time.seconds + SAME_INSTANT_S, positioner)
         yield from positioner.dead_reckon(time)
 
-    def finish(self, positioner: Positioner) -> Iterator[Solution]:
+    def finish(self, positioner: Positioner | Smoother) -> Iterator[Solution]:
         """Dead reckoning goes on after the last epoch, for as long as there are samples."""
         yield from self._feed(math.inf, positioner)
         if not (self._first and self._last and self._epochs):
@@ -90,7 +90,7 @@ class OdometryFeed:
                 raise InputError(f"{text}; give that of the same drive, in GPS time")
             logger.warning("%s", text)
 
-    def _feed(self, until_s: float, positioner: Positioner) -> Iterator[Solution]:
+    def _feed(self, until_s: float, positioner: Positioner | Smoother) -> Iterator[Solution]:
         while self._next and self._next.time.seconds <= until_s:
             positioner.add_odometry(self._next)
             yield from positioner.dead_reckon()

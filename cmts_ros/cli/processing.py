@@ -82,7 +82,7 @@ class _Step(NamedTuple):
 
 
 def _forward(
-    job: Job, detector: Detector | None, positioner: Positioner | None
+    job: Job, detector: Detector | None, positioner: Positioner | Smoother | None
 ) -> Generator[_Step, None, None]:
     with ExitStack() as stack:
         records = read_records(

@@ -13,9 +13,8 @@ from cmts_ros.detection.offset import Offsets
 from cmts_ros.detection.settings import DetectorSettings
 from cmts_ros.detection.tolerance import Tolerance
 from cmts_ros.detection.window import SHORTEST_DIFFERENCE_S, Window
+from cmts_ros.gnss import Bools, Epoch, Floats
 from cmts_ros.gnss.alignment import Alignment
-from cmts_ros.gnss.arrays import Bools, Floats
-from cmts_ros.gnss.epoch import Epoch
 from cmts_ros.gnss.strength import weakness
 
 # Doppler can still vouch for a carrier across one lost epoch at 1 Hz.

@@ -3,7 +3,7 @@
 import math
 from collections import deque
 
-from cmts_ros.gnss.time import GpsTime
+from cmts_ros.gnss import GpsTime
 
 # Halfway between an epoch on time and one epoch missing.
 _GAP_RATIO = 1.75

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from cmts_ros.gnss.arrays import Bools, Floats, Ints
+from cmts_ros.gnss import Bools, Floats, Ints
 from cmts_ros.gnss.constants import MILLISECOND_M
 from cmts_ros.gnss.robust import SIGMA_PER_MEDIAN, median
 from cmts_ros.gnss.signals import satellite_ids

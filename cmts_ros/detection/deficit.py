@@ -4,10 +4,8 @@ import math
 
 import numpy as np
 
-from cmts_ros.gnss.arrays import Floats
-from cmts_ros.gnss.epoch import Epoch
+from cmts_ros.gnss import Epoch, Floats, GpsTime
 from cmts_ros.gnss.strength import loss_db
-from cmts_ros.gnss.time import GpsTime
 
 # The strongest signals set the standard at once, and are forgotten slowly, as under a bridge.
 _RISE_S, _FALL_S = 5.0, 100.0

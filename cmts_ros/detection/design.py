@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import chdtri, chndtrinc
 
 from cmts_ros.detection.statistic import stdd_variance_m2
-from cmts_ros.gnss.arrays import Floats
+from cmts_ros.gnss import Floats
 
 
 @dataclass(frozen=True)

@@ -5,8 +5,7 @@ import numpy as np
 from cmts_ros.detection.flags import Flags
 from cmts_ros.detection.multirate import MultirateTest
 from cmts_ros.detection.settings import DetectorSettings
-from cmts_ros.gnss.epoch import Epoch
-from cmts_ros.gnss.time import GpsTime
+from cmts_ros.gnss import Epoch, GpsTime
 
 
 class Detector:

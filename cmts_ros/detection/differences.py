@@ -7,10 +7,9 @@ import numpy as np
 from cmts_ros.detection.common import Drift, consensus, whole_milliseconds_m
 from cmts_ros.detection.flags import Reason
 from cmts_ros.detection.ionosphere import BandPairs
+from cmts_ros.gnss import SPEED_OF_LIGHT_MPS, Bools, Epoch, Floats, Ints
 from cmts_ros.gnss.alignment import Alignment
-from cmts_ros.gnss.arrays import Bools, Floats, Ints
-from cmts_ros.gnss.constants import SPEED_OF_LIGHT_MPS
-from cmts_ros.gnss.epoch import HALF_CYCLE_SUBTRACTED, HALF_CYCLE_UNRESOLVED, SLIP, Epoch
+from cmts_ros.gnss.epoch import HALF_CYCLE_SUBTRACTED, HALF_CYCLE_UNRESOLVED, SLIP
 
 # Doppler's noise at 45 dB-Hz.
 _DOPPLER_SIGMA_MPS = 0.025

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cmts_ros.gnss.arrays import Floats
+from cmts_ros.gnss import Floats
 
 # What a unit of each indicator adds to the logarithm of the mean absolute error in metres.
 # benchmarks/fit_error_size.py prints these two, and docs/method.md explains them.

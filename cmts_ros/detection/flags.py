@@ -3,9 +3,8 @@
 from dataclasses import dataclass
 from enum import IntEnum
 
-from cmts_ros.gnss.arrays import Floats, Ints
+from cmts_ros.gnss import Floats, GpsTime, Ints
 from cmts_ros.gnss.signals import PerChannel
-from cmts_ros.gnss.time import GpsTime
 
 
 class State(IntEnum):

@@ -8,9 +8,8 @@ from cmts_ros.detection.bands import BandComparison
 from cmts_ros.detection.deficit import Deficit
 from cmts_ros.detection.differences import Differences
 from cmts_ros.detection.error_size import LARGEST_M, weakening
+from cmts_ros.gnss import Epoch, Floats, Ints
 from cmts_ros.gnss.alignment import Alignment
-from cmts_ros.gnss.arrays import Floats, Ints
-from cmts_ros.gnss.epoch import Epoch
 
 NAMES = (
     "constant",

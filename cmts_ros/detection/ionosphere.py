@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cmts_ros.gnss.arrays import Bools, Floats, Ints
+from cmts_ros.gnss import Bools, Floats, Ints
 from cmts_ros.gnss.constants import L1_HZ
 from cmts_ros.gnss.signals import satellite_ids
 

@@ -15,8 +15,8 @@ from cmts_ros.detection.adaptive import AdaptiveTest
 from cmts_ros.detection.flags import Flags
 from cmts_ros.detection.paper import PaperTest
 from cmts_ros.detection.settings import DetectorSettings
-from cmts_ros.gnss.arrays import Bools, Ints
-from cmts_ros.gnss.epoch import MEASURED_COLUMNS, Epoch
+from cmts_ros.gnss import Bools, Epoch, Ints
+from cmts_ros.gnss.epoch import MEASURED_COLUMNS
 from cmts_ros.gnss.signals import group_ids
 
 # In a street a lone signal flickers by chance. This many returns on time, over all signals, make a rate.

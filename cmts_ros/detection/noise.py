@@ -9,8 +9,8 @@ import math
 import numpy as np
 
 from cmts_ros.detection.common import FEWEST_SATELLITES
+from cmts_ros.gnss import Bools, Floats, Ints
 from cmts_ros.gnss.alignment import Alignment
-from cmts_ros.gnss.arrays import Bools, Floats, Ints
 
 # Of a difference at 45 dB-Hz: where learning starts, and from a geodetic receiver to a phone.
 _FIRST_SIGMA_M = 0.5

@@ -6,8 +6,8 @@ import numpy as np
 
 from cmts_ros.detection.differences import Differences
 from cmts_ros.detection.window import DIVERGENCE_SIGMA_MPS
+from cmts_ros.gnss import Bools, Floats
 from cmts_ros.gnss.alignment import Alignment
-from cmts_ros.gnss.arrays import Bools, Floats
 
 # While a channel is clean its level follows the code, as a Hatch filter of this length would.
 _LEVEL_MEMORY_S = 20.0

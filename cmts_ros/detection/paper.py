@@ -7,10 +7,9 @@ from cmts_ros.detection.design import design
 from cmts_ros.detection.flags import Flags, Reason, Source, State
 from cmts_ros.detection.settings import PAPER_CODE_SIGMA_M, DetectorSettings
 from cmts_ros.detection.statistic import scatter_statistic, stdd_variance_m2
+from cmts_ros.gnss import SPEED_OF_LIGHT_MPS, Epoch, Ints
 from cmts_ros.gnss.alignment import Alignment
-from cmts_ros.gnss.arrays import Ints
-from cmts_ros.gnss.constants import SPEED_OF_LIGHT_MPS
-from cmts_ros.gnss.epoch import SLIP, Epoch
+from cmts_ros.gnss.epoch import SLIP
 
 
 class PaperTest:

@@ -6,7 +6,7 @@ variance of one difference.
 
 import numpy as np
 
-from cmts_ros.gnss.arrays import Floats
+from cmts_ros.gnss import Floats
 
 
 def stdd(pseudorange_m: Floats, carrier_m: Floats) -> Floats:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cmts_ros.gnss.arrays import Bools, Floats
+from cmts_ros.gnss import Bools, Floats
 
 # The statistic finds something in a few percent of the signals under an open sky, and in half in a street.
 _RARE_SHARE = 1 / 3

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from cmts_ros.detection.statistic import orthogonalize_unequal
+from cmts_ros.gnss import Bools, Floats, Ints
 from cmts_ros.gnss.alignment import Alignment
-from cmts_ros.gnss.arrays import Bools, Floats, Ints
 
 # Faster epochs are summed into differences this long, so that a window spans the same time at 1 and 20 Hz.
 # It is just short of a second, because receivers' clocks are not exact.

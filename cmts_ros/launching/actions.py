@@ -16,7 +16,7 @@ from launch.logging import get_logger
 from launch.utilities import normalize_to_list_of_substitutions, perform_substitutions
 from launch_ros.actions import Node
 
-from cmts_ros.gnss.errors import InputError
+from cmts_ros.gnss import InputError
 from cmts_ros.launching.scope import Scope, own_scope
 from cmts_ros.launching.stack import Program, Stack, require_package
 

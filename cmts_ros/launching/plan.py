@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from cmts_ros.gnss.errors import InputError
+from cmts_ros.gnss import InputError
 from cmts_ros.launching.scope import Parent
 from cmts_ros.nodes.overrides import OWNERS, SPECS, Overrides, boolean
 from cmts_ros.nodes.settings import NODE_SETTINGS, PUBLISHED, DriverSettings, from_parameters

@@ -12,7 +12,7 @@ from typing import Any
 
 from ament_index_python.packages import PackageNotFoundError, get_package_share_path
 
-from cmts_ros.gnss.errors import InputError
+from cmts_ros.gnss import InputError
 from cmts_ros.launching.plan import Plan
 from cmts_ros.launching.scope import Scope
 from cmts_ros.nodes.settings import PICTURES, PUBLISHED

@@ -14,7 +14,7 @@ from typing import Any
 import yaml
 
 from cmts_ros.detection import DetectorSettings
-from cmts_ros.gnss.errors import InputError
+from cmts_ros.gnss import InputError
 from cmts_ros.gnss.settings import Spec
 from cmts_ros.nodes.settings import NODE_SETTINGS
 from cmts_ros.nodes.sources import join_files

@@ -11,7 +11,7 @@ from rclpy.exceptions import InvalidParameterValueException
 from rclpy.node import Node
 from rclpy.parameter import Parameter
 
-from cmts_ros.gnss.errors import InputError
+from cmts_ros.gnss import InputError
 from cmts_ros.gnss.settings import Settings
 from cmts_ros.nodes.overrides import Overrides, typed
 from cmts_ros.nodes.settings import constraints, from_parameters, parameter_default

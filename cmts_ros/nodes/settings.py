@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from cmts_ros.detection import DetectorSettings
-from cmts_ros.gnss.errors import InputError
+from cmts_ros.gnss import InputError
 from cmts_ros.gnss.settings import Settings, Spec, numbers, setting
 from cmts_ros.messages.motion import TURN_DEG, MotionSettings
 from cmts_ros.positioning import PositioningSettings

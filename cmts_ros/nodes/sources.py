@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 
-from cmts_ros.gnss.errors import InputError
+from cmts_ros.gnss import InputError
 
 SIMULATOR = "sim"
 

@@ -1,14 +1,14 @@
 """What every estimator is given, and what it hands back."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from enum import Enum, auto
 
 import numpy as np
 
 from cmts_ros.detection.flags import Flags, State
-from cmts_ros.gnss.arrays import Bools, Floats, Ints
-from cmts_ros.gnss.ephemeris import Ionosphere
-from cmts_ros.gnss.epoch import Epoch
+from cmts_ros.gnss import Bools, Epoch, Floats, Ints, Ionosphere, ReceiverFix, Rtk
+from cmts_ros.positioning.estimator.gaussian import Normal
 from cmts_ros.positioning.integrity import residual_variance_m2
 from cmts_ros.positioning.measurements.line_of_sight import LinesOfSight, lines_of_sight
 from cmts_ros.positioning.measurements.satellites import SatelliteStates
@@ -23,11 +23,11 @@ class Inputs:
     ionosphere: Ionosphere | None
     mask_deg: float
     deficit_db: Floats  # below the strongest signals
+    rtk_fix: ReceiverFix | None = None  # if it is to be followed
 
     def sight_from(self, origin_m: Floats) -> LinesOfSight:
-        return lines_of_sight(
-            self.satellites, origin_m, self.epoch.time.tow_s, self.ionosphere, self.mask_deg
-        )
+        tow_s = self.epoch.time.tow_s
+        return lines_of_sight(self.satellites, origin_m, tow_s, self.ionosphere, self.mask_deg)
 
     @property
     def flagged(self) -> Bools:
@@ -51,12 +51,34 @@ class Motion:
 UNKNOWN_MOTION = Motion(np.full(3, np.nan), np.full((3, 3), np.nan), math.nan)
 
 
-@dataclass(frozen=True)
-class Step:
-    """The move since the previous epoch, as carriers, Doppler and odometry measured it: east, north, up."""
+class Datum(Enum):
+    """What the receiver's RTK positions have shown of their base's position."""
 
-    offset_m: Floats
-    covariance_m2: Floats
+    UNKNOWN = auto()  # too little to go by, once they stop
+    SAME = auto()  # our own error explains how far they lie from our fix
+    SHIFTED = auto()
+
+
+@dataclass
+class Findings:
+    """What is known of an epoch besides the states. Each source fills in its part."""
+
+    notes: Note = field(default=Note(0))
+    spare: int = -1  # satellites beyond the fewest for a fix, which could have contradicted a faulty range
+    discord: bool = False  # most ranges are at odds with the fix
+    settling: bool = False  # the position has only just been searched for, among reflections
+    rate_sigma_mps: Floats | None = None
+    carriers: int = 0  # how many measured the last step
+    rivals_m: list[Floats] = field(default_factory=list)  # to other places that may be right
+    reckoned: bool = False  # odometry measured the last step
+    heading_deg: float = math.nan
+    heading_sigma_deg: float = math.nan
+    odometry_fault: str = ""
+    rtk: Rtk = Rtk.NONE  # that of the receiver's position, if it was taken
+    rtk_position: Normal | None = None  # from the origin, if it is given out as it came
+    rtk_fault: str = ""
+    datum: Datum = Datum.UNKNOWN
+    datum_number: int = 0  # counts up when the datum is learnt anew
 
 
 @dataclass(frozen=True)
@@ -70,19 +92,12 @@ class Estimate:
     use: Ints
     clock_m: Floats
     sigma_m: Floats
-    rate_sigma_mps: Floats
     weight_per_m2: Floats
-    spare: int  # satellites beyond the fewest that give a fix, which could have contradicted a faulty range
-    notes: Note
-    reckoned: bool = False  # odometry measured the last step
-    heading_deg: float = math.nan
-    heading_sigma_deg: float = math.nan
-    odometry_fault: str = ""
-    step: Step | None = None  # none in a track's first epoch
-    settling: bool = False  # the position has only just been searched for, among reflections
+    findings: Findings
+    datum_m: Floats | float = 0.0  # what the RTK base's datum adds to the position, and not to the ranges
 
     def position_m(self) -> Floats:
-        return self.sight.position_m(self.offset_m)
+        return self.sight.position_m(self.offset_m + self.datum_m)
 
     def residual_m(self) -> Floats:
         return self.sight.code_m - self.sight.gradient @ self.offset_m - self.clock_m

@@ -4,17 +4,18 @@ import math
 
 import numpy as np
 
-from cmts_ros.gnss.arrays import Floats, Ints
+from cmts_ros.gnss import Floats, Ints, Rtk
 from cmts_ros.gnss.frames import geodetic_from_ecef
 from cmts_ros.gnss.signals import satellite_ids
 from cmts_ros.positioning.estimate import Estimate, Inputs, NoFix
 from cmts_ros.positioning.integrity import long_sigma_m, protection_level_m
+from cmts_ros.positioning.measurements.base import is_differential
 from cmts_ros.positioning.measurements.error_model import lasting_sigma_m
 from cmts_ros.positioning.measurements.line_of_sight import LinesOfSight
 from cmts_ros.positioning.settings import PositioningSettings
 from cmts_ros.positioning.snapshot.least_squares import dilution, is_near_earth, redundancy
 from cmts_ros.positioning.solution import Note, Signals, Solution, Status, Use
-from cmts_ros.positioning.verdicts import LOWEST_DEG, Verdicts, classify
+from cmts_ros.positioning.verdicts import LOWEST_DEG, Verdict, Verdicts, are_own_faults, classify
 
 # A position less certain than this is of no use, and is not given out.
 _MEANINGLESS_SIGMA_M = 150.0
@@ -23,7 +24,7 @@ _SETTLED_SIGMA_M = 4.0
 
 
 def with_position(inputs: Inputs, estimate: Estimate, settings: PositioningSettings) -> Solution:
-    sight, motion = estimate.sight, estimate.motion
+    sight, motion, findings = estimate.sight, estimate.motion, estimate.findings
     position_m = estimate.position_m()
     sigma_m = long_sigma_m(estimate.covariance_m2)
     if not (is_near_earth(position_m) and sigma_m < _MEANINGLESS_SIGMA_M):
@@ -42,8 +43,8 @@ def with_position(inputs: Inputs, estimate: Estimate, settings: PositioningSetti
         status=status,
         mode=settings.mode,
         signals=signals,
-        notes=estimate.notes | _notes(inputs),
-        detail="; ".join(filter(None, (detail, estimate.odometry_fault))),
+        notes=_kind(inputs, estimate) | _notes(inputs),
+        detail="; ".join(filter(None, (detail, findings.odometry_fault, findings.rtk_fault))),
         lat_deg=math.degrees(lat_rad),
         lon_deg=math.degrees(lon_rad),
         height_m=height_m,
@@ -51,16 +52,16 @@ def with_position(inputs: Inputs, estimate: Estimate, settings: PositioningSetti
         covariance_enu_m2=estimate.covariance_m2,
         velocity_enu_mps=motion.velocity_mps,
         velocity_covariance_enu_m2ps2=motion.covariance_m2ps2,
-        hpl_m=protection_level_m(estimate.covariance_m2) if estimate.spare > 0 else math.nan,
+        hpl_m=protection_level_m(estimate.covariance_m2) if findings.spare > 0 else math.nan,
         hdop=hdop,
         vdop=vdop,
         clock_m=float(estimate.clock_m[used[inputs.satellites.clock_group[used].argmin()]])
         if len(used)
         else math.nan,
         clock_drift_mps=motion.drift_mps,
-        heading_deg=estimate.heading_deg,
-        heading_sigma_deg=estimate.heading_sigma_deg,
-        odometry_fault=estimate.odometry_fault,
+        heading_deg=findings.heading_deg,
+        heading_sigma_deg=findings.heading_sigma_deg,
+        odometry_fault=findings.odometry_fault,
         simulated=inputs.epoch.simulated,
     )
 
@@ -85,8 +86,11 @@ def _verdicts(inputs: Inputs, signals: Signals, estimate: Estimate | None) -> Ve
     verdict, sigma_m = np.zeros(len(signals), dtype=np.uint8), signals.residual_m
     if estimate is not None:
         sigma_m, lasting_m = estimate.residual_sigma_m(), lasting_sigma_m(inputs, estimate.sight)
-        if estimate.spare > 0:  # or else the fix fits any ranges, and may have left out the wrong one
+        if estimate.findings.spare > 0:  # or else the fix fits any ranges, and may have left out a right one
             verdict = classify(signals.residual_m, sigma_m, lasting_m, inputs.deficit_db)
+            if (expected_m := inputs.sized_error_m) is not None:
+                satellite = satellite_ids(signals.channel)
+                verdict[are_own_faults(verdict, signals.residual_m, expected_m, satellite)] = Verdict.FAULT
             verdict *= signals.elevation_deg >= LOWEST_DEG
     return Verdicts(
         time=inputs.epoch.time,
@@ -103,25 +107,38 @@ def _verdicts(inputs: Inputs, signals: Signals, estimate: Estimate | None) -> Ve
 def _status(
     estimate: Estimate, sigma_m: float, hdop: float, settings: PositioningSettings
 ) -> tuple[Status, str]:
-    if Note.DEAD_RECKONING in estimate.notes:
+    findings = estimate.findings
+    if findings.rtk and sigma_m <= settings.max_sigma_m:
+        return Status.FIX, ""
+    if Note.DEAD_RECKONING in findings.notes:
         if sigma_m > settings.max_sigma_m:
             return Status.POOR, f"dead reckoning has a standard deviation above {settings.max_sigma_m:g} m"
-        return Status.DEGRADED if estimate.spare > 0 else Status.POOR, "dead reckoning"
-    if Use.USED not in estimate.sight.use.tolist():
+        return Status.DEGRADED if findings.spare > 0 else Status.POOR, "dead reckoning"
+    if not findings.rtk and Use.USED not in estimate.sight.use.tolist():
         return Status.COASTING, "no usable signal; the position is predicted"
     if sigma_m > settings.max_sigma_m:
         return Status.POOR, f"the horizontal standard deviation is above {settings.max_sigma_m:g} m"
-    if estimate.settling and sigma_m > _SETTLED_SIGMA_M:
+    if findings.settling and sigma_m > _SETTLED_SIGMA_M:
         return Status.POOR, "the first ranges leave several places open; a few seconds more will tell"
-    if estimate.spare < 1:
+    if findings.discord:
+        return Status.POOR, "most ranges are at odds with the fix; if that lasts, check the time tags"
+    if findings.spare < 1:
         return Status.POOR, "no satellite is spare, so a faulty range would go unseen"
-    if Note.FAULT_NOT_ISOLATED in estimate.notes:
+    if Note.FAULT_NOT_ISOLATED in findings.notes:
         return Status.DEGRADED, "the ranges contradict the fix, and the fault is not isolated"
-    if Note.SUSPECTS_KEPT in estimate.notes:
+    if Note.SUSPECTS_KEPT in findings.notes:
         return Status.DEGRADED, "the least suspect flagged signals were kept, for want of others"
     if math.isnan(hdop):
         return Status.DEGRADED, "too few ranges are relied on to give a position alone; the track carries it"
     return Status.FIX, ""
+
+
+def _kind(inputs: Inputs, estimate: Estimate) -> Note:
+    """The estimate's notes, with the kind of fix."""
+    notes, rtk = estimate.findings.notes, estimate.findings.rtk
+    if rtk:
+        return notes & ~Note.DEAD_RECKONING | (Note.RTK_FIXED if rtk == Rtk.FIXED else Note.RTK_FLOAT)
+    return notes | is_differential(estimate.weight_per_m2, inputs.satellites) * Note.DIFFERENTIAL
 
 
 def _notes(inputs: Inputs) -> Note:
@@ -139,6 +156,7 @@ def _signals(inputs: Inputs, sight: LinesOfSight | None, use: Ints, estimate: Es
     def unknown(*more: int) -> Floats:
         return np.full((len(use), *more), np.nan)
 
+    rate_sigma_mps = estimate.findings.rate_sigma_mps if estimate else None
     return Signals(
         channel=inputs.epoch.channel,
         use=use,
@@ -152,6 +170,6 @@ def _signals(inputs: Inputs, sight: LinesOfSight | None, use: Ints, estimate: Es
         residual_m=estimate.residual_m() if estimate else unknown(),
         rate_residual_mps=estimate.rate_residual_mps() if estimate else unknown(),
         sigma_m=estimate.sigma_m if estimate else unknown(),
-        rate_sigma_mps=estimate.rate_sigma_mps if estimate else unknown(),
+        rate_sigma_mps=unknown() if rate_sigma_mps is None else rate_sigma_mps,
         weight_per_m2=estimate.weight_per_m2 if estimate else np.zeros(len(use)),
     )

@@ -3,7 +3,7 @@
 import re
 from dataclasses import dataclass
 
-from cmts_ros.gnss.errors import InputError
+from cmts_ros.gnss import InputError
 from cmts_ros.gnss.settings import Settings, numbers, setting
 
 MODES = ("plain", "parity", "cmts", "robust", "filter")

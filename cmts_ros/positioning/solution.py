@@ -6,9 +6,8 @@ from enum import IntEnum, IntFlag
 
 import numpy as np
 
-from cmts_ros.gnss.arrays import Floats, Ints
+from cmts_ros.gnss import Floats, GpsTime, Ints
 from cmts_ros.gnss.signals import PerChannel
-from cmts_ros.gnss.time import GpsTime
 from cmts_ros.positioning.verdicts import Verdicts
 
 
@@ -84,7 +83,6 @@ class Signals(PerChannel):
 
 
 _KINDS = {Note.DIFFERENTIAL: "differential", Note.RTK_FLOAT: "rtk_float", Note.RTK_FIXED: "rtk_fixed"}
-_KIND_NOTES = Note.DIFFERENTIAL | Note.RTK_FLOAT | Note.RTK_FIXED
 
 
 def _unknown(*shape: int) -> Floats:
@@ -131,7 +129,8 @@ class Solution:
     @property
     def kind(self) -> str:
         """`rtk_fixed`, `rtk_float`, `differential` or `standalone`; empty without a position."""
-        return _KINDS.get(self.notes & _KIND_NOTES, "standalone") if self.has_position else ""
+        kinds = (kind for note, kind in _KINDS.items() if note in self.notes)
+        return next(kinds, "standalone") if self.has_position else ""
 
     @property
     def n_used(self) -> int:

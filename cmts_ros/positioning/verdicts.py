@@ -5,9 +5,8 @@ from enum import IntEnum
 
 import numpy as np
 
-from cmts_ros.gnss.arrays import Bools, Floats, Ints
+from cmts_ros.gnss import Bools, Floats, GpsTime, Ints
 from cmts_ros.gnss.signals import PerChannel
-from cmts_ros.gnss.time import GpsTime
 
 # Beyond what orbit, clock, ionosphere and the ground's reflection do to a direct signal.
 HARMFUL_M = 6.0
@@ -18,6 +17,8 @@ _NOTABLE_SIGMAS = 3.0
 # While the direct signal arrives, an echo pulls the code only so far and takes only so much of the strength.
 # Beyond the line between these two, the signal is the reflection alone.
 _ECHO_M, _ECHO_DB = 16.0, 30.0
+# No wall that far away returns enough of a signal to be tracked.
+_LONGEST_DETOUR_M = 600.0
 
 
 class Verdict(IntEnum):
@@ -46,8 +47,19 @@ def classify(error_m: Floats, sigma_m: Floats, lasting_m: Floats, deficit_db: Fl
     """`sigma_m` is that of the error's estimate, and `lasting_m` that of a direct signal's own error."""
     size_m = np.abs(error_m)
     limit_m = np.minimum(np.maximum(_NOTABLE_SIGMAS * np.hypot(sigma_m, lasting_m), HARMFUL_M / 2), HARMFUL_M)
-    wrong = size_m > np.maximum(limit_m, sigma_m)
+    wrong = size_m > np.maximum(np.maximum(limit_m, sigma_m), _NOTABLE_SIGMAS * lasting_m)
     verdict = ((size_m <= limit_m) & (sigma_m < HARMFUL_M)).astype(np.uint8)
     verdict[wrong] = int(Verdict.MULTIPATH)
     verdict[wrong & (error_m > 0) & (error_m / _ECHO_M + deficit_db / _ECHO_DB > 1)] = int(Verdict.REFLECTED)
+    verdict[wrong & (size_m > _LONGEST_DETOUR_M)] = int(Verdict.FAULT)
     return verdict
+
+
+def are_own_faults(verdict: Ints, error_m: Floats, expected_m: Floats, satellite: Ints) -> Bools:
+    """Errors beyond an echo's, with no sign of one, that a reflection alone cannot be either.
+
+    A reflection alone is never too short, and what blocks a satellite blocks all its signals.
+    """
+    quiet = (verdict > int(Verdict.DIRECT)) & (np.abs(error_m) > _ECHO_M) & (expected_m < HARMFUL_M / 3)
+    has_direct = quiet.any() and np.isin(satellite, satellite[verdict == int(Verdict.DIRECT)])
+    return quiet & ((error_m < 0) | has_direct)

@@ -6,6 +6,7 @@ from functools import cache
 import numpy as np
 import pytest
 from support.base_station import BASE, BASE_M, ROVER, observed, with_satellite_errors
+from support.drives import lengthened
 from support.records import warnings
 
 from cmts_ros import Detector, Epoch, Positioner, PositioningSettings, read, simulation
@@ -185,3 +186,24 @@ def test_real_pair(data, caplog, rover_folder, base_file, most_rms_m):
     if "nagoya" in rover_folder:
         assert score.ellipse_held >= 0.92 and score.ellipse_axis_m <= 1.2
         assert plain_scorer.score().rms_m < most_rms_m  # with one clock for both of BeiDou's generations
+
+
+@pytest.mark.parametrize("moved_m", [6.0, 100.0, 15_000.0])
+@pytest.mark.parametrize(("ranges_from_s", "position_from_s"), [(50, 65), (65, 50)])
+def test_ranges_and_position_of_a_base_that_moves_are_never_mixed(
+    moved_m, ranges_from_s, position_from_s, caplog
+):
+    positioner, errors_m, fixes = Positioner(), [], []
+    new_m = BASE_M + moved_m * TO_ENU[0]
+    for second, (epoch, navigation, flags) in enumerate(rover()[:80]):
+        base = with_satellite_errors(observed(BASE)[second][0])
+        if second >= ranges_from_s:
+            satellite_m = Positioner().update(base, navigation).signals.satellite_position_m
+            longer_m = np.subtract(*(np.linalg.norm(satellite_m - at_m, axis=1) for at_m in (new_m, BASE_M)))
+            base = lengthened(dict(zip(base.satellite, longer_m, strict=True)), carrier_too=True)(base)
+        given = BaseEpoch(base, new_m if second >= position_from_s else BASE_M)
+        fixes.append(positioner.update(amended(epoch, base=(given,)), navigation, flags))
+        errors_m.append(np.linalg.norm(TO_ENU[:2] @ (fixes[-1].position_ecef_m - TRUE_M[second])))
+    assert {(each.kind, each.is_good) for each in fixes[FIRST:]} == {("differential", True)}
+    assert max(errors_m[45:]) < 0.6
+    assert ["have jumped against its stated position" in text for text in warnings(caplog)] == [True]

@@ -17,6 +17,7 @@ from cmts_ros import (
     Odometry,
     Positioner,
     PositioningSettings,
+    Smoother,
     Status,
     read,
     simulation,
@@ -222,3 +223,44 @@ def test_berlin_through_an_outage_with_a_worse_gyro_and_wheels(data):
     assert inside.ellipse_held >= 0.9
     assert inside.good_availability == 1
     assert not any(each.odometry_fault for each in fixes)
+
+
+@pytest.mark.parametrize(
+    ("words", "spoil"),
+    [
+        ("speed has jumped", lambda at, s: replace(at, speed_mps=0.0) if s > 65 else at),
+        ("yaw rate has jumped", lambda at, s: replace(at, yaw_rate_radps=2.0) if 65 < s < 65.5 else at),
+        ("", lambda at, s: replace(at, yaw_rate_radps=35.0) if 65 < s < 65.07 else at),
+        ("", lambda at, s: replace(at, speed_mps=0.0) if 65 < s < 65.12 else at),
+    ],
+)
+def test_in_a_tunnel_a_spike_is_dropped_and_an_impossible_jump_is_named_and_allowed_for(words, spoil):
+    fixes = drive(CAR, spoil, edit=between(55, 85))[55:85]
+    assert scored(simulation.truth(CAR), fixes).score().hpl_held == 1
+    if words:
+        assert any(words in each.odometry_fault for each in fixes)
+    else:
+        assert errors_m(CAR, fixes).max() < 3.0 and not any(each.odometry_fault for each in fixes)
+
+
+def test_wheels_of_another_size_are_named_and_then_calibrated():
+    fixes = drive(
+        CAR, lambda at, s: replace(at, speed_mps=at.speed_mps * (1.4 if s > 10 else 1)), edit=between(62, 85)
+    )
+    assert any("times theirs" in each.odometry_fault for each in fixes) and not fixes[61].odometry_fault
+    assert errors_m(CAR, fixes)[62:].max() < 3.0
+
+
+def test_smoother_takes_a_last_epoch_that_came_late_in_place_of_those_reckoned_for_it():
+    epochs, samples = recorded(CAR)
+    with Smoother() as smoother:
+        assert isinstance(smoother, Positioner)
+        waiting = samples[::-1]
+        for number, (epoch, navigation, flags) in enumerate(epochs[:31]):
+            while waiting[-1].time - epoch.time < (4.0 if number == 30 else 0.005):
+                smoother.add_odometry(waiting.pop())
+            smoother.dead_reckon()
+            smoother.update(epoch, navigation, flags)
+        fixes = [each for *_, each in smoother.smoothed()]
+    assert [Note.SMOOTHED in each.notes for each in fixes[29:]] == [True, False, False, False, False, True]
+    assert errors_m(CAR, fixes).max() < 2.0

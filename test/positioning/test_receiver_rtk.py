@@ -2,7 +2,6 @@
 
 from collections import Counter
 from dataclasses import replace
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -13,8 +12,6 @@ from cmts_ros import Detector, Note, Positioner, PositioningSettings, Status, re
 from cmts_ros.gnss.corrections import BaseEpoch, amended
 from cmts_ros.gnss.frames import ecef_from_geodetic, geodetic_from_ecef
 from cmts_ros.gnss.records import ReceiverFix, Rtk
-from cmts_ros.positioning.estimate import Step
-from cmts_ros.positioning.filter.receiver_rtk import ReceiverRtk
 from cmts_ros.positioning.smoothing.smoother import Smoother
 
 TRUE_M = simulation.truth(ROVER).position_ecef_m
@@ -108,29 +105,6 @@ def test_first_fix_that_was_the_false_one_is_given_up(drive, false_m, by_second)
     assert solutions[-1].kind == "rtk_fixed" and abs(east_m[-1]) < 0.01
 
 
-@pytest.mark.parametrize(
-    ("steps", "refused"),
-    [({5: (0.0, 0.35)}, []), ({7: (-1.5, 0.2)}, [5, 6, 7, 8, 9])],
-    ids=["unseen for a poor step", "the carriers go astray meanwhile"],
-)
-def test_end_of_a_false_fix_is_no_jump(steps, refused):
-    rtk, to_enu, taken = ReceiverRtk(), BASE.frame()[1], []
-    for second in range(15):
-        error_m, sigma_m = steps.get(second, (0.0, 0.01))
-        own = SimpleNamespace(
-            step=Step(np.array([error_m, 0.0, 0.0]), sigma_m**2 * np.eye(3)),
-            sight=SimpleNamespace(to_enu=to_enu),
-            position_m=lambda: BASE_M,
-            covariance_m2=9 * np.eye(3),
-            notes=Note(0),
-        )
-        time = ROVER.start.plus(second)
-        taken.append(
-            rtk.update(time, fix_at(time, BASE_M + 2.0 * (5 <= second < 10) * EAST, Rtk.FIXED), own).rtk
-        )
-    assert [second for second, kind in enumerate(taken) if kind != Rtk.FIXED] == refused
-
-
 def test_smoothing_keeps_each_kind_and_carries_rtk_back_in_the_bases_datum(drive):
     def state(second):
         if 80 <= second < 85:
@@ -194,3 +168,58 @@ def test_rtk_is_followed_by_default_only_with_corrections(drive, settings, reach
         drive[:36], lambda s: (Rtk.FIXED, 0.0), reach_receiver=reach_receiver, **settings
     )
     assert solutions[-1].kind == kind
+
+
+def is_honest(solutions, east_m):
+    return all(abs(error_m) < s.hpl_m for s, error_m in zip(solutions, east_m, strict=True) if s.is_good)
+
+
+@pytest.mark.parametrize(
+    ("state", "words"),
+    [
+        (lambda s: (Rtk.FIXED, 50_000.0), "beyond any base's datum"),
+        (lambda s: (Rtk.FLOAT, 30.0) if s >= 50 else (Rtk.FIXED, 0.0), "has jumped"),
+        (lambda s: (Rtk.FIXED, (TRUE_M[min(s, 50)] - TRUE_M[s]) @ EAST), "has jumped"),
+        (lambda s: (Rtk.FLOAT, 8.0) if 40 <= s < 55 else None, ""),
+        (lambda s: (Rtk.FIXED, 20.0) if s == 50 else None, ""),
+    ],
+    ids=["another town", "float jumps", "left behind", "only float", "one false fix"],
+)
+def test_false_rtk_is_never_called_good_and_leaves_no_datum(drive, state, words):
+    solutions, east_m = solve_drive(drive[:100], lambda s: state(s) if s >= 35 else None)
+    assert is_honest(solutions[35:], east_m[35:])
+    assert all(s.is_good for s in solutions[35:]) and abs(east_m[-1]) < 1.0
+    assert any(words in s.detail for s in solutions[35:])
+
+
+def test_frozen_position_stays_refused_when_the_vehicle_stops(drive, caplog):
+    positioner, solutions = Positioner(PositioningSettings(receiver_rtk=True)), []
+    for second, (epoch, *rest) in enumerate(drive):
+        fix = fix_at(epoch.time, TRUE_M[min(second, 50)], Rtk.FIXED)
+        solutions.append(positioner.update(amended(epoch, rtk_fix=fix), *rest))
+    assert {(s.kind, s.is_good) for s in solutions[51:]} == {("standalone", True)}
+    assert (
+        np.linalg.norm([s.position_ecef_m for s in solutions[51:]] - TRUE_M[51 : len(drive)], axis=1).max()
+        < 0.5
+    )
+    assert any(Note.STANDING in s.notes for s in solutions[51:])
+    assert ["frozen" in text for text in warnings(caplog)] == [True]
+
+
+def test_covariance_covers_both_while_nothing_tells_which_fix_is_right(drive):
+    solutions, east_m = solve_drive(drive[:80], lambda s: (Rtk.FIXED, 1.0 * (s < 60)))
+    assert is_honest(solutions[60:], east_m[60:])
+    assert [s.kind for s in solutions[59:71]] == ["rtk_fixed", *["standalone"] * 9, "rtk_fixed", "rtk_fixed"]
+    assert abs(east_m[-1]) < 0.01 and solutions[-1].hpl_m > 1.0
+
+
+def test_jump_across_broken_carriers_is_followed_and_so_is_its_end(drive):
+    rows = [
+        (epoch, navigation, None if 58 <= s < 61 else flags)
+        for s, (epoch, navigation, flags) in enumerate(drive)
+    ]
+    solutions, east_m = solve_drive(
+        rows[:75], lambda s: None if 58 <= s < 60 else (Rtk.FIXED, 2.5 * (60 <= s < 66))
+    )
+    assert {s.kind for s in solutions[60:]} == {"rtk_fixed"}
+    assert is_honest(solutions[60:], east_m[60:]) and solutions[-1].hpl_m < 0.1

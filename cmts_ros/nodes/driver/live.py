@@ -11,9 +11,8 @@ from rclpy.node import Node
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 from sensor_msgs.msg import NavSatFix
 
-from cmts_ros.gnss import Epoch, InputError
+from cmts_ros.gnss import Epoch, InputError, Record
 from cmts_ros.gnss.corrections import parse_base_position
-from cmts_ros.gnss.records import Record
 from cmts_ros.nodes.base import Health, Level
 from cmts_ros.nodes.driver.corrections import CorrectionsTopic
 from cmts_ros.nodes.driver.foreign import ForeignTopics

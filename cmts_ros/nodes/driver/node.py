@@ -7,8 +7,7 @@ from typing import Any
 from sensor_msgs.msg import NavSatFix
 
 from cmts_ros import msg
-from cmts_ros.gnss import Epoch, GpsTime, InputError, Navigation
-from cmts_ros.gnss.records import ReceiverFix, Record
+from cmts_ros.gnss import Epoch, GpsTime, InputError, Navigation, ReceiverFix, Record
 from cmts_ros.gnss.time import MAX_CLOCK_OFFSET_S
 from cmts_ros.nodes.arrivals import TOLERANCE_S, Arrivals
 from cmts_ros.nodes.base import ChainNode, Health, Level

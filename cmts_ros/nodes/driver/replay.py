@@ -11,10 +11,9 @@ from typing import Any
 from geometry_msgs.msg import TwistStamped
 
 from cmts_ros import simulation
-from cmts_ros.gnss import Epoch, GpsTime, InputError, Odometry
+from cmts_ros.gnss import Epoch, GpsTime, InputError, Odometry, ReceiverFix, Record
 from cmts_ros.gnss.corrections import amended
 from cmts_ros.gnss.odometry import SAME_INSTANT_S
-from cmts_ros.gnss.records import ReceiverFix, Record
 from cmts_ros.messages.motion import MotionSettings
 from cmts_ros.nodes.base import ChainNode, Health, Level
 from cmts_ros.nodes.driver.flow_control import FlowControl

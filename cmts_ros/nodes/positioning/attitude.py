@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from cmts_ros.gnss.arrays import Floats
+from cmts_ros.gnss import Floats
 from cmts_ros.messages.motion import has_orientation
 from cmts_ros.nodes.settings import WiringSettings
 

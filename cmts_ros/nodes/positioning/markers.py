@@ -10,8 +10,7 @@ from geometry_msgs.msg import Point
 from std_msgs.msg import ColorRGBA
 from visualization_msgs.msg import Marker, MarkerArray
 
-from cmts_ros.gnss import GpsTime
-from cmts_ros.gnss.arrays import Floats
+from cmts_ros.gnss import Floats, GpsTime
 from cmts_ros.gnss.frames import enu_rotation
 from cmts_ros.positioning import Solution, Verdict, Verdicts
 

@@ -10,7 +10,7 @@ from scipy.spatial.transform import Rotation
 from sensor_msgs.msg import Imu
 from std_msgs.msg import Header
 
-from cmts_ros.gnss.arrays import Floats
+from cmts_ros.gnss import Floats
 from cmts_ros.gnss.frames import ecef_from_geodetic, enu_rotation
 from cmts_ros.messages.motion import stamp_ns
 from cmts_ros.nodes.base import ChainNode

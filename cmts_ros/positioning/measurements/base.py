@@ -1,26 +1,20 @@
 """Differential positioning: a base station's errors are taken out of the rover's signals, for every mode."""
 
-import logging
 import math
 from dataclasses import replace
 
 import numpy as np
 
+from cmts_ros.gnss import Epoch, Floats, GpsTime, Ints, Navigation, logger
 from cmts_ros.gnss.alignment import Alignment
-from cmts_ros.gnss.arrays import Floats, Ints, or_zero
+from cmts_ros.gnss.arrays import or_zero
 from cmts_ros.gnss.corrections import BASE_REACH_S, BaseEpoch
-from cmts_ros.gnss.epoch import Epoch
-from cmts_ros.gnss.navigation import Navigation
 from cmts_ros.gnss.signals import satellite_ids
-from cmts_ros.gnss.time import GpsTime
-from cmts_ros.positioning.estimate import Estimate
-from cmts_ros.positioning.measurements.base_check import BaseCheck
+from cmts_ros.positioning.measurements.base_check import REVIEW_S, BaseCheck, Continuity
 from cmts_ros.positioning.measurements.base_errors import BaseErrors
 from cmts_ros.positioning.measurements.satellites import SatelliteStates
 from cmts_ros.positioning.snapshot.least_squares import coarse_position_m, redundancy
-from cmts_ros.positioning.solution import Note, Use
-
-_log = logging.getLogger("cmts_ros")
+from cmts_ros.positioning.solution import Use
 
 # A correction counts in full for two of the slowest base's periods. It then fades, so the fix does not jump.
 _FRESH_S = 60.0
@@ -33,21 +27,18 @@ _OTHER_CODE_SIGMA_M = 0.4
 _GLONASS_SIGMA_M = 1.0
 # The error of a signal that the base lacks stays while noise averages down, so it counts as this much larger.
 _LASTING_FACTOR = 2.0
-_ENCRYPTED = b"WPYDN"
 # A signal counts as corrected while less than this share of its error is left.
 _CORRECTED_BELOW = 0.5
 # Enough corrected satellites for the unweighted modes to do without the others.
 _SPARE = 2
 # Fading takes smaller steps than this, which the filter follows by itself.
 _SUDDEN_SHARE = 0.1
-_SAME_PLACE_M = 1e-3
-_REVIEW_S = 10.0
 
 
 class BaseStation:
     def __init__(self) -> None:
         self._errors: BaseErrors | None = None
-        self._check = BaseCheck()
+        self._check, self._continuity = BaseCheck(), Continuity()
         self._last: Epoch | None = None
         self._taken_m = np.zeros((2, 0))  # off each of its codes and carriers
         self._in_force: tuple[BaseErrors | None, float] = None, 0.0  # and with what weight
@@ -61,7 +52,7 @@ class BaseStation:
         if not len(epoch):  # dead reckoning, which may run ahead of an epoch that is only late
             return states
         if self._last is not None and epoch.time - self._last.time < 0:
-            self._errors = self._last = self._measured = None
+            self._errors, self._last, self._continuity = None, None, Continuity()
         if self._errors is not None:
             self._errors.follow(navigation)
         for base in epoch.corrections.base if epoch.corrections else ():
@@ -72,18 +63,29 @@ class BaseStation:
         return self._apply(epoch, states, self._errors)
 
     def _take(self, base: BaseEpoch, navigation: Navigation) -> None:
+        errors, time = self._errors, base.epoch.time
         if not np.isfinite(base.position_m).all():
             return
-        if self._errors is None or np.abs(base.position_m - self._errors.position_m).max() > _SAME_PLACE_M:
-            self._errors, self._check, self._measured = BaseErrors(base.position_m), BaseCheck(), None
-            self._errors.follow(navigation)
-        last = self._errors.epoch
-        if last is None or base.epoch.time - last.time > 0:
-            self._check.review(base.epoch.time, *self._errors.update(base.epoch), base.epoch.channel)
+        if errors is None or not np.allclose(base.position_m, errors.position_m, rtol=0, atol=1e-3):
+            errors = BaseErrors(base.position_m)
+            errors.follow(navigation)
+        elif errors.epoch is not None and time - errors.epoch.time <= 0:
+            return
+        states, sight = errors.view(base.epoch)
+        has_jumped, fits_better = self._continuity.compare(base.epoch, states, sight)
+        if has_jumped and not fits_better:
+            return  # the last corrections still hold, and fade as if the link were down
+        if has_jumped:
+            errors = BaseErrors(base.position_m)
+            errors.follow(navigation)
+        if errors is not self._errors:
+            self._errors, self._check, self._measured = errors, BaseCheck(), None
+        errors.update(base.epoch, states, sight)
+        self._check.review(time, states, sight, base.epoch.channel)
 
     def _measure_distance(self, time: GpsTime, states: SatelliteStates, base_m: Floats) -> None:
         usable = states.use == int(Use.USED)
-        if (self._measured and time - self._measured < _REVIEW_S) or np.count_nonzero(usable) < 4:
+        if (self._measured and time - self._measured < REVIEW_S) or np.count_nonzero(usable) < 4:
             return
         self._measured = time
         if (rover_m := coarse_position_m(states, usable)) is None:
@@ -92,20 +94,17 @@ class BaseStation:
         self._distance_share = min(distance_m / _DECORRELATION_M, 1.0)
         if self._distance_share == 1 and not (self._told_of_distance or self._check.is_absurd):
             self._told_of_distance = True
-            _log.warning(
+            logger.warning(
                 "the base station is %.0f km away, and is not used; choose a nearer one", distance_m / 1e3
             )
 
     def _apply(self, epoch: Epoch, states: SatelliteStates, errors: BaseErrors) -> SatelliteStates:
         columns, mismatch_m = self._match(epoch.channel, errors.channel)
-        error_m, rate_mps, sigma_m, age_s = np.append(errors.columns, np.full((4, 1), np.nan), axis=1)[
-            :, columns
-        ]
+        table = np.column_stack([errors.table, np.full(len(errors.table), np.nan)])
+        error_m, rate_mps, sigma_m, age_s, *_ = table[:, columns]
         age_s += epoch.time - errors.epoch.time if errors.epoch is not None else math.nan
         is_usable = self._distance_share < 1 and not self._check.is_absurd
-        weight = np.minimum(
-            np.fmax((BASE_REACH_S - age_s) / (BASE_REACH_S - _FRESH_S), 0.0), float(is_usable)
-        )
+        weight = np.minimum(np.fmax((BASE_REACH_S - age_s) / (BASE_REACH_S - _FRESH_S), 0.0), is_usable)
         rate_mps = weight * or_zero(rate_mps)
         error_m = weight * or_zero(error_m + rate_mps * np.minimum(age_s, _FRESH_S))
 
@@ -133,8 +132,8 @@ class BaseStation:
         key = rover.tobytes() + b"|" + base.tobytes()
         if key != self._matched[0]:
             exact = {channel: column for column, channel in enumerate(base.tolist())}
-            # The open codes last, so that they stay.
-            by_band = {c >> 8: exact[c] for c in sorted(exact, key=lambda c: c & 0xFF not in _ENCRYPTED)}
+            # The encrypted codes first, so that the open ones replace them.
+            by_band = {c >> 8: exact[c] for c in sorted(exact, key=lambda c: c & 0xFF not in b"WPYDN")}
             columns = [exact.get(channel, by_band.get(channel >> 8, -1)) for channel in rover.tolist()]
             is_other = ~np.isin(rover, base)
             mismatch_m = np.hypot(
@@ -171,11 +170,7 @@ def only_corrected(states: SatelliteStates, channel: Ints) -> SatelliteStates:
     return replace(states, use=np.where(usable & ~kept, np.uint8(Use.NOT_SELECTED), states.use))
 
 
-def with_kind(estimate: Estimate, states: SatelliteStates) -> Estimate:
-    """Marked as differential, if it rests mostly on corrected signals."""
-    weight_per_m2 = estimate.weight_per_m2
-    if isinstance(states.uncorrected_share, float):
-        return estimate
-    if weight_per_m2 @ (states.uncorrected_share < _CORRECTED_BELOW) <= weight_per_m2.sum() / 2:
-        return estimate
-    return replace(estimate, notes=estimate.notes | Note.DIFFERENTIAL)
+def is_differential(weight_per_m2: Floats, states: SatelliteStates) -> bool:
+    """Whether a fix with these weights rests mostly on corrected signals."""
+    corrected_per_m2 = weight_per_m2 * (states.uncorrected_share < _CORRECTED_BELOW)
+    return bool(corrected_per_m2.sum() > weight_per_m2.sum() / 2)

@@ -1,15 +1,14 @@
 """The error of each signal at a base station, whose place is known: what a rover nearby has in common."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from cmts_ros.detection import Detector, State
+from cmts_ros.gnss import Bools, Epoch, Floats, Ints, Navigation
 from cmts_ros.gnss.alignment import Alignment
-from cmts_ros.gnss.arrays import Bools, Floats, Ints
 from cmts_ros.gnss.corrections import BASE_REACH_S
-from cmts_ros.gnss.epoch import Epoch
-from cmts_ros.gnss.navigation import Navigation
 from cmts_ros.gnss.robust import median
 from cmts_ros.positioning.measurements.delays import band_of, system_of
 from cmts_ros.positioning.measurements.line_of_sight import (
@@ -33,8 +32,18 @@ _RATE_SMOOTHING_S = 30.0
 # Each band's errors are kept about zero, so gently that the rover's delays can follow.
 _CENTRING_S = 600.0
 
-# The rows of the table. Times count back from the base's last epoch.
-_ERROR, _RATE, _SIGMA, _ARC, _RATE_ARC, _UNSEEN, _GROUP, _CODE, _CARRIER = range(9)
+
+class Table(NamedTuple):
+    """The rows of a table that has a column for each channel. Times count back from the base's last epoch."""
+
+    error_m: Floats  # of the code
+    rate_mps: Floats  # of the carrier's error
+    sigma_m: Floats
+    unseen_s: Floats
+    arc_s: Floats
+    rate_arc_s: Floats
+    code_m: Floats
+    carrier_m: Floats
 
 
 class BaseErrors:
@@ -47,15 +56,10 @@ class BaseErrors:
         self.position_m = position_m
         self.channel: Ints = np.zeros(0, dtype=np.int64)
         self.epoch: Epoch | None = None
-        self._table = np.zeros((_CARRIER + 1, 0))
+        self.table = np.zeros((len(Table._fields), 0))
         self._navigation = Navigation()
         self._satellites = Satellites(PositioningSettings())
         self._detector = Detector()
-
-    @property
-    def columns(self) -> Floats:
-        """Each code's error, the rate of its carrier's, its standard deviation, and its age at `epoch`."""
-        return self._table[[_ERROR, _RATE, _SIGMA, _UNSEEN]]
 
     def follow(self, navigation: Navigation) -> None:
         """An error is that of one ephemeris, so it changes when the rover takes another."""
@@ -63,81 +67,80 @@ class BaseErrors:
             return
         self._navigation = navigation
         if self.epoch is not None:
-            table = Alignment(self.channel, self.epoch.channel).carry(self._table)
+            table = Alignment(self.channel, self.epoch.channel).carry(self.table)
             sight = self.view(self.epoch)[1]
-            table[_ERROR] += sight.code_m - table[_CODE]
-            table[_CODE], table[_CARRIER] = sight.code_m, sight.carrier_m
-            kept = np.isfinite(table[_ERROR]) & (table[_UNSEEN] == 0)
-            self.channel, self._table = self.epoch.channel[kept], table[:, kept]
+            rows = Table(*table)
+            rows.error_m[:] += sight.code_m - rows.code_m
+            rows.code_m[:], rows.carrier_m[:] = sight.code_m, sight.carrier_m
+            kept = np.isfinite(rows.error_m) & (rows.unseen_s == 0)
+            self.channel, self.table = self.epoch.channel[kept], table[:, kept]
 
     def view(self, epoch: Epoch) -> tuple[SatelliteStates, LinesOfSight]:
-        states, ionosphere = (
-            self._satellites.at(epoch, self._navigation),
-            ionosphere_coefficients(self._navigation),
-        )
+        states = self._satellites.at(epoch, self._navigation)
+        ionosphere = ionosphere_coefficients(self._navigation)
         return states, lines_of_sight(states, self.position_m, epoch.time.tow_s, ionosphere, _MASK_DEG)
 
-    def update(self, epoch: Epoch) -> tuple[SatelliteStates, LinesOfSight]:
-        """Take an epoch that is newer than the last."""
+    def update(self, epoch: Epoch, states: SatelliteStates, sight: LinesOfSight) -> None:
+        """Take an epoch that is newer than the last, with its `view`."""
         interval_s = epoch.time - self.epoch.time if self.epoch is not None else math.inf
         flagged = self._detector.update(epoch).state == int(State.MULTIPATH)
-        states, sight = self.view(epoch)
         seen = sight.use == int(Use.USED)
-        channel = epoch.channel[seen]
-        self._table[_UNSEEN] += interval_s
-        self._keep(self._table[_UNSEEN] < BASE_REACH_S)
+        channel, group = epoch.channel[seen], states.clock_group[seen]
+        unseen_s = Table(*self.table).unseen_s
+        unseen_s += interval_s
+        self._keep(unseen_s < BASE_REACH_S)
 
-        table = Alignment(self.channel, channel).carry(self._table).copy()
-        _follow_carriers(table, sight.carrier_m[seen], interval_s)
+        table = Alignment(self.channel, channel).carry(self.table).copy()
+        _follow_carriers(Table(*table), sight.carrier_m[seen], interval_s)
         # What parts BeiDou's two generations is mostly the satellites' doing, so it stays in their errors.
-        table[_GROUP] = 10 * system_of(states.clock_group[seen]) + band_of(states.clock_group[seen])
+        group = 10 * system_of(group) + band_of(group)
         sigma_m = _CODE_SIGMA_M / np.sqrt(-sight.gradient[seen, 2])
-        _smooth_codes(table, sight.code_m[seen], sigma_m, flagged[seen], interval_s)
+        _smooth_codes(Table(*table), sight.code_m[seen], group, sigma_m, flagged[seen], interval_s)
 
         self._keep(~Alignment(channel, self.channel).known)
-        self._table[_CARRIER] = np.nan
-        channel, table = np.append(self.channel, channel), np.append(self._table, table, axis=1)
+        Table(*self.table).carrier_m[:] = np.nan
+        channel, table = np.append(self.channel, channel), np.append(self.table, table, axis=1)
         order = channel.argsort()
-        self.epoch, self.channel, self._table = epoch, channel[order], table[:, order]
-        return states, sight
+        self.epoch, self.channel, self.table = epoch, channel[order], table[:, order]
 
     def _keep(self, kept: Bools) -> None:
-        self.channel, self._table = self.channel[kept], self._table[:, kept]
+        self.channel, self.table = self.channel[kept], self.table[:, kept]
 
 
-def _follow_carriers(table: Floats, carrier_m: Floats, interval_s: float) -> None:
+def _follow_carriers(table: Table, carrier_m: Floats, interval_s: float) -> None:
     """Move each error on by its carrier's step, and learn its rate from that."""
-    rate_mps = np.nan_to_num(table[_RATE])
-    step_m = carrier_m - table[_CARRIER]
+    rate_mps = np.nan_to_num(table.rate_mps)
+    step_m = carrier_m - table.carrier_m
     if (known := np.isfinite(step_m)).any():
         step_m -= median(step_m[known])
     unbroken = np.abs(step_m - rate_mps * interval_s) < _SLIP_M + _SLIP_MPS * interval_s
-    table[_CARRIER] = carrier_m
-    table[_ERROR] += np.where(unbroken, step_m, 0.0)
-    table[_ARC][known & ~unbroken] = np.nan  # the satellite's clock may have jumped, and its code with it
-    table[_RATE_ARC] = np.where(unbroken, table[_RATE_ARC] + interval_s, 0.0)
-    gain = np.minimum(interval_s / np.minimum(table[_RATE_ARC], _RATE_SMOOTHING_S), 1.0)
-    table[_RATE] = np.where(unbroken, rate_mps + gain * (step_m / interval_s - rate_mps), 0.0)
+    table.carrier_m[:] = carrier_m
+    table.error_m[:] += np.where(unbroken, step_m, 0.0)
+    table.arc_s[known & ~unbroken] = np.nan  # the satellite's clock may have jumped, and its code with it
+    table.rate_arc_s[:] = np.where(unbroken, table.rate_arc_s + interval_s, 0.0)
+    gain = np.minimum(interval_s / np.minimum(table.rate_arc_s, _RATE_SMOOTHING_S), 1.0)
+    table.rate_mps[:] = np.where(unbroken, rate_mps + gain * (step_m / interval_s - rate_mps), 0.0)
 
 
-def _smooth_codes(table: Floats, code_m: Floats, sigma_m: Floats, flagged: Bools, interval_s: float) -> None:
-    is_new = np.isnan(table[_ARC])
-    error_m = np.nan_to_num(table[_ERROR])
+def _smooth_codes(
+    table: Table, code_m: Floats, group: Ints, sigma_m: Floats, flagged: Bools, interval_s: float
+) -> None:
+    is_new = np.isnan(table.arc_s)
+    error_m = np.nan_to_num(table.error_m)
     surprise_m = code_m - error_m
-    for group in set(table[_GROUP].tolist()):
-        members = table[_GROUP] == group
+    for members in np.equal.outer(np.unique(group), group):
         if (old := members & ~is_new).any():
             surprise_m[members] -= median(surprise_m[old])
             error_m[members] -= median(error_m[old]) * min(interval_s / _CENTRING_S, 1.0)
         else:
             surprise_m[members] -= median(code_m[members])
-    arc_s = np.where(is_new, 0.0, table[_ARC] + interval_s)
+    arc_s = np.where(is_new, 0.0, table.arc_s + interval_s)
     gain = np.minimum(interval_s / np.minimum(arc_s + interval_s, _SMOOTHING_S), 1.0)
     gain *= np.where(flagged, np.minimum((sigma_m / surprise_m) ** 2, 1.0), 1.0)
-    table[_ERROR] = error_m + np.where(is_new, 1.0, gain) * surprise_m
+    table.error_m[:] = error_m + np.where(is_new, 1.0, gain) * surprise_m
     averaged_m = sigma_m / np.sqrt(1 + np.minimum(arc_s, _SMOOTHING_S) / max(_CORRELATION_S, interval_s))
     # A code that is flagged before it has a past gives no better an error than its own.
-    table[_SIGMA] = np.where(
-        flagged & (arc_s < _CORRELATION_S), np.hypot(averaged_m, table[_ERROR]), averaged_m
+    table.sigma_m[:] = np.where(
+        flagged & (arc_s < _CORRELATION_S), np.hypot(averaged_m, table.error_m), averaged_m
     )
-    table[_ARC], table[_UNSEEN], table[_CODE] = arc_s, 0.0, code_m
+    table.arc_s[:], table.unseen_s[:], table.code_m[:] = arc_s, 0.0, code_m

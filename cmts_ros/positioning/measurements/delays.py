@@ -2,9 +2,9 @@
 
 import math
 
-from cmts_ros.gnss.arrays import Ints
+from cmts_ros.gnss import Ephemeris, Ints
 from cmts_ros.gnss.constants import L1_HZ
-from cmts_ros.gnss.ephemeris import Ephemeris, StateEphemeris
+from cmts_ros.gnss.ephemeris import StateEphemeris
 from cmts_ros.gnss.signals import SYSTEM_NAMES
 
 # Only BeiDou-2 sends B2I, and only BeiDou-3 these bands and B2b, which is the rest of band 7.
@@ -73,6 +73,4 @@ def satellite_sigma_m(ephemeris: Ephemeris, signal: str) -> float:
     if (system in "GJ" and band == "5") or (system == "C" and band in "578" and signal not in _B2I_SIGNALS):
         return _UNKNOWN_DELAY_SIGMA_M
     # The broadcast accuracy is a bound, some four times the usual error.
-    return (
-        max(_SATELLITE_SIGMA_M, ephemeris.accuracy_m / 4) if ephemeris.accuracy_m > 0 else _SATELLITE_SIGMA_M
-    )
+    return max(_SATELLITE_SIGMA_M, ephemeris.accuracy_m / 4)  # and the first if that is NaN

@@ -7,14 +7,15 @@ started from the maximum-likelihood fit to the drives' true errors, and were adj
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from cmts_ros.detection.error_size import error_from_strength_m
 from cmts_ros.detection.flags import Source
-from cmts_ros.gnss.arrays import Bools, Floats, Ints
+from cmts_ros.gnss import Bools, Floats, Ints
 from cmts_ros.positioning.estimate import Inputs
-from cmts_ros.positioning.measurements.error_laws import MotionErrors, RangeErrors
+from cmts_ros.positioning.measurements.error_laws import RangeErrors, StudentErrors
 from cmts_ros.positioning.measurements.line_of_sight import LinesOfSight
 
 # Noise and near multipath of a direct signal, and the share of the ionosphere that no smooth model gets.
@@ -26,6 +27,8 @@ _IONOSPHERE_SHARE = 0.1
 _REFLECTION_SHARE, _REFLECTION_POWER, _LOWNESS = 0.55, 1.5, 0.6
 # Mixed with the direct signal, a reflection can also shorten the range, though by less.
 _SHORT_SHARE = 0.4
+# A reflection that stays put shows the detector little, so strength has this share in the signals' ranking.
+_STRENGTH_SHARE = 0.2
 
 # On a clean signal. A reflection comes from another direction, so its Doppler errs with the speed.
 _RATE_SIGMA_MPS = 0.025
@@ -38,6 +41,7 @@ class ErrorScales:
     """For the usable rows."""
 
     lasting_m: Floats  # of orbit, clock and ionosphere
+    white_m2: float  # the receiver's noise, beyond a good one's
     reflection_m: Floats
     motion_factor: Floats
     cleared: Bools  # the detector found the carrier unbroken
@@ -48,25 +52,36 @@ class ErrorScales:
         direct_m = np.hypot(self.lasting_m, _DIRECT_SIGMA_M)
         return 4 * int(np.count_nonzero(self.reflection_m > direct_m)) > len(direct_m)
 
+    @property
+    def white_share(self) -> Floats | float:
+        """Of each range's variance, which is new in every epoch."""
+        return self.white_m2 and self.white_m2 / self.code_errors.variance
+
+    @cached_property
     def code_errors(self) -> RangeErrors:
-        direct_m2, reflection_m2 = self.lasting_m**2 + _DIRECT_SIGMA_M**2, self.reflection_m**2
+        direct_m2 = self.lasting_m**2 + _DIRECT_SIGMA_M**2 + self.white_m2
+        reflection_m2 = self.reflection_m**2
         return RangeErrors(direct_m2 + reflection_m2, direct_m2 + _SHORT_SHARE**2 * reflection_m2)
 
-    def motion_errors(self, speed_mps: float, interval_s: float) -> MotionErrors:
-        """For each row's Doppler, and after those for each row's carrier step."""
-        factor = self.motion_factor
-        rate_mps = math.hypot(_RATE_SIGMA_MPS, _RATE_SIGMA_PER_SPEED * speed_mps)
-        sigma = np.concatenate([factor * rate_mps, factor * (_CARRIER_SIGMA_MPSQRTS * math.sqrt(interval_s))])
-        return MotionErrors(sigma)
+    def rate_errors(self, speed_mps: float) -> StudentErrors:
+        sigma_mps = math.hypot(_RATE_SIGMA_MPS, _RATE_SIGMA_PER_SPEED * speed_mps)
+        return StudentErrors((self.motion_factor * sigma_mps) ** 2)
+
+    def step_errors(self, interval_s: float) -> StudentErrors:
+        return StudentErrors((self.motion_factor * _CARRIER_SIGMA_MPSQRTS) ** 2 * interval_s)
 
 
 def error_scales(inputs: Inputs, sight: LinesOfSight, rows: Ints) -> ErrorScales:
     sized_m, flags = inputs.sized_error_m, inputs.flags
-    error_m = None if sized_m is None else sized_m[rows]
-    if error_m is None or not error_m.min() > 0:  # flags that an earlier release recorded have holes
-        error_m = error_from_strength_m(inputs.deficit_db[rows])
+    error_m, noise_m = error_from_strength_m(inputs.deficit_db[rows]), _DIRECT_SIGMA_M
+    # Flags that an earlier release recorded have holes.
+    if flags is not None and sized_m is not None and len(rows) and sized_m[rows].min() > 0:
+        apart = np.log(error_m / sized_m[rows])
+        error_m = sized_m[rows] * np.exp(_STRENGTH_SHARE * (apart - apart.sum() / len(rows)))
+        noise_m = min(float(np.fmax(np.fmin.reduce(flags.noise_m), noise_m)), 10.0)  # a phone's is metres
     return ErrorScales(
         lasting_m=lasting_sigma_m(inputs, sight)[rows],
+        white_m2=noise_m**2 - _DIRECT_SIGMA_M**2,
         reflection_m=_REFLECTION_SHARE
         * error_m**_REFLECTION_POWER
         * np.exp(_LOWNESS * sight.gradient[rows, 2]),

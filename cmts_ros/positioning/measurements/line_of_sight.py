@@ -5,12 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cmts_ros.gnss.arrays import Floats, Ints, row_dots
+from cmts_ros.gnss import SPEED_OF_LIGHT_MPS, Floats, Ints, Ionosphere, Navigation
+from cmts_ros.gnss.arrays import row_dots
 from cmts_ros.gnss.atmosphere import beidou_klobuchar_m, klobuchar_m, troposphere_m
-from cmts_ros.gnss.constants import EARTH_ROTATION_RADPS, SPEED_OF_LIGHT_MPS
-from cmts_ros.gnss.ephemeris import Ionosphere
+from cmts_ros.gnss.constants import EARTH_ROTATION_RADPS
 from cmts_ros.gnss.frames import azimuth_elevation, enu_rotation, geodetic_from_ecef
-from cmts_ros.gnss.navigation import Navigation
 from cmts_ros.positioning.measurements.satellites import SatelliteStates
 from cmts_ros.positioning.solution import Use
 

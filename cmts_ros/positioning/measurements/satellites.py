@@ -5,15 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cmts_ros.gnss.arrays import Bools, Floats, Ints
-from cmts_ros.gnss.constants import L1_HZ, SPEED_OF_LIGHT_MPS
-from cmts_ros.gnss.ephemeris import Ephemeris, StateEphemeris, is_healthy
-from cmts_ros.gnss.epoch import Epoch
-from cmts_ros.gnss.navigation import Navigation, age_sigma_m, is_current
+from cmts_ros.gnss import SPEED_OF_LIGHT_MPS, Bools, Ephemeris, Epoch, Floats, GpsTime, Ints, Navigation
+from cmts_ros.gnss.constants import L1_HZ
+from cmts_ros.gnss.ephemeris import StateEphemeris, is_healthy
+from cmts_ros.gnss.navigation import age_sigma_m, is_current
 from cmts_ros.gnss.orbits import position_and_clock
 from cmts_ros.gnss.robust import median
 from cmts_ros.gnss.signals import frequency_hz, satellite_name, signal_name
-from cmts_ros.gnss.time import GpsTime
 from cmts_ros.positioning.measurements.delays import (
     beidou_generation,
     clock_group,
@@ -147,13 +145,8 @@ class Satellites:
             use = Use.USED if is_healthy(ephemeris) else Use.UNHEALTHY
             polynomial = self._polynomial(ephemeris)
             delay_m = SPEED_OF_LIGHT_MPS * group_delay_s(ephemeris, signal, nominal_hz)
-            details = [
-                delay_m,
-                math.hypot(
-                    satellite_sigma_m(ephemeris, signal), age_sigma_m(ephemeris, self._centre.seconds)
-                ),
-                ephemeris.toe_s + ephemeris.clock_bias_s * 1e3,
-            ]
+            sigma_m = satellite_sigma_m(ephemeris, signal), age_sigma_m(ephemeris, self._centre.seconds)
+            details = [delay_m, math.hypot(*sigma_m), ephemeris.toe_s + ephemeris.clock_bias_s * 1e3]
         row = self._rows[channel] = np.concatenate([[use, *details, group, nominal_hz], polynomial.ravel()])
         return row
 

@@ -1,57 +1,59 @@
 """The solver for recordings, whose every fix also uses the epochs after it."""
 
+from array import array
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from contextlib import suppress
+from dataclasses import replace
 from types import TracebackType
 
 import numpy as np
 
 from cmts_ros.detection.flags import Flags
-from cmts_ros.gnss.epoch import Epoch
-from cmts_ros.gnss.errors import InputError
-from cmts_ros.gnss.navigation import Navigation
-from cmts_ros.positioning.estimate import Estimate, Inputs, NoFix
-from cmts_ros.positioning.filter.batch import Keyframe
-from cmts_ros.positioning.filter.track import Track
-from cmts_ros.positioning.guidance import guided_estimate, guided_solution
-from cmts_ros.positioning.measurements.satellites import SatelliteStates
+from cmts_ros.gnss import Epoch, InputError, Navigation
+from cmts_ros.positioning.estimate import Datum, Inputs, NoFix
+from cmts_ros.positioning.estimator.belief import Belief
+from cmts_ros.positioning.estimator.filter import Record
+from cmts_ros.positioning.estimator.measurement import Innovation, Measurement
+from cmts_ros.positioning.estimator.readout import read_out
+from cmts_ros.positioning.estimator.sources.wheels.calibration import Calibration
+from cmts_ros.positioning.estimator.states import RANGE_BIAS
+from cmts_ros.positioning.integrity import COMMON_DILUTION
+from cmts_ros.positioning.measurements.error_laws import NormalErrors
 from cmts_ros.positioning.outcome import with_position
 from cmts_ros.positioning.positioner import Positioner
 from cmts_ros.positioning.settings import PositioningSettings
-from cmts_ros.positioning.smoothing.bridging import Bridges, Passage
-from cmts_ros.positioning.smoothing.revision import Trace, between, revised
 from cmts_ros.positioning.smoothing.spool import Spool
-from cmts_ros.positioning.smoothing.sweeps import Smoothed, Sweeps
+from cmts_ros.positioning.smoothing.sweeps import smooth
 from cmts_ros.positioning.solution import Note, Solution
 
 
-@dataclass(frozen=True)
-class _Forward:
-    """One epoch of the forward pass."""
-
-    inputs: Inputs
-    navigation: Navigation | None  # only when it has changed
-    solution: Solution
-    estimate: Estimate | None  # none if there is nothing to smooth
-    trace: Trace | None  # none if the epoch is no part of a track
-    starts_track: bool
-    passage: Passage
-
-
-class Smoother(Positioner):
-    """A `Positioner` that keeps its epochs in temporary files. Close it, or use it in a `with` statement."""
+@Positioner.register
+class Smoother:
+    """Stands in for a `Positioner`, and keeps the epochs in temporary files. Close it, or use `with`."""
 
     def __init__(self, settings: PositioningSettings | None = None) -> None:
-        super().__init__(settings)
+        self._positioner = positioner = Positioner(settings, recorder=self._keep)
         if self.settings.mode != "filter":
             raise InputError(f"smoothing refines the filter's track, and the mode is {self.settings.mode}")
-        self._epochs: Spool[_Forward] = Spool()
-        self._keyframes: Spool[list[Keyframe]] = Spool()
-        self._sweeps: list[Sweeps] = []  # one for each track
-        self._bridges = Bridges()
-        self._track: Track | None = None
-        self._ranged = -1.0  # the time of the last epoch that the track took
-        self._spooled_navigation: Navigation | None = None
+        self.update, self.add_odometry = positioner.update, positioner.add_odometry
+        self.dead_reckon = positioner.dead_reckon
+        self._epochs: Spool[tuple[Inputs, Navigation | None, Solution]] = Spool()
+        self._records: Spool[Record | None] = Spool()
+        self._tracks: list[array[int]] = []  # where each one's epochs are in the spools
+        self._datums: dict[int, Datum] = {}  # what each turned out to be
+        self._navigation: Navigation | None = None
+
+    @property
+    def settings(self) -> PositioningSettings:
+        return self._positioner.settings
+
+    @settings.setter
+    def settings(self, settings: PositioningSettings) -> None:
+        self._positioner.settings = settings
+
+    @property
+    def calibration(self) -> Calibration | None:
+        return self._positioner.calibration
 
     def __enter__(self) -> "Smoother":
         return self
@@ -61,79 +63,46 @@ class Smoother(Positioner):
 
     def close(self) -> None:
         self._epochs.close()
-        self._keyframes.close()
-
-    def update(
-        self,
-        epoch: Epoch,
-        navigation: Navigation,
-        flags: Flags | None = None,
-        *,
-        _states: SatelliteStates | None = None,
-    ) -> Solution:
-        """The forward fix, as a `Positioner` gives it."""
-        solution = super().update(epoch, navigation, flags, _states=_states)
-        inputs, estimate = self._solved
-        track, trace, starts_track = self._filter.track, None, False
-        if track is not None and track.time == epoch.time and not self._repeats(track):
-            trace, starts_track = Trace.of(track), self._follow(track)
-        changed, self._spooled_navigation = navigation is not self._spooled_navigation, navigation
-        passage = self._bridges.note(epoch.time, estimate, self._rtk.guided)
-        self._epochs.append(
-            _Forward(
-                inputs, navigation if changed else None, solution, estimate, trace, starts_track, passage
-            )
-        )
-        return solution
+        self._records.close()
 
     def smoothed(self) -> Iterator[tuple[Epoch, Navigation, Flags | None, Solution, Solution]]:
         """Every epoch so far, with its navigation data, its flags, its forward fix and its smoothed one."""
-        sweeps, navigation = iter(self._sweeps), Navigation()
-        keyframes: Iterator[Smoothed] = iter(())
-        before = after = None
-        self._bridges.begin()
-        for index in range(len(self._epochs)):
-            past = self._epochs[index]
-            navigation, solution = past.navigation or navigation, past.solution
-            with np.errstate(all="ignore"):
-                if past.starts_track:
-                    keyframes = next(sweeps).solve()
-                    before, after = None, next(keyframes, None)
-                if past.trace is not None and past.trace.is_keyframe:
-                    before, after = after, next(keyframes, None)
-                if past.trace is not None and past.estimate is not None and before is not None:
-                    smoothed = between(before, after, past.trace.drift_m2)
-                    solution = self._solution(
-                        past, revised(past.inputs, past.estimate, past.trace, *smoothed)
-                    )
-            yield past.inputs.epoch, navigation, past.inputs.flags, past.solution, solution
+        places = (place for track in self._tracks for place in track)
+        beliefs = (each for track in self._tracks for each in smooth(track, self._record_at))
+        navigation, next_place = Navigation(), next(places, None)
+        for place in range(len(self._epochs)):
+            inputs, changed, forward = self._epochs[place]
+            navigation, solution = changed or navigation, forward
+            if place == next_place:
+                with np.errstate(all="ignore"), suppress(NoFix):
+                    smoothed, next_place = next(beliefs), next(places, None)
+                    solution = self._solution(inputs, *smoothed) if forward.has_position else forward
+            yield inputs.epoch, navigation, inputs.flags, forward, solution
 
-    def _repeats(self, track: Track) -> bool:
-        repeats, self._ranged = (
-            track is self._track and self._ranged == track.time.seconds,
-            track.time.seconds,
-        )
-        return repeats
+    def _keep(
+        self, inputs: Inputs, navigation: Navigation, solution: Solution, record: Record | None
+    ) -> None:
+        if record is not None:
+            if not record.number:
+                self._tracks.append(array("q"))
+            # An epoch that came late takes the place of those that were dead-reckoned for it.
+            self._tracks[-1][record.number :] = array("q", [len(self._epochs)])
+            self._datums[record.findings.datum_number] = record.findings.datum
+        self._epochs.append((inputs, None if navigation is self._navigation else navigation, solution))
+        self._records.append(record)
+        self._navigation = navigation
 
-    def _follow(self, track: Track) -> bool:
-        """Hand the track's keyframe to its sweeps. Returns whether the track is a new one."""
-        is_new, self._track = track is not self._track, track
-        if is_new:
-            if self._sweeps:
-                self._sweeps[-1].end_block()
-            self._sweeps.append(Sweeps(self._keyframes, track.ranging.vague()))
-        if track.ranged is not None and track.ranged.is_keyframe:
-            self._sweeps[-1].vague = track.ranging.vague()
-            self._sweeps[-1].add(track.ranged.frame, track.ranging.unknowns())
-        return is_new
+    def _record_at(self, place: int) -> Record:
+        record = self._records[place]
+        assert record is not None
+        return record
 
-    def _solution(self, past: _Forward, estimate: Estimate) -> Solution:
-        estimate = replace(estimate, notes=estimate.notes | Note.SMOOTHED)
-        guided = self._bridges.guide(past.passage, estimate)
-        try:
-            if guided is None:
-                return with_position(past.inputs, estimate, self.settings)
-            solution = with_position(past.inputs, guided_estimate(estimate, guided), self.settings)
-        except NoFix:
-            return past.solution
-        return guided_solution(solution, guided, self.settings.max_sigma_m)
+    def _solution(self, inputs: Inputs, record: Record, belief: Belief, found: Innovation | None) -> Solution:
+        """Which sources were taken stays as the filter decided."""
+        notes, datum = record.findings.notes | Note.SMOOTHED, self._datums[record.findings.datum_number]
+        findings = replace(record.findings, notes=notes, settling=False, datum=datum)
+        # The bias was sized for the street behind. The one ahead halves what reflections add to it.
+        errors = NormalErrors(belief.covariance(RANGE_BIAS).diagonal() + 4 * COMMON_DILUTION**2)
+        belief = belief.conditioned(Measurement({RANGE_BIAS: np.eye(3)}, np.zeros(3), errors))
+        ranged = (record.ranges, found) if record.ranges and found else None
+        return with_position(inputs, read_out(belief, inputs, record.sight, findings, ranged), self.settings)

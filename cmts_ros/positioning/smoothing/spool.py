@@ -5,7 +5,7 @@ from array import array
 from tempfile import TemporaryFile, gettempdir
 from typing import Generic, TypeVar
 
-from cmts_ros.gnss.errors import InputError
+from cmts_ros.gnss import InputError
 from cmts_ros.gnss.pickling import pickled
 
 _T = TypeVar("_T")
@@ -35,6 +35,9 @@ class Spool(Generic[_T]):
                 f"smoothing cannot write to {gettempdir()}: {error.strerror}; point TMPDIR at a larger disk"
             ) from error
         self._ends.append(self._file.tell())
+
+    def clear(self) -> None:
+        del self._ends[1:]
 
     def close(self) -> None:
         self._file.close()

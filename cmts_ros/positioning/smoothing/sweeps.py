@@ -1,108 +1,78 @@
-"""One track's keyframes solved as a whole, a block at a time.
+"""A whole track as one least-squares problem, solved by sweeps in time that keep one epoch in memory.
 
-A block hands its neighbour what it and all the blocks behind it know of their common end. So each is solved
-with the whole track's ranges, while only one is in memory.
+Each sweep carries what the epochs behind it say of the state, and meets at every epoch what the last sweep
+brought from the other side. Their product is all that the rest of the track says, so the epoch's ranges are
+weighed against that. Every state is smoothed, whichever source added it.
 """
 
-from collections.abc import Iterator
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import closing
 
 import numpy as np
 
-from cmts_ros.gnss.arrays import Floats
-from cmts_ros.positioning.filter.batch import Batch, Fit, Keyframe
-from cmts_ros.positioning.filter.chain import Chain, Normal
-from cmts_ros.positioning.filter.robust_update import WARM_PASSES
-from cmts_ros.positioning.integrity import CovarianceInflation
+from cmts_ros.positioning.estimator.belief import Belief
+from cmts_ros.positioning.estimator.filter import Record
+from cmts_ros.positioning.estimator.gaussian import Evidence, Normal
+from cmts_ros.positioning.estimator.measurement import Innovation
+from cmts_ros.positioning.estimator.sources.pseudorange import with_uncertainty
+from cmts_ros.positioning.estimator.states import POSITION, RANGE_BIAS
+from cmts_ros.positioning.integrity import long_sigma_m
 from cmts_ros.positioning.smoothing.spool import Spool
+from cmts_ros.positioning.verdicts import HARMFUL_M
 
-# Keyframes. The delays are constant within a block, and the cost of solving one grows as its cube.
-_BLOCK = 60
-
-
-@dataclass(frozen=True)
-class Smoothed:
-    """What the whole track says of one keyframe."""
-
-    unknowns: Floats
-    covariance_m2: Floats
-    drift_m2: Floats  # since the keyframe before
+# Each round is a sweep backward and one forward. One leaves a misled start half mended, and three add little.
+_ROUNDS = 2
 
 
-@dataclass
-class _Block:
-    index: int  # in the spool
-    unknowns: Floats  # the best so far
-    first: Normal | None = None
-    last: Normal | None = None
+def smooth(
+    numbers: Sequence[int], record_at: Callable[[int], Record]
+) -> Iterator[tuple[Record, Belief, Innovation | None]]:
+    """For each record of a track: the belief given all of them, and what became of its ranges."""
+    with closing(Spool[Normal]()) as earlier, closing(Spool[Normal]()) as later:
+        for to_come in reversed(range(_ROUNDS)):
+            later.clear()
+            _backward(map(record_at, reversed(numbers)), earlier, later)
+            earlier.clear()
+            for record, before, known, found in _forward(map(record_at, numbers), later):
+                if to_come:
+                    earlier.append(before)
+                else:
+                    known = found.evidence.forward(known) if found else known
+                    yield record, record.belief.revised(known), found
 
 
-@dataclass
-class Sweeps:
-    spool: Spool[list[Keyframe]]
-    vague: Normal  # what is known of the unknowns with no ranges at all
-    _blocks: list[_Block] = field(default_factory=list)
-    _open: list[tuple[Keyframe, Floats]] = field(default_factory=list)
-
-    def add(self, keyframe: Keyframe, unknowns: Floats) -> None:
-        """Take a keyframe, with the filter's estimate to start from."""
-        self._open.append((keyframe, unknowns))
-        if len(self._open) == _BLOCK:
-            self.end_block()
-
-    def end_block(self) -> None:
-        if self._open:
-            rows = [np.append(row, self.vague.mean[len(row) :]) for _, row in self._open]
-            self._blocks.append(_Block(len(self.spool), np.array(rows)))
-            self.spool.append([keyframe for keyframe, _ in self._open])
-            self._open = []
-
-    def solve(self) -> Iterator[Smoothed]:
-        """Forward, backward and forward again, each time with the ranges weighed anew."""
-        self.end_block()
-        for block in self._blocks:
-            added = np.tile(self.vague.mean[block.unknowns.shape[1] :], (len(block.unknowns), 1))
-            block.unknowns = np.hstack([block.unknowns, added])
-        for _ in self._forward():
-            pass
-        self._backward()
-        inflation = CovarianceInflation()
-        for keyframes, batch, fit in self._forward():
-            pulls_per_m = fit.weight_per_m2 * fit.residual_m
-            for frame, matrix, pull_per_m in zip(keyframes, fit.evidence.matrix, pulls_per_m, strict=True):
-                inflation.observe(
-                    matrix[:3, :3] / frame.share, pull_per_m[: len(frame.code_m)], frame.lasting, 1.0
-                )
-            formal_m2 = batch.chain.offset_covariances_m2(fit.evidence)
-            yield from map(Smoothed, fit.unknowns, map(inflation.covariance_m2, formal_m2), batch.drift_m2)
-
-    def _forward(self) -> Iterator[tuple[list[Keyframe], Batch, Fit]]:
-        known = Normal(np.append(self._blocks[0].unknowns[0, :3], self.vague.mean[3:]), self.vague.covariance)
-        for block in self._blocks:
-            keyframes = self.spool[block.index]
-            block.first = known.carried(keyframes[0].drift_m2, _duration_s(keyframes))
-            batch, fit = _solve(block, keyframes)
-            known = Chain(batch.drift_m2, block.first, None).at(fit.evidence, -1)
-            yield keyframes, batch, fit
-
-    def _backward(self) -> None:
-        known = Normal(
-            np.append(self._blocks[-1].unknowns[-1, :3], self.vague.mean[3:]), self.vague.covariance
-        )
-        for block in reversed(self._blocks):
-            keyframes, block.last = self.spool[block.index], known
-            batch, fit = _solve(block, keyframes)
-            known = Chain(batch.drift_m2, None, known).at(fit.evidence, 0)
-            known = known.carried(keyframes[0].drift_m2, _duration_s(keyframes))
+def _backward(records: Iterator[Record], earlier: Spool[Normal], later: Spool[Normal]) -> None:
+    """Fill `later`, last epoch first. With nothing in `earlier`, the filter's own beliefs stand in."""
+    after = None
+    for count, record in enumerate(records):
+        before = earlier[len(earlier) - 1 - count] if len(earlier) else record.belief.error
+        after = after or Normal(0 * before.mean, 0 * before.covariance)
+        later.append(after)
+        if found := _weigh(record, before, after)[1]:
+            after = found.evidence.backward(after)
+        for operation in reversed(record.operations):
+            after = operation.backward(after)
 
 
-def _solve(block: _Block, keyframes: list[Keyframe]) -> tuple[Batch, Fit]:
-    assert block.first is not None
-    batch = Batch(keyframes, block.first, block.last)
-    fit = batch.solve(block.unknowns, WARM_PASSES)
-    block.unknowns = fit.unknowns
-    return batch, fit
+def _forward(
+    records: Iterator[Record], later: Spool[Normal]
+) -> Iterator[tuple[Record, Normal, Normal, Innovation | None]]:
+    """Each record, with the error of its belief by the earlier epochs, and by all but its own ranges."""
+    before = Belief().error
+    for count, record in enumerate(records):
+        for operation in record.operations:
+            before = operation.forward(before)
+        known, found = _weigh(record, before, later[len(later) - 1 - count])
+        yield record, before, known, found
+        before = found.evidence.forward(before) if found else before
 
 
-def _duration_s(keyframes: list[Keyframe]) -> float:
-    return sum(keyframe.elapsed_s for keyframe in keyframes)
+def _weigh(record: Record, before: Normal, after: Normal) -> tuple[Normal, Innovation | None]:
+    known = Evidence(np.arange(len(before.mean)), after.covariance, after.mean).forward(before)
+    if record.ranges is None:
+        return known, None
+    ranges = record.ranges
+    _, covariance_m2 = record.belief.revised(known).sum_of(POSITION, RANGE_BIAS)
+    if not (ranges.is_search and long_sigma_m(covariance_m2) > HARMFUL_M):
+        ranges = with_uncertainty(ranges, covariance_m2)
+    return known, ranges.weigh(known, record.belief.elements(ranges.jacobians))

@@ -8,10 +8,10 @@ import numpy as np
 from scipy.special import chdtri
 
 from cmts_ros.detection.flags import State
-from cmts_ros.gnss.arrays import Bools, Floats, Ints
+from cmts_ros.gnss import Bools, Floats, Ints
 from cmts_ros.gnss.signals import satellite_ids
-from cmts_ros.positioning.estimate import UNKNOWN_MOTION, Estimate, Inputs, Motion
-from cmts_ros.positioning.integrity import floor_m2
+from cmts_ros.positioning.estimate import UNKNOWN_MOTION, Estimate, Findings, Inputs, Motion
+from cmts_ros.positioning.integrity import COMMON_DILUTION
 from cmts_ros.positioning.measurements.delays import band_of, system_of
 from cmts_ros.positioning.measurements.line_of_sight import LinesOfSight
 from cmts_ros.positioning.settings import PositioningSettings
@@ -78,15 +78,13 @@ def solve_classic(inputs: Inputs, sight: LinesOfSight, settings: PositioningSett
         sight=sight,
         offset_m=found.state[:3],
         covariance_m2=found.covariance[:3, :3] * sigma_m**2
-        + floor_m2(float(inputs.satellites.sigma_m[used].mean())),
+        + np.diag((COMMON_DILUTION * inputs.satellites.sigma_m[used].mean()) ** 2),
         motion=motion,
         use=use,
         clock_m=clock_m,
         sigma_m=np.full(len(use), sigma_m),
-        rate_sigma_mps=np.full(len(use), rate_sigma_mps),
         weight_per_m2=used / sigma_m**2,
-        spare=spare,
-        notes=notes,
+        findings=Findings(notes, spare, rate_sigma_mps=np.full(len(use), rate_sigma_mps)),
     )
 
 

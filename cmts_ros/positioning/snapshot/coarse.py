@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cmts_ros.gnss.arrays import Bools
+from cmts_ros.gnss import Bools
 from cmts_ros.gnss.signals import satellite_ids
 from cmts_ros.positioning.estimate import Inputs, NoFix
 from cmts_ros.positioning.measurements.line_of_sight import LinesOfSight
@@ -49,9 +49,8 @@ def shortage(inputs: Inputs, sight: LinesOfSight | None) -> NoFix:
         f"{len(usable)} usable satellites",
         *(f"{n} {_CAUSES[cause]}" for cause, n in lacking.items() if n),
     ]
-    waiting = len(usable) < 4 <= len(usable) + lacking[Use.NO_EPHEMERIS] or (
-        lacking[Use.NO_EPHEMERIS] and not usable
-    )
+    awaited = lacking[Use.NO_EPHEMERIS]
+    waiting = len(usable) < 4 <= len(usable) + awaited or (awaited and not usable)
     detail = f"{', '.join(counts)}; a fix needs three and one more for each system"
     return NoFix(Status.NO_EPHEMERIS if waiting else Status.TOO_FEW_SATELLITES, detail, sight)
 

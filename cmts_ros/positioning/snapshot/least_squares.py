@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cmts_ros.gnss.arrays import Bools, Floats, Ints, inverse
+from cmts_ros.gnss import Bools, Floats, Ints
+from cmts_ros.gnss.arrays import inverse
 from cmts_ros.gnss.constants import WGS84_RADIUS_M
 from cmts_ros.gnss.robust import median
 from cmts_ros.positioning.measurements.delays import system_of
@@ -78,10 +79,8 @@ def coarse_position_m(satellites: SatelliteStates, usable: Bools) -> Floats | No
     for iteration in range(30):
         line_m = position_m - satellite_m
         range_m = lengths(line_m)
-        design[: len(line_m), :3], measured_m[: len(line_m)] = (
-            line_m / range_m[:, None],
-            pseudorange_m - range_m,
-        )
+        design[: len(line_m), :3] = line_m / range_m[:, None]
+        measured_m[: len(line_m)] = pseudorange_m - range_m
         found = fit(design, measured_m, weight)
         position_m = position_m + found.state[:3]
         if not np.abs(position_m).max() < 10 * WGS84_RADIUS_M:

@@ -1,0 +1,1 @@
+"""How the states move between two epochs."""

@@ -1,0 +1,1 @@
+"""Wheel speed and yaw rate."""

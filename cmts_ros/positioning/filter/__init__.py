@@ -1,1 +1,0 @@
-"""Fixes that carry a state from epoch to epoch."""
