@@ -13,6 +13,12 @@ _FILES = {
     "berlin": ("urban/berlin-potsdamer", "*.obs", "*.16?"),
     "hk-klt": ("urban/hk-klt-2021", "*f9p.obs", "*.nav"),
     "pixel5": ("phones/mtv-pixel5", "*.21o", "*.21n"),
+    "beijing": ("phones/beijing-street", "rover.obs.gz", "rover.nav.gz"),
+    "tokyo": ("imu/tokyo-drive", "rover.obs.gz", "base.nav"),
+    "shanghai-walk": ("rtk/shanghai-walk", "rover.rtcm3", "rover.nav"),
+    "galway": ("rtk/galway-walk", "rover.ubx.gz"),
+    "shanghai-static": ("rtk/shanghai-static", "rover.rtcm3"),
+    "pasa": ("rtk/pasa-scoa", "rover.rnx.gz", "brdc.rnx.gz"),
     "charleston": ("phones/charleston", "pseudoranges*.txt", "*.16n"),
     "nagoya": ("open-sky/nagoya", "*.obs", "*.nav"),
     "kamakura": ("open-sky/kamakura", "*.21O", "*.21P"),
@@ -24,6 +30,10 @@ URBAN = ("hk-2019", "hk-2021-f9p", "hk-2021-m8t", "berlin")
 # Each recording on wheels, and the drive that it is from.
 DRIVES = {name: name.removesuffix("-f9p").removesuffix("-m8t") for name in (*URBAN, "hk-klt", "pixel5")}
 OPEN_SKY = ("nagoya", "kamakura", "tlse")
+# The detector's weights were fitted without these.
+FURTHER = ("beijing", "tokyo", "shanghai-walk", "galway", "shanghai-static", "pasa")
+# A base station's observations. Its position is beside them.
+BASES = {"nagoya": "open-sky/nagoya-base/base.obs", "hk-klt": "urban/hk-klt-2021/hksc1610.obs"}
 
 
 def paths(name: str, data: Path = DATA) -> list[Path]:
