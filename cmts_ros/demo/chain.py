@@ -73,9 +73,7 @@ class _Collector:
             ("positioning", "heading_subscribers"): 1,
         }
         count = self._observer.reports.count
-        if not wait_until(
-            lambda: all(count(*key) >= wanted[key] for key in wanted), self._pause, _DISCOVERY_S
-        ):
+        if not wait_until(lambda: all(count(*at) >= wanted[at] for at in wanted), self._pause, _DISCOVERY_S):
             raise ChainError("the nodes did not find each other; DDS needs UDP on the loopback interface")
         self._listen(msg.Observations, "observations")  # last of all, since this lets the replay start
 

@@ -13,7 +13,7 @@ from cmts_ros.cli.progress import progress_bar
 from cmts_ros.demo.chain import ChainError, replay
 from cmts_ros.detection import DetectorSettings
 from cmts_ros.formats.common.output import check_outputs
-from cmts_ros.gnss import InputError
+from cmts_ros.gnss import InputError, logger
 from cmts_ros.nodes.settings import DriverSettings
 from cmts_ros.nodes.sources import SIMULATOR, join_files
 from cmts_ros.positioning import PositioningSettings
@@ -78,7 +78,7 @@ def _run(arguments: argparse.Namespace) -> None:
     parameters["use_flags"] = not arguments.no_detector
     parameters["odom_topic"] = "wheels" * has_wheels
     title = ", ".join(path.name for path in arguments.files) or f"The simulated {arguments.scene}"
-    report = Report(title, _truth(arguments), positioning)
+    report = Report(title, _truth(arguments.truth, scene), positioning)
     with ExitStack() as stack:
         fixes_file = stack.enter_context(open_fixes(fixes_path))
         flags_file = stack.enter_context(open_flags(flags_path, with_verdicts=True))
@@ -104,10 +104,9 @@ def _source(files: list[Path]) -> str:
     return join_files(f"./{path}" if len(path.parts) == 1 else str(path) for path in files)
 
 
-def _truth(arguments: argparse.Namespace) -> Truth | None:
-    if arguments.truth:
-        truth = read_truth(arguments.truth)
-        if truth.remark:
-            logging.getLogger("cmts_ros").warning("%s: %s", arguments.truth, truth.remark)
-        return truth
-    return None if arguments.files else simulation.truth(simulation.SCENES[arguments.scene])
+def _truth(path: Path | None, scene: simulation.Scene | None) -> Truth | None:
+    if path is None:
+        return simulation.truth(scene) if scene else None
+    if (truth := read_truth(path)).remark:
+        logger.warning("%s: %s", path, truth.remark)
+    return truth

@@ -50,14 +50,13 @@ class AdaptiveTest:
         weak = weakness(epoch)
 
         new = self._differencer.update(epoch, rows, measured_s, weak)
-        tested = np.isfinite(new.step_m)
         self._arcs_s = rows.carry(self._arcs_s, 0.0) + interval_s
-        self._arcs_s[0] *= tested
+        self._arcs_s[0] *= np.isfinite(new.step_m)
         self._arcs_s[1] *= new.by_carrier
         white_m2, walk_m2 = self._variances_m2(weak, interval_s)
-        self._window.add(rows, interval_s, new.step_m, new.extra_m2, ~new.ionosphere_free, white_m2, walk_m2)
+        self._window.add(rows, interval_s, new, white_m2, walk_m2)
         self._offsets.add(rows, interval_s, new)
-        flags, detected = self._judge(epoch, new, tested, interval_s, white_m2, walk_m2)
+        flags, detected = self._judge(epoch, new, interval_s, white_m2, walk_m2)
         if self._window.newest_is_whole:
             self._learn(weak, detected)
         return flags
@@ -73,27 +72,19 @@ class AdaptiveTest:
         return white_m2 + settings.carrier_sigma_m**2, walk_m2
 
     def _learn(self, weak: Floats, detected: Bools) -> None:
-        step_m, span_s, _ = self._window.newest()
+        step_m, span_s = self._window.newest()
         whole = span_s >= SHORTEST_DIFFERENCE_S
         voting = whole & (self._arcs_s[1] >= SHORTEST_DIFFERENCE_S)
-        if not self._has_carrier:
-            self._has_carrier = bool(voting.any())
+        self._has_carrier = self._has_carrier or bool(voting.any())
         self._noise.learn(step_m, weak, voting if self._has_carrier else whole, detected)
 
     def _judge(
-        self,
-        epoch: Epoch,
-        new: Differences,
-        tested: Bools,
-        interval_s: float,
-        white_m2: Floats,
-        walk_m2: Floats,
+        self, epoch: Epoch, new: Differences, interval_s: float, white_m2: Floats, walk_m2: Floats
     ) -> tuple[Flags, Bools]:
         """The flags, and the channels in which the statistic detects something, however small."""
-        settings = self._settings
-        thresholds, noncentralities = limits_by_dof(
-            settings.window, settings.false_alarm_probability, settings.pmd
-        )
+        settings, tested = self._settings, np.isfinite(new.step_m)
+        pfa = settings.false_alarm_probability
+        thresholds, noncentralities = limits_by_dof(settings.window, pfa, settings.pmd)
         outcome = self._window.test()
         threshold, noncentrality = thresholds[outcome.dof], noncentralities[outcome.dof]
         alarm = outcome.statistic > threshold
@@ -103,7 +94,6 @@ class AdaptiveTest:
         if_tested = np.where(tested, 1.0, np.nan)
         offset_m = self._offsets.offset_m * if_tested
         held = self._offsets.hold(alarm, interval_s, 2 * code_m2, thresholds[1], settings.hold_s)
-        statistic = outcome.statistic * if_tested
 
         detected = alarm | held
         error_m = expected_error_m(self._indicators.update(epoch, new, white_m2, interval_s))
@@ -131,7 +121,7 @@ class AdaptiveTest:
             reason=reason,
             source=source,
             dof=outcome.dof,
-            statistic=statistic,
+            statistic=outcome.statistic * if_tested,
             threshold=threshold,
             noise_m=np.sqrt(code_m2) * if_tested,
             mdj_m=np.sqrt(noncentrality / outcome.jump_gain_per_m2),

@@ -58,10 +58,9 @@ class Drift:
             return np.zeros(len(step_m)), np.zeros(len(step_m), dtype=bool), 0.0
 
         ahead_m = (step_m - median(ordered_m)) * math.copysign(1.0, self._rate_mps)
+        smallest_m = max(_SMALLEST_RESET_M, _RESET_SCATTERS * self._scatter_m)
         # The lag from before we first saw a channel is unknown, hence the room for more than was counted.
-        caught_up = (ahead_m > max(_SMALLEST_RESET_M, _RESET_SCATTERS * self._scatter_m)) & (
-            ahead_m < 3 * lag_m
-        )
+        caught_up = (ahead_m > smallest_m) & (ahead_m < 3 * lag_m)
         # Some codes follow the drift and others their carriers, unless all the steps lie close together.
         sixth, drift_m = len(ordered_m) // 6, abs(self._rate_mps) * interval_s
         apart = ordered_m[-1 - sixth] - ordered_m[sixth] > max(0.75 * drift_m, 2 * _DRIFTING_MPS * interval_s)

@@ -29,7 +29,6 @@ class Deficit:
             if math.isnan(change_db) or interval_s < 0:
                 self._direct_loss_db = strongest_db
             else:
-                self._direct_loss_db -= change_db * math.expm1(
-                    -interval_s / (_FALL_S if change_db > 0 else _RISE_S)
-                )
+                memory_s = _FALL_S if change_db > 0 else _RISE_S
+                self._direct_loss_db -= change_db * math.expm1(-interval_s / memory_s)
         return np.where(known, loss - self._direct_loss_db, _USUAL_DB)

@@ -53,19 +53,16 @@ class Differencer:
         if interval_s is None:
             now[_CARRIER_RATE] = np.nan
             none = np.zeros(len(epoch), dtype=bool)
-            return Differences(
-                now[_CARRIER_RATE], now[_LAG], none, none, _obstacles(epoch, rows, ~none, none)
-            )
+            obstacle = _obstacles(epoch, rows, gap=~none, caught_up=none)
+            return Differences(now[_CARRIER_RATE], now[_LAG], none, none, obstacle)
 
         code_m, carrier_m, half_cycle_change = now[:_DOPPLER] - last[:_DOPPLER]
         carrier_m[np.logical_or(epoch.tracking & SLIP, half_cycle_change)] = np.nan
         doppler_m = (now[_DOPPLER] + last[_DOPPLER]) * (interval_s / 2)
         # Without Doppler the carrier's own last rate reveals a slip, though it is too poor to stand in.
         expected_m = np.where(np.isnan(doppler_m), last[_CARRIER_RATE] * interval_s, doppler_m)
-        strongest_first = weakness.argsort(kind="stable")
-        slipped, clock_m, extra_m2 = _find_slips(
-            carrier_m - expected_m, strongest_first, epoch.channel, weakness, interval_s
-        )
+        surprise_m, best_first = carrier_m - expected_m, weakness.argsort(kind="stable")
+        slipped, clock_m, extra_m2 = _find_slips(surprise_m, best_first, epoch.channel, weakness, interval_s)
         carrier_m[slipped] = np.nan
         ionosphere_m, slipped = self._pairs.divergence(carrier_m, interval_s)
         carrier_m[slipped] = np.nan
@@ -83,15 +80,14 @@ class Differencer:
 
         now[_LAG], caught_up, smoothing_m = self._drift.update(step_m, last[_LAG], interval_s)
         step_m[caught_up] = np.nan
-        if common := consensus(step_m, strongest_first, epoch.channel):
+        if common := consensus(step_m, best_first, epoch.channel):
             step_m -= common[0]
         obstacle = np.zeros(len(epoch), dtype=np.uint8)
         if np.count_nonzero(broken := np.isnan(step_m)):
             obstacle = _obstacles(epoch, rows, np.isnan(last[_CODE]), caught_up) * broken
             by_carrier[broken] = False
-        return Differences(
-            step_m, extra_m2 + smoothing_m**2, by_carrier, ionosphere_free, obstacle, smoothing_m
-        )
+        extra_m2 += smoothing_m**2
+        return Differences(step_m, extra_m2, by_carrier, ionosphere_free, obstacle, smoothing_m)
 
 
 def _columns(epoch: Epoch) -> Floats:
@@ -105,7 +101,7 @@ def _columns(epoch: Epoch) -> Floats:
 
 
 def _find_slips(
-    surprise_m: Floats, strongest_first: Ints, channel: Ints, weakness: Floats, interval_s: float
+    surprise_m: Floats, best_first: Ints, channel: Ints, weakness: Floats, interval_s: float
 ) -> tuple[Bools, float, Floats]:
     """From each carrier's step less what was expected: the slips, the clock's part, and Doppler's variance.
 
@@ -113,7 +109,7 @@ def _find_slips(
     """
     remainder_m = surprise_m - whole_milliseconds_m(surprise_m)
     unaided = 0.0, _JERK_MPS3 * interval_s**3 / 12
-    clock_m, motion_m = consensus(remainder_m, strongest_first, channel) or unaided
+    clock_m, motion_m = consensus(remainder_m, best_first, channel) or unaided
     variance_m2 = (_DOPPLER_SIGMA_MPS * interval_s * weakness) ** 2 + motion_m**2
     slipped = (remainder_m - clock_m) ** 2 > _SLIP_SIGMAS**2 * (variance_m2 + _CARRIER_SIGMA_M**2)
     return slipped, clock_m, variance_m2

@@ -53,9 +53,8 @@ class Flags(PerChannel):
     noise_m: Floats  # the standard deviation of a clean code that the test assumed
     mdj_m: Floats  # the smallest detectable jump
     mdr_mps: Floats  # the smallest detectable ramp
-    code_error_m: (
-        Floats  # the expected size of the code's error; the adaptive profile sizes untested ones too
-    )
+    # The expected size of the code's error. The adaptive profile sizes untested ones too.
+    code_error_m: Floats
     code_offset_m: Floats  # the code minus its level while it was clean; positive when too long
     arc_s: Floats  # how long the code has been followed without a restart
     carrier_arc_s: Floats  # how long the carrier has been unbroken

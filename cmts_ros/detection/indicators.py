@@ -88,9 +88,8 @@ class Indicators:
         table = np.empty((len(NAMES), len(epoch)))
         table[0] = 1.0
         table[1] = weakening(memory[_DEFICIT])
-        table[2:5] = np.log1p(
-            np.maximum(memory[_FADING : _LEVEL + 1] - _NOISE_SIGMAS * noise_m, 0.0) / _KNEES
-        )
+        beyond_noise = np.maximum(memory[_FADING : _LEVEL + 1] - _NOISE_SIGMAS * noise_m, 0.0)
+        table[2:5] = np.log1p(beyond_noise / _KNEES)
         # A code that was not followed shows no scatter, which is no sign that it is direct.
         table[3] *= memory[_FOLLOWED]
         table[5] = memory[_CONTINUITY]

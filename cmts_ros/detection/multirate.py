@@ -42,14 +42,14 @@ class _Sighting:
 
 class MultirateTest:
     def __init__(self, settings: DetectorSettings) -> None:
-        self._settings = settings
+        self.settings = settings
         self._main = self._new_stream()
         self._stream_by_group: dict[int, _Stream] = {}  # of those that have left the main stream
         self._seen: dict[int, _Sighting] = {}
         self._groups: set[int] = set()
 
     def retune(self, settings: DetectorSettings) -> None:
-        self._settings = settings
+        self.settings = settings
         for stream in {self._main, *self._stream_by_group.values()}:
             stream.test.retune(settings)
 
@@ -70,9 +70,8 @@ class MultirateTest:
         return _joined([_feed(stream, epoch, rows) for stream, rows in parts.items()])
 
     def _assign(self, epoch: Epoch, groups: set[int]) -> None:
-        if not self._stream_by_group and (
-            last := self._main.last
-        ):  # epochs of the same groups passed unnoted
+        last = self._main.last
+        if last and not self._stream_by_group:  # epochs of the same groups passed unnoted
             self._seen |= {k: _Sighting(last) for k in self._groups if self._seen[k].epoch is not last}
         self._groups = groups
         returned_by_last: dict[Epoch, list[int]] = defaultdict(list)
@@ -108,8 +107,8 @@ class MultirateTest:
         return stream
 
     def _new_stream(self, period_s: float = 0.0) -> _Stream:
-        test = PaperTest if self._settings.profile == "paper" else AdaptiveTest
-        return _Stream(test(self._settings), period_s)
+        test = PaperTest if self.settings.profile == "paper" else AdaptiveTest
+        return _Stream(test(self.settings), period_s)
 
 
 def _coded_groups(epoch: Epoch) -> Ints:

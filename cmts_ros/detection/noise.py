@@ -56,9 +56,7 @@ class NoiseModel:
         self._kind = np.array([kinds.setdefault(signal, len(kinds)) for signal in signals], dtype=np.int64)
         if added := len(kinds) - self._signals.shape[1]:
             self._signals = np.hstack([self._signals, np.zeros((3, added))])
-            self._quorum = np.array(
-                [1 if signal >> 24 == ord("S") else FEWEST_SATELLITES for signal in kinds]
-            )
+            self._quorum = np.where(np.array(list(kinds)) >> 24 == ord("S"), 1, FEWEST_SATELLITES)
         self._last_sign = rows.carry(self._last_sign, 0.0)
 
     def variances_m2(self, weakness: Floats) -> tuple[Floats, Floats]:
@@ -83,10 +81,8 @@ class NoiseModel:
 
         sign = np.sign(step_m) * voting
         paired, self._last_sign = say * sign * self._last_sign, sign
-        voters, votes, pairs, agreeing = (
-            np.bincount(self._kind, weights, len(rounds))
-            for weights in (voting, vote, np.abs(paired), paired)
-        )
+        columns = voting, vote, np.abs(paired), paired
+        voters, votes, pairs, agreeing = (np.bincount(self._kind, column, len(rounds)) for column in columns)
         rounds += voters > 0
         share = 1 / np.maximum(voters, 1)
         learnt = log_factor + _gain(rounds) * share * (votes - overall * voters)

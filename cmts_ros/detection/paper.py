@@ -57,13 +57,12 @@ class PaperTest:
         limits = design(settings.window, settings.false_alarm_probability, settings.pmd, *sigmas_m)
         statistic = scatter_statistic(window_m, stdd_variance_m2(*sigmas_m))
         tested, flagged = np.isfinite(statistic), statistic > limits.threshold
+        state = np.select([flagged, tested], [State.MULTIPATH, State.CLEAN], State.UNTESTED)
         if_tested = np.where(tested, 1.0, np.nan)
         return Flags(
             time=epoch.time,
             channel=epoch.channel,
-            state=np.select([flagged, tested], [State.MULTIPATH, State.CLEAN], State.UNTESTED).astype(
-                np.uint8
-            ),
+            state=state.astype(np.uint8),
             reason=np.select([flagged, tested], [Reason.STATISTIC, Reason.NONE], untested).astype(np.uint8),
             source=source.astype(np.uint8),
             dof=tested * settings.window,

@@ -4,8 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from cmts_ros.detection.differences import Differences
 from cmts_ros.detection.statistic import orthogonalize_unequal
-from cmts_ros.gnss import Bools, Floats, Ints
+from cmts_ros.gnss import Floats, Ints
 from cmts_ros.gnss.alignment import Alignment
 
 # Faster epochs are summed into differences this long, so that a window spans the same time at 1 and 20 Hz.
@@ -38,23 +39,16 @@ class Window:
     def newest_is_whole(self) -> bool:
         return self._open_s >= SHORTEST_DIFFERENCE_S
 
-    def newest(self) -> tuple[Floats, Floats, Floats]:
-        """The newest difference, its span, and the variance in it that is not the code's."""
-        return self._table[-1, _STEP], self._table[-1, _SPAN], self._table[-1, _EXTRA]
+    def newest(self) -> tuple[Floats, Floats]:
+        """The newest difference, and its span."""
+        return self._table[-1, _STEP], self._table[-1, _SPAN]
 
     def resize(self, length: int) -> None:
         padding = np.zeros((length, *self._table.shape[1:]))
         self._table = np.concatenate([padding, self._table])[-length:]
 
     def add(
-        self,
-        rows: Alignment,
-        interval_s: float,
-        step_m: Floats,
-        extra_m2: Floats,
-        uncorrected: Bools,
-        white_m2: Floats,
-        walk_m2: Floats,
+        self, rows: Alignment, interval_s: float, new: Differences, white_m2: Floats, walk_m2: Floats
     ) -> None:
         """Append one interval. A step of NaN empties that channel's window.
 
@@ -69,14 +63,13 @@ class Window:
             self._open_s = 0.0
         self._open_s += interval_s
         newest = table[-1]
-        newest[_STEP] += step_m
+        newest[_STEP] += new.step_m
         newest[_SPAN] += interval_s
-        newest[_EXTRA] += extra_m2
-        newest[_UNCORRECTED] += uncorrected * interval_s
+        newest[_EXTRA] += new.extra_m2
+        newest[_UNCORRECTED] += ~new.ionosphere_free * interval_s
         newest[_WALK] = walk_m2
         newest[_WHITE] = white_m2
-        restart = np.isnan(step_m)
-        if np.count_nonzero(restart):
+        if np.count_nonzero(restart := np.isnan(new.step_m)):
             table[:, :, restart] = 0.0
             newest[_WHITE_BEFORE:, restart] = white_m2[restart]
 

@@ -44,9 +44,8 @@ def launch_description(declared: Mapping[str, tuple[str, str]], stack_of: Callab
         actions.DeclareLaunchArgument(name, default_value=default, description=text)
         for name, (default, text) in declared.items()
     ]
-    description = LaunchDescription(
-        [actions.GroupAction(declarations), actions.OpaqueFunction(function=start)]
-    )
+    group = actions.GroupAction(declarations)
+    description = LaunchDescription([group, actions.OpaqueFunction(function=start)])
     return description
 
 

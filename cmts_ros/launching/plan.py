@@ -34,12 +34,9 @@ OPTIONS = {
 
 # Every argument of detector.launch.py, with its default and its description.
 ARGUMENTS = OPTIONS | {
-    name: (
-        "",
-        f"{OWNERS[name]}: {spec.description}" + f" ({spec.default})" * (spec.default not in (None, "")),
-    )
+    name: ("", f"{node}: {spec.description}" + f" ({spec.default})" * (spec.default not in (None, "")))
     for name, spec in SPECS.items()
-    if name in OWNERS
+    if (node := OWNERS.get(name))
 }
 _FOLDER = "name the folder that ros2 bag made"
 
@@ -148,9 +145,8 @@ class Plan:
             cure = _FOLDER if os.path.isdir(self.bag) else "give a log as source:="
             raise InputError(f"bag: {self.bag} is not a bag; {cure}")
         if self.start_offset_s > (duration_s := paths.duration_s(Path(self.bag))):
-            raise InputError(
-                f"start_offset lies beyond the end of {self.bag}, which lasts {duration_s:.1f} s"
-            )
+            end = f"the end of {self.bag}, which lasts {duration_s:.1f} s"
+            raise InputError(f"start_offset lies beyond {end}")
 
     def _prepare_recording(self, given: Mapping[str, str]) -> None:
         if os.path.lexists(self.record):

@@ -7,13 +7,7 @@ from typing import Any
 from cmts_ros.nodes.overrides import known_name, unknown_name
 
 # The launch system reads these itself.
-_LAUNCH_OPTIONS = (
-    "launch-prefix",
-    "launch-prefix-filter",
-    "emulate_tty",
-    "sigterm_timeout",
-    "sigkill_timeout",
-)
+_RESERVED = ("launch-prefix", "launch-prefix-filter", "emulate_tty", "sigterm_timeout", "sigkill_timeout")
 # By convention the whole robot has one.
 _SHARED = "use_sim_time"
 
@@ -41,7 +35,7 @@ def own_scope(context: Mapping[str, Any], passed: list[str], declared: Collectio
     for written in filter(context.__contains__, (*passed, _SHARED)):
         if name := known_name(written, declared):
             arguments[name] = context[written]
-        elif written not in _LAUNCH_OPTIONS:
+        elif written not in _RESERVED:
             log.warning(unknown_name(written, declared))
     parameters, remappings = context.get("global_params") or (), context.get("ros_remaps") or ()
     return Scope(arguments, Parent(context.get("ros_namespace") or "", parameters, remappings))

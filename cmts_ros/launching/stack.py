@@ -117,9 +117,8 @@ class Stack:
         command = ["bag", "record", "--output", plan.record, "--regex", pattern]
         command += ["--qos-profile-overrides-path", queues, *["--use-sim-time"] * plan.use_sim_time]
         # A robot may be steering by a receiver's fixes, so they go on.
-        failure = Ending(
-            f"the recorder failed, so {plan.record} does not hold the whole run", stops=self._is_finite
-        )
+        reason = f"the recorder failed, so {plan.record} does not hold the whole run"
+        failure = Ending(reason, stops=self._is_finite)
         self.add(Program("ros2", command, name="recorder"), lambda status: failure if status else None)
 
     def _add_player(self) -> None:

@@ -51,9 +51,8 @@ class Overrides:
         if (name := known_name(written)) is None:
             self.warnings.append(unknown_name(written))
         elif (owner := OWNERS.get(name)) and owner not in nodes:
-            self.warnings.append(
-                f"{name} is ignored, since it is a parameter of {owner} and not of {nodes[0]}"
-            )
+            cause = f"it is a parameter of {owner} and not of {nodes[0]}"
+            self.warnings.append(f"{name} is ignored, since {cause}")
         elif isinstance(value, dict):
             raise InputError(f"{name} must be a single value")
         else:
@@ -140,9 +139,8 @@ def _load(path: str) -> Any:
 
 def _sections(path: str, tree: Any, key: str) -> Iterator[tuple[str, dict[str, Any]]]:
     if not isinstance(tree, dict):
-        raise InputError(
-            f"{path}: {key or 'the text'} is outside any `{_VALUES_KEY}:`; see config/detector.yaml"
-        )
+        stray = key or "the text"
+        raise InputError(f"{path}: {stray} is outside any `{_VALUES_KEY}:`; see config/detector.yaml")
     for name, branch in tree.items():
         if name == _VALUES_KEY and isinstance(branch or {}, dict):
             yield key, dict(branch)

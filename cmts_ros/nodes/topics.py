@@ -20,15 +20,14 @@ from cmts_ros.msg import Multipath
 # A node that falls further behind loses its oldest epochs. That is 3 s at 20 Hz: enough for a hiccup, and
 # more would only be stale.
 QUEUE_EPOCHS = 64
-# More than a replay can run ahead, even if every epoch brings a new one.
-KEPT_REVISIONS = 32
 # As many samples of odometry as a replay can run ahead.
 QUEUE_SAMPLES = 2000
 
 # Reliable publishers serve best-effort subscribers too, so any consumer matches.
 EPOCHS = QoSProfile(depth=QUEUE_EPOCHS, reliability=ReliabilityPolicy.RELIABLE)
+# It keeps more revisions than a replay can run ahead, even if every epoch brings a new one.
 LATCHED = QoSProfile(
-    depth=KEPT_REVISIONS, reliability=ReliabilityPolicy.RELIABLE, durability=DurabilityPolicy.TRANSIENT_LOCAL
+    depth=32, reliability=ReliabilityPolicy.RELIABLE, durability=DurabilityPolicy.TRANSIENT_LOCAL
 )
 
 

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from cmts_ros.detection import statistic
+from cmts_ros.detection.differences import Differences
 from cmts_ros.detection.window import DIVERGENCE_SIGMA_MPS, Window
 from cmts_ros.gnss.alignment import Alignment
 
@@ -40,8 +41,8 @@ def test_adaptive_window_equals_the_inverse_of_its_unequal_covariance(count):
     step_m[0] = np.nan  # the channel's first epoch
     window, channel = Window(10), np.array([1])
     for k in range(count + 1):
-        columns = (column[k : k + 1] for column in (step_m, extra_m2, uncorrected, white_m2, walk_m2))
-        window.add(Alignment(channel[: min(k, 1)], channel), 2.0, *columns)
+        new = Differences(step_m[[k]], extra_m2[[k]], np.array([True]), ~uncorrected[[k]], np.array([0]))
+        window.add(Alignment(channel[: min(k, 1)], channel), 2.0, new, white_m2[[k]], walk_m2[[k]])
     outcome = window.test()
 
     differencing = np.diff(np.eye(count + 1), axis=0)

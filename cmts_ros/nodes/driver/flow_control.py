@@ -69,12 +69,11 @@ class FlowControl:
         self._sent.append((self.count, instant))
 
     def wait_for_answers(self, most_ahead: int = 0) -> None:
+        needed = self.count - most_ahead
         for follower in self._followers:
             deadline_s = time.monotonic() + _PATIENCE_S
             subscribers = self._observations.get_subscription_count()
-            while (
-                follower.is_alive and self.count - follower.answered > most_ahead and not self._stop.is_set()
-            ):
+            while follower.is_alive and follower.answered < needed and not self._stop.is_set():
                 if follower.has_news.wait(POLL_S):
                     follower.read(self._sent)
                 elif self._is_gone(follower.topic, deadline_s, subscribers):

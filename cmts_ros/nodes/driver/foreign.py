@@ -52,13 +52,9 @@ class ForeignTopics(TopicStream):
 
     def _choose(self, graph: list[tuple[str, str]]) -> None:
         packages = {package.rawx: package for package in PACKAGES}
-        found = sorted(
-            (topic, packages[kind])
-            for topic, kind in graph
-            if kind in packages
-            and f"{topic}/".startswith(self._prefix)
-            and self._node.count_publishers(topic)
-        )
+        raw = sorted((topic, packages[kind]) for topic, kind in graph if kind in packages)
+        within = [(topic, package) for topic, package in raw if f"{topic}/".startswith(self._prefix)]
+        found = [(topic, package) for topic, package in within if self._node.count_publishers(topic)]
         if len(found) == 1:
             self.name, self._package = found[0]
             self._add(self.name, self._package.rawx)

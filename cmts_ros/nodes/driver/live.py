@@ -14,9 +14,8 @@ from sensor_msgs.msg import NavSatFix
 from cmts_ros.gnss import Epoch, InputError, Record
 from cmts_ros.gnss.corrections import parse_base_position
 from cmts_ros.nodes.base import Health, Level
-from cmts_ros.nodes.driver.corrections import CorrectionsTopic
 from cmts_ros.nodes.driver.foreign import ForeignTopics
-from cmts_ros.nodes.driver.topic_stream import TopicStream
+from cmts_ros.nodes.driver.topic_stream import CorrectionsTopic, TopicStream
 from cmts_ros.nodes.settings import DriverSettings
 from cmts_ros.nodes.topics import full_topic_name
 from cmts_ros.receiver import LinkState, Receiver, ReceiverSettings
@@ -115,9 +114,8 @@ class Live:
         if not can_write:
             log.info("the receiver belongs to another driver, so these corrections go to our own solver only")
         node.create_subscription(NavSatFix, "fix", self._on_fix, _LATEST)
-        return Relay(
-            feed, parse_base_position(settings.base_position), log, time.monotonic, can_write=can_write
-        )
+        base_position_m = parse_base_position(settings.base_position)
+        return Relay(feed, base_position_m, log, time.monotonic, can_write=can_write)
 
     def _on_fix(self, fix: Any) -> None:
         """Our own, for a caster that needs the position of a receiver that sends none."""

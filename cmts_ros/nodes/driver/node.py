@@ -71,10 +71,8 @@ class DriverNode(ChainNode):
         source, epoch = self._source, self._epoch
         health = source.health() if isinstance(source, Live) else source.health(epoch)
         values = health.values
-        values |= {
-            "source": self._settings.source,
-            "subscribers": self._observations.get_subscription_count(),
-        }
+        values["source"] = self._settings.source
+        values["subscribers"] = self._observations.get_subscription_count()
         values["ephemerides"] = len(self._navigation.current.ephemerides)
         if epoch is not None:
             values |= {"signals": len(epoch), "simulated": epoch.simulated}

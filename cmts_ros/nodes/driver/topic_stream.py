@@ -10,11 +10,18 @@ from rclpy.qos import QoSProfile, ReliabilityPolicy
 
 from cmts_ros.gnss import InputError
 from cmts_ros.nodes.topics import message_type
+from cmts_ros.receiver.corrections.inlet import Inlet
 from cmts_ros.receiver.link import LinkError
 
 _QUEUE_MESSAGES = 1000  # a second's subframes come in one burst, and a bag may be played fast
 # Best effort and volatile, because only that matches every publisher.
 _QOS = QoSProfile(depth=_QUEUE_MESSAGES, reliability=ReliabilityPolicy.BEST_EFFORT)
+# The field that holds the bytes of corrections, by message type.
+_RTCM_FIELDS = {
+    "rtcm_msgs/msg/Message": "message",
+    "mavros_msgs/msg/RTCM": "data",
+    "std_msgs/msg/UInt8MultiArray": "data",
+}
 
 
 class TopicStream:
@@ -58,3 +65,27 @@ class TopicStream:
             self._node.create_subscription(kind, topic, take, _QOS)
             self._subscribed.add(type_name)
             self._trouble = ""
+
+
+class CorrectionsTopic(TopicStream, Inlet):
+    """Corrections from another NTRIP client's topic."""
+
+    is_remote = False
+
+    def open(self) -> None:
+        """`look` subscribes, in the node's thread."""
+
+    def cure_for_silence(self) -> str:
+        if self._subscribed:
+            return "see the log of the node that publishes it"
+        return "no node publishes that topic; see ros2 topic list, and write a radio as serial://PATH"
+
+    def look(self) -> None:
+        if self._subscribed:
+            return
+        kinds = [entry.topic_type for entry in self._node.get_publishers_info_by_topic(self.name)]
+        if kind := next((kind for kind in kinds if kind in _RTCM_FIELDS), None):
+            self._subscribe(self.name, kind, lambda message: bytes(getattr(message, _RTCM_FIELDS[kind])))
+        else:
+            cure = f"name one of {' or '.join(_RTCM_FIELDS)}"
+            self._trouble = f"{self.name}: is a topic of {kinds[0]}; {cure}" if kinds else ""

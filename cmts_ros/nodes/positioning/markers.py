@@ -14,6 +14,9 @@ from cmts_ros.gnss import Floats, GpsTime
 from cmts_ros.gnss.frames import enu_rotation
 from cmts_ros.positioning import Solution, Verdict, Verdicts
 
+_Colour = tuple[float, float, float]
+_Place = tuple[float, float]  # east and north
+
 # Okabe and Ito's, which colour-blind readers can tell apart.
 _BLUE, _VERMILION, _GREY, _YELLOW = (0.34, 0.71, 0.91), (0.84, 0.37, 0.0), (0.6, 0.6, 0.6), (0.94, 0.89, 0.26)
 _WHITE, _PURPLE = (1.0, 1.0, 1.0), (0.8, 0.47, 0.65)
@@ -40,20 +43,17 @@ class Track:
     """The last kilometre or so of good fixes, coloured by how many signals were wrong at each."""
 
     def __init__(self) -> None:
-        self._points_m: deque[Floats] = deque(maxlen=_TRACK_POINTS)
-        self._colours: deque[ColorRGBA] = deque(maxlen=_TRACK_POINTS)
+        self._points: deque[tuple[Floats, ColorRGBA]] = deque(maxlen=_TRACK_POINTS)
         self._time = GpsTime(0, 0.0)
 
     def add(self, solution: Solution) -> None:
         if solution.time < self._time:  # a bag has looped
-            self._points_m.clear()
-            self._colours.clear()
+            self._points.clear()
         self._time = solution.time
         position_m = solution.position_ecef_m
-        moved = not self._points_m or math.dist(position_m, self._points_m[-1]) >= _TRACK_STEP_M
+        moved = not self._points or math.dist(position_m, self._points[-1][0]) >= _TRACK_STEP_M
         if solution.is_good and moved:
-            self._points_m.append(position_m)
-            self._colours.append(_track_colour(solution.verdicts))
+            self._points.append((position_m, _track_colour(solution.verdicts)))
 
     def markers(self, header: Any, solution: Solution) -> MarkerArray:
         status = ("SIMULATED " if solution.simulated else "") + solution.status.name.lower().replace("_", " ")
@@ -61,10 +61,9 @@ class Track:
         drawing.text("status", (0.0, -_HORIZON_M - 12), status, _WHITE)
         if solution.has_position and np.isfinite(covariance_m2 := solution.covariance_enu_m2[:2, :2]).all():
             rotation = enu_rotation(math.radians(solution.lat_deg), math.radians(solution.lon_deg))
-            points_m = np.array([*self._points_m, solution.position_ecef_m]) - solution.position_ecef_m
-            drawing.line(
-                "track", points_m @ rotation[:2].T, _WHITE, [*self._colours, _track_colour(solution.verdicts)]
-            )
+            here_m = solution.position_ecef_m
+            points_m, shades = zip(*self._points, (here_m, _track_colour(solution.verdicts)), strict=True)
+            drawing.line("track", (np.array(points_m) - here_m) @ rotation[:2].T, _WHITE, shades)
             variances_m2, axes = np.linalg.eigh(covariance_m2)
             ellipse_m = _SIGMAS_95 * _CIRCLE * np.sqrt(np.maximum(variances_m2, 0.0)) @ axes.T
             drawing.line("ellipse", ellipse_m, _BLUE if solution.is_good else _VERMILION)
@@ -119,9 +118,7 @@ class _Drawing:
         self._header = header
         self.array = MarkerArray(markers=[Marker(header=header, action=Marker.DELETEALL)])
 
-    def add(
-        self, group: str, kind: int, place_m: tuple[float, float], colour: tuple[float, ...], size_m: float
-    ) -> Marker:
+    def add(self, group: str, kind: int, place_m: _Place, colour: _Colour, size_m: float) -> Marker:
         marker = Marker(header=self._header, ns=group, id=len(self.array.markers), type=kind)
         marker.color = ColorRGBA(r=colour[0], g=colour[1], b=colour[2], a=1.0)
         marker.pose.position.x, marker.pose.position.y = place_m
@@ -131,14 +128,12 @@ class _Drawing:
         self.array.markers.append(marker)
         return marker
 
-    def text(self, group: str, place_m: tuple[float, float], text: str, colour: tuple[float, ...]) -> None:
+    def text(self, group: str, place_m: _Place, text: str, colour: _Colour) -> None:
         self.add(group, Marker.TEXT_VIEW_FACING, place_m, colour, size_m=3.0).text = text
 
-    def line(
-        self, group: str, points_m: Floats, colour: tuple[float, ...], point_colours: Iterable[ColorRGBA] = ()
-    ) -> None:
+    def line(self, group: str, points_m: Floats, colour: _Colour, shades: Iterable[ColorRGBA] = ()) -> None:
         if len(points_m) > 1:
             marker = self.add(group, Marker.LINE_STRIP, (0.0, 0.0), colour, size_m=0.3)
             marker.scale.y = marker.scale.z = 0.0
             marker.points = [Point(x=east_m, y=north_m) for east_m, north_m in points_m.tolist()]
-            marker.colors = list(point_colours)
+            marker.colors = list(shades)

@@ -22,14 +22,7 @@ from cmts_ros.nodes.positioning.motion_inputs import MotionInputs
 from cmts_ros.nodes.positioning.pairing import Paired, Pairing
 from cmts_ros.nodes.positioning.pose_outputs import PoseOutputs
 from cmts_ros.nodes.settings import WiringSettings
-from cmts_ros.nodes.topics import (
-    ENCODER,
-    EPOCHS,
-    KEPT_REVISIONS,
-    LATCHED,
-    QUEUE_EPOCHS,
-    flags_from_serialized,
-)
+from cmts_ros.nodes.topics import ENCODER, EPOCHS, LATCHED, QUEUE_EPOCHS, flags_from_serialized
 from cmts_ros.positioning import Note, Positioner, PositioningSettings, Solution
 from cmts_ros.positioning.settings import TUNABLE
 
@@ -43,7 +36,7 @@ class PositioningNode(EpochConsumer):
         self._positioner = Positioner(self.declare(PositioningSettings, self._retune, TUNABLE))
         self._wiring = wiring = self.declare(WiringSettings)
         timeout_s = wiring.pairing_timeout_s
-        self._pairing = Pairing(timeout_s, QUEUE_EPOCHS, KEPT_REVISIONS, use_flags=wiring.use_flags)
+        self._pairing = Pairing(timeout_s, EPOCHS.depth, LATCHED.depth, use_flags=wiring.use_flags)
         self._awaiting_odometry: deque[Paired] = deque()
         self._track = Track()
         self._fault = ""  # of the odometry, since the last report
@@ -92,10 +85,8 @@ class PositioningNode(EpochConsumer):
             return health
         _, solution = self._last
         values |= {name: getattr(solution, name) for name in ("mode", "kind", "simulated", "hdop", "hpl_m")}
-        values |= {
-            "status": solution.status.name.lower(),
-            "ephemerides": len(self._pairing.latest.ephemerides),
-        }
+        values["status"] = solution.status.name.lower()
+        values["ephemerides"] = len(self._pairing.latest.ephemerides)
         values |= {"signals_used": solution.n_used, "signals_excluded": solution.n_excluded}
         troubles = ["no flags from the detector"] * self._flags_stopped
         if learnt := self._positioner.calibration:
@@ -190,9 +181,8 @@ class PositioningNode(EpochConsumer):
         clock = self._motion.odometry.clock
         for solution in solutions:
             if self._last and self._is_new(solution):
-                header = ENCODER.header(
-                    clock.instant_ns(solution.time) + clock.delay_ns, self._last[0].frame_id
-                )
+                due_ns = clock.instant_ns(solution.time) + clock.delay_ns
+                header = ENCODER.header(due_ns, self._last[0].frame_id)
                 self._publish_pose(header, solution)
                 self._publish_solution(header, solution)
 

@@ -58,6 +58,5 @@ class SensorStamps:
 
     def _name(self, ahead_ns: int, words: str) -> None:
         off = f"{abs(ahead_ns) / 1e9:.0f} s {'ahead of' if ahead_ns > 0 else 'behind'} {words}"
-        self.trouble = (
-            f"{self._topic} is stamped {off}; give sensors and epochs one clock" if ahead_ns else ""
-        )
+        cure = "give sensors and epochs one clock"
+        self.trouble = f"{self._topic} is stamped {off}; {cure}" if ahead_ns else ""
