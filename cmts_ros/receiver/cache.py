@@ -9,6 +9,7 @@ import os
 import re
 import zlib
 from collections.abc import Iterable
+from contextlib import suppress
 from pathlib import Path
 from urllib.parse import quote
 
@@ -50,13 +51,10 @@ def read_cache(path: Path) -> list[Broadcast]:
             raise InputError("a newer release wrote it")
         if int(seal[2], 16) != zlib.crc32(text[: seal.start()] + text[seal.end() :]):
             raise InputError("it is damaged")
-    try:
-        records = rinex.read_navigation(path)
-    except InputError as error:
-        raise InputError("it is damaged") from error
-    if not records:
-        raise InputError("it is damaged")
-    return records
+    with suppress(InputError):
+        if records := rinex.read_navigation(path):
+            return records
+    raise InputError("it is damaged")
 
 
 class EphemerisCache:
@@ -108,11 +106,9 @@ class EphemerisCache:
         except (OSError, InputError) as error:
             self._is_changed = True
             cause = getattr(error.__cause__ or error, "strerror", None) or error
-            self._notices.report(
-                "cache",
-                f"{path}: the ephemeris cache cannot be written ({cause}), "
-                "so a restart will wait for the satellites; change cache_dir",
-            )
+            fault = f"{path}: the ephemeris cache cannot be written ({cause})"
+            effect = "a restart will wait for the satellites"
+            self._notices.report("cache", f"{fault}, so {effect}; change cache_dir")
         else:
             self._notices.clear("cache")
 
@@ -139,9 +135,8 @@ class EphemerisCache:
             cause = f"it cannot be read ({error.strerror})"
         except InputError as error:
             cause = str(error)
-        self._notices.warn(
-            f"{path}: the ephemeris cache is ignored, because {cause}; it will be written anew"
-        )
+        fault = f"{path}: the ephemeris cache is ignored, because {cause}"
+        self._notices.warn(f"{fault}; it will be written anew")
         return []
 
 

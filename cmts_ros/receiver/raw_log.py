@@ -4,7 +4,6 @@ import errno
 import io
 import math
 import os
-from itertools import count
 from pathlib import Path
 
 from cmts_ros.receiver.notices import Clock, Notices
@@ -32,11 +31,8 @@ class RawLog:
                 data = data[self._file.write(data) :]
         except OSError as error:
             self._failed_s = self._clock()
-            self._notices.report(
-                "raw log",
-                f"{self._path}: the raw log cannot be written ({error.strerror}), "
-                "and fixes go on without it; free some space or change raw_log",
-            )
+            cause = f"the raw log cannot be written ({error.strerror}), and fixes go on without it"
+            self._notices.report("raw log", f"{self._path}: {cause}; free some space or change raw_log")
         else:
             self._notices.clear("raw log")
 
@@ -52,10 +48,10 @@ def _create(path: Path) -> io.FileIO:
     if path.is_dir():
         path /= _NAME_IN_FOLDER
     path.parent.mkdir(parents=True, exist_ok=True)
-    numbers = count(2)
-    name = path
+    name, number = path, 1
     while True:
         try:
             return io.FileIO(name, "x")
         except FileExistsError:
-            name = path.with_stem(f"{path.stem}-{next(numbers)}")
+            number += 1
+            name = path.with_stem(f"{path.stem}-{number}")

@@ -60,11 +60,9 @@ class Receiver:
         relay: Relay | None = None,
     ) -> None:
         self.status = ReceiverStatus()
-        self._connector = connector or (
-            tcp.TcpConnector(source)
-            if source.startswith(tcp.SCHEME)
-            else SerialConnector(source, settings.baud)
-        )
+        if connector is None and source.startswith(tcp.SCHEME):
+            connector = tcp.TcpConnector(source)
+        self._connector = connector or SerialConnector(source, settings.baud)
         self._settings = settings
         self._clock = clock
         self._relay = relay

@@ -125,9 +125,8 @@ class SerialConnector:
 
     def _receivers(self, ports: list[Port]) -> list[Port]:
         receivers = [port for port in ports if port.is_ublox and port.socket not in self._neighbours]
-        return sorted(
-            receivers, key=lambda port: (port.socket in self._passed_over, not self._is_in_place(port))
-        )
+        receivers.sort(key=lambda port: (port.socket in self._passed_over, not self._is_in_place(port)))
+        return receivers
 
     def _is_in_place(self, port: Port) -> bool:
         last = self._last
@@ -143,9 +142,8 @@ class SerialConnector:
             if found := [port for port in ports if self._is_in_place(port)] or same:
                 return found[0]
             if named is not None and not (named.is_ublox and named in free):
-                raise LinkError(
-                    f"{path}: is now another device, and is left alone; plug the receiver back in"
-                )
+                cure = "plug the receiver back in"
+                raise LinkError(f"{path}: is now another device, and is left alone; {cure}")
         return named or Port(path, False, "")
 
     def _none_found(self, ports: list[Port]) -> LinkError:

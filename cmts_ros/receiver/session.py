@@ -81,9 +81,8 @@ class Session:
             yield from self._await_measurements(started_s, cause)
 
     def _find_protocol(self) -> Steps[None]:
-        search = BaudSearch(
-            self.link, self.listener, is_fixed=bool(self.settings.baud), may_ask=self._may_write
-        )
+        is_fixed = bool(self.settings.baud)
+        search = BaudSearch(self.link, self.listener, is_fixed=is_fixed, may_ask=self._may_write)
         began_s = self.listener.clock()
         while not (yield from search.round()):
             if self.listener.clock() - began_s >= _GRACE_S:
@@ -159,11 +158,9 @@ class Session:
 
     def _judge_load(self, bits_per_s: float, share_of_epochs: float) -> None:
         if self._is_uart and _FULL_LOAD[0] < bits_per_s / self.link.baud < _FULL_LOAD[1]:
-            self.notices.report(
-                _LOAD,
-                f"{self._where()}: the link is full, so epochs come late or not at all; "
-                "raise the baud rate, lower the rate or turn other messages off",
-            )
+            cause = "the link is full, so epochs come late or not at all"
+            cure = "raise the baud rate, lower the rate or turn other messages off"
+            self.notices.report(_LOAD, f"{self._where()}: {cause}; {cure}")
         elif share_of_epochs < _SHORT_SHARE:
             cure = "lower rate_hz or use a faster link"
             self.notices.report(_LOAD, f"{self.link.name}: fewer epochs come than were asked for; {cure}")

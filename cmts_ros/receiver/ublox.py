@@ -140,11 +140,8 @@ class Setup:
         if accepted:
             self.notices.clear(subject)
         elif accepted is None:
-            self.notices.report(
-                subject,
-                f"{self._who} did not acknowledge the setting of {subject}; "
-                "check the cable, and that no other program reads the port",
-            )
+            cure = "check the cable, and that no other program reads the port"
+            self.notices.report(subject, f"{self._who} did not acknowledge the setting of {subject}; {cure}")
         else:
             self.changes.forget(subject)
         return accepted
@@ -199,7 +196,6 @@ class Setup:
             return period_ms
         fitting = (slower for slower in _ROUND_PERIODS_MS if needed_baud(self.model, slower) <= baud)
         slower_ms = next(fitting, _ROUND_PERIODS_MS[-1])
-        self.notices.report(
-            "baud", f"{needs}, so it runs at {1000 / slower_ms:g} Hz; {cure}, use USB or lower rate_hz"
-        )
+        slower = f"{1000 / slower_ms:g} Hz"
+        self.notices.report("baud", f"{needs}, so it runs at {slower}; {cure}, use USB or lower rate_hz")
         return slower_ms

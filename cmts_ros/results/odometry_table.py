@@ -50,9 +50,8 @@ def read_odometry(path: Path | str) -> Iterator[Odometry]:
     if 2 * len(np.unique(table[:, 0])) < np.isfinite(table[:, 1:3]).sum(axis=0).max():
         raise InputError(f"{path}: most rows share their time with others; were the times rounded?")
     table = table[np.argsort(table[:, 0], kind="stable")]
-    return (
-        Odometry(GpsTime.from_seconds(time_s), *values) for time_s, *values in map(np.ndarray.tolist, table)
-    )
+    rows = map(np.ndarray.tolist, table)
+    return (Odometry(GpsTime.from_seconds(time_s), *values) for time_s, *values in rows)
 
 
 def _values(file: BufferedReader, rows: Rows) -> "array[float]":

@@ -85,6 +85,5 @@ def union(epochs: Sequence[Epoch]) -> Epoch:
 
 
 def _values(epoch: Epoch) -> int:
-    return int(
-        np.isfinite([epoch.pseudorange_m, epoch.carrier_cycles, epoch.doppler_hz, epoch.cn0_dbhz]).sum()
-    )
+    observed = [epoch.pseudorange_m, epoch.carrier_cycles, epoch.doppler_hz, epoch.cn0_dbhz]
+    return int(np.isfinite(observed).sum())

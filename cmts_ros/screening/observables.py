@@ -82,10 +82,9 @@ class Observables(Check):
             for subject, trial in list(self._trials.items()):
                 if subject.key in groups and not trial.rests:
                     trial.intervals, trial.seconds = trial.intervals + 1, trial.seconds + interval_s
-                    own = ids == subject.key
-                    if subject not in votes and (
-                        slope := self._slope(subject, believed, steps, mended, own, interval_s)
-                    ):
+                    if subject in votes:
+                        continue
+                    if slope := self._slope(subject, believed, steps, mended, ids == subject.key, interval_s):
                         votes |= self._judged(subject, slope, believed)
         # Where one group is wrong, those that cannot be told yet may be too.
         self.is_in_doubt = any(

@@ -114,9 +114,8 @@ class Stage:
         times = [record.time for record, _ in held if isinstance(record, Epoch)]
         has_patience = len(times) < _WAIT_EPOCHS or 0 <= times[-1] - times[0] < _WAIT_S
         is_unsure = bool(self._runs) or self._check.is_in_doubt
-        is_gathering = any(
-            run.advanced == self._count and len(run.witnesses) > 1 for run in self._runs.values()
-        )
+        advanced = [run for run in self._runs.values() if run.advanced == self._count]
+        is_gathering = any(len(run.witnesses) > 1 for run in advanced)
         return len(times) == 1 or (is_unsure and has_patience) or is_gathering
 
     def _released(self) -> list[Record]:

@@ -63,10 +63,8 @@ class TimeTags(Check):
             return {}
         self._tried_s = epoch.time.seconds
         codes_m = {name: code_m for name, code_m in _codes_m(epoch).items() if name in self._orbits}
-        untold = {
-            s for s in _frequent(codes_m) if _system(s) not in believed and self._fits[s] < _FITS_PER_SYSTEM
-        }
-        if not (is_due or untold):
+        untold = [system for system in _frequent(codes_m) if _system(system) not in believed]
+        if not (is_due or any(self._fits[system] < _FITS_PER_SYSTEM for system in untold)):
             return {}
         ranges = self._with_orbits(codes_m, epoch.time.seconds, min(last, epoch.time).seconds - DAY_S)
         if _spare(list(ranges)) <= 0 or not (is_due or list(ranges) != self._fitted):
@@ -83,9 +81,7 @@ class TimeTags(Check):
         for name, code_m in codes_m.items():
             orbits = self._orbits[name]
             nearest = orbits[min(orbits, key=lambda toe_s: abs(toe_s - time_s))]
-            self._orbits[name] = {
-                t: orbit for t, orbit in orbits.items() if t > expired_s or orbit is nearest
-            }
+            self._orbits[name] = {t: each for t, each in orbits.items() if t > expired_s or each is nearest}
             has_room = sum(other[0] == name[0] for other in ranges) < _MOST_SATELLITES
             if has_room and is_current(nearest, time_s) and is_healthy(nearest) and is_plausible(nearest):
                 ranges[name] = nearest, code_m

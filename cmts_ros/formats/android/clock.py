@@ -32,10 +32,8 @@ class Clock:
 
     def is_broken_by(self, reading: ClockReading) -> bool:
         """Whether the clock has stopped since the last reading, as it does whenever the receiver sleeps."""
-        last = self._last
-        return last is not None and (
-            reading.discontinuities != last.discontinuities or reading.time_ns < last.time_ns
-        )
+        last = self._last or reading
+        return reading.discontinuities != last.discontinuities or reading.time_ns < last.time_ns
 
     def receiver_ns(self, reading: ClockReading) -> int:
         """Since the start of GPS week 0. Like a receiver's, it keeps near GPS time by millisecond steps."""

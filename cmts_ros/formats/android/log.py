@@ -54,9 +54,8 @@ def read_gnss_log(lines: Lines, glonass_channels: Mapping[int, int], skipped: Sk
         except InputError:
             raise
         except DecimalCommaError:
-            skipped.add(
-                "line{s} with decimal commas, which cannot be told from its separators", line=line_number
-            )
+            what = "line{s} with decimal commas, which cannot be told from its separators"
+            skipped.add(what, line=line_number)
         except RoundedError:
             skipped.add("line{s} whose nanoseconds a spreadsheet has rounded", line=line_number)
         except ValueError:

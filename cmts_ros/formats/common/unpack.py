@@ -3,7 +3,7 @@
 import stat
 import zlib
 from collections.abc import Callable, Generator, Iterable, Iterator
-from contextlib import AbstractContextManager, ExitStack, closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass
 from functools import partial
 from importlib import import_module
@@ -30,13 +30,13 @@ class Member:
 
     name: str
     stored_bytes: int
-    opener: Callable[[], AbstractContextManager[Iterable[bytes]]]
+    stored_chunks: Callable[[], Chunks]
     # How far the latest reading has come, on the scale of `stored_bytes`.
     done_bytes: int = 0
 
     def chunks(self, skipped: Skipped) -> Chunks:
         """The content, with every layer of compression removed."""
-        with self.opener() as stored, ExitStack() as layers:
+        with closing(self.stored_chunks()) as stored, ExitStack() as layers:
             stream = self._counted(stored)
             for _ in range(limits.MAX_COMPRESSION_LAYERS + 1):
                 head, stream = peek(stream, _MAGIC_BYTES)
@@ -78,7 +78,7 @@ def members(path: Path, cleanup: ExitStack) -> list[Member]:
         raise InputError(f"{name}: cannot be read: {error.strerror}; check the path") from error
     if zipped:
         return _zip_members(name, path, cleanup)
-    return [Member(name, path.stat().st_size, partial(_open, path))]
+    return [Member(name, path.stat().st_size, partial(_file_chunks, path))]
 
 
 def peek(chunks: Iterator[bytes], size: int) -> tuple[bytes, Iterator[bytes]]:
@@ -102,24 +102,22 @@ def _blocks(file: IO[bytes]) -> Iterator[bytes]:
     return iter(partial(file.read, CHUNK_BYTES), b"")
 
 
-@contextmanager
-def _open(path: Path) -> Iterator[Iterator[bytes]]:
+def _file_chunks(path: Path) -> Chunks:
     with path.open("rb") as file:
-        yield _blocks(file)
+        yield from _blocks(file)
 
 
 def _copy_of_pipe(path: Path, cleanup: ExitStack) -> Path:
     import tempfile
 
-    with _open(path) as chunks:
+    with path.open("rb") as pipe:
         try:
             copy = Path(cleanup.enter_context(tempfile.TemporaryDirectory(prefix="cmts-")), "pipe")
             with copy.open("wb") as file:
-                file.writelines(chunks)
+                file.writelines(_blocks(pipe))
         except OSError as error:
-            raise InputError(
-                f"{path}: cannot keep a copy of the pipe: {error.strerror}; point TMPDIR at a larger disk"
-            ) from error
+            cure = "point TMPDIR at a larger disk"
+            raise InputError(f"{path}: cannot keep a copy of the pipe: {error.strerror}; {cure}") from error
     return copy
 
 
@@ -133,16 +131,12 @@ def _zip_members(name: str, path: Path, cleanup: ExitStack) -> list[Member]:
         except InputError:
             raise
         except Exception as error:  # zipfile passes on whatever its decompressors and `struct` raise
-            raise InputError(
-                f"{name}: the zip archive is damaged, encrypted or cut short; unpack or fetch it again"
-            ) from error
+            cause = "the zip archive is damaged, encrypted or cut short"
+            raise InputError(f"{name}: {cause}; unpack or fetch it again") from error
 
     def blocks(entry: zipfile.ZipInfo) -> Chunks:
         with explained(), archive.open(entry) as file:
             yield from _blocks(file)
-
-    def opener(entry: zipfile.ZipInfo) -> AbstractContextManager[Chunks]:
-        return closing(blocks(entry))
 
     with explained():
         archive = cleanup.enter_context(zipfile.ZipFile(path))
@@ -152,7 +146,7 @@ def _zip_members(name: str, path: Path, cleanup: ExitStack) -> list[Member]:
     if not entries:
         raise InputError(f"{name}: the zip archive is empty; check that it was copied whole")
     return [
-        Member(f"{name}/{ascii(entry.filename)[1:-1]}", entry.file_size, partial(opener, entry))
+        Member(f"{name}/{ascii(entry.filename)[1:-1]}", entry.file_size, partial(blocks, entry))
         for entry in entries
     ]
 

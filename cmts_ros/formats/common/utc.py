@@ -26,9 +26,8 @@ def gps_from_unix(seconds: int, nanoseconds: int = 0) -> GpsTime:
 def believable_leap_s(claimed_s: int, time: GpsTime) -> int | None:
     """GPS minus UTC from a header that may count from BeiDou time instead, or may simply be wrong."""
     known_s = leap_seconds(time)
-    for leap_s in (claimed_s, claimed_s + BEIDOU_LAG_S):
-        if leap_s == known_s:
-            return leap_s
+    if known_s in (claimed_s, claimed_s + BEIDOU_LAG_S):
+        return known_s
     return claimed_s if _is_new(claimed_s, known_s) else None
 
 

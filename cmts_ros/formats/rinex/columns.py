@@ -76,9 +76,8 @@ def _epochs(name: str, batch: Sequence[RawEpoch], table: Floats, simulated: bool
             )
         # Copies, so that an epoch that is kept does not keep its whole batch.
         bits = tracking[start:stop] | SLIP if raw.power_failed else tracking[start:stop].copy()
-        yield Epoch.of_table(
-            raw.time, channel[start:stop].copy(), measured[:, start:stop].copy(), bits, False, simulated
-        )
+        own_channel, own_table = channel[start:stop].copy(), measured[:, start:stop].copy()
+        yield Epoch.of_table(raw.time, own_channel, own_table, bits, False, simulated)
 
 
 def _characters(records: list[bytes], header: ObservationHeader) -> Ints:

@@ -75,9 +75,8 @@ def header_lines(
             yield number, line
         if number > MAX_BLOCK_LINES:
             break
-    raise InputError(
-        f"{lines.name}: the RINEX header has no {END_LABEL} line; the file is cut short or damaged"
-    )
+    cause = "the file is cut short or damaged"
+    raise InputError(f"{lines.name}: the RINEX header has no {END_LABEL} line; {cause}")
 
 
 def endless_block(lines: Lines, start: int) -> InputError:

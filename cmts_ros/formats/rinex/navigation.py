@@ -113,9 +113,8 @@ def parse_navigation(lines: Lines, skipped: Skipped) -> list[Broadcast]:
         except (ValueError, OverflowError):
             skipped.add("incomplete or damaged navigation record", line=block.line)
         if len(records) > MAX_NAVIGATION_RECORDS:
-            raise InputError(
-                f"{lines.name}: has over {MAX_NAVIGATION_RECORDS} records; give only the days needed"
-            )
+            cure = "give only the days needed"
+            raise InputError(f"{lines.name}: has over {MAX_NAVIGATION_RECORDS} records; {cure}")
     times_s = [record.toe_s for record in records if isinstance(record, Ephemeris)]
     leap_s = header.leap_s
     if leap_s and times_s:

@@ -63,9 +63,8 @@ class NavigationWriter:
         file.write(opening_lines("N: GNSS NAV DATA"))
         for system, ionosphere in sorted(self._ionosphere.items()):
             for index, name in enumerate(layout.IONOSPHERE_NAMES.get(system, ())):
-                numbers = "".join(
-                    f"{value:12.4E}" for value in ionosphere.coefficients[4 * index : 4 * index + 4]
-                )
+                values = ionosphere.coefficients[4 * index : 4 * index + 4]
+                numbers = "".join(f"{value:12.4E}" for value in values)
                 file.write(header_line(f"{name:<5}{numbers}", "IONOSPHERIC CORR"))
         if self._leap_s is not None:
             file.write(header_line(f"{self._leap_s:6d}", "LEAP SECONDS"))

@@ -175,10 +175,9 @@ class ObservationHeader:
         names = text[start.end() if start else 0 :].upper().split()
         if any(len(name) == 1 for name in names):
             raise ValueError("an observation type is unreadable")
-        parted = (
-            re.findall("...", name) if re.fullmatch(r"([A-Z]\d[A-Z])+", name) else [name] for name in names
-        )
-        self.types.setdefault(self._system, []).extend(name for part in parted for name in part)
+        types = self.types.setdefault(self._system, [])
+        for name in names:
+            types += re.findall("...", name) if re.fullmatch(r"([A-Z]\d[A-Z])+", name) else [name]
 
     def _take_scale(self, text: str) -> None:
         old = self.version.number < 3

@@ -97,9 +97,8 @@ def cells(payload: bytes, glonass_channels: dict[int, int]) -> list[Cell]:
         fields.signed(len(places), 15, 1e-4) if has_rates else [math.nan] * len(places),
     )
     found = []
-    for (place, column), code_ms, carrier_ms, locked, half, strength, fine_mps in zip(
-        places, *columns, strict=True
-    ):
+    rows = zip(places, *columns, strict=True)
+    for (place, column), code_ms, carrier_ms, locked, half, strength, fine_mps in rows:
         if (signal := names.get(signals[column])) is None:
             continue
         slot = slots[place]
@@ -114,9 +113,8 @@ def cells(payload: bytes, glonass_channels: dict[int, int]) -> list[Cell]:
         if not all(map(math.isnan, measured)):
             channel = channel_id(f"{system}{slot + (_FIRST_SBAS - 1 if system == 'S' else 0):02d}", signal)
             lock_time_s = _lock_time_ms(locked, extended=extended) / 1000
-            found.append(
-                Cell(channel, bool(half), carrier_hz, *measured, strength * cn0[1] or math.nan, lock_time_s)
-            )
+            cn0_dbhz = strength * cn0[1] or math.nan
+            found.append(Cell(channel, bool(half), carrier_hz, *measured, cn0_dbhz, lock_time_s))
     return found
 
 
@@ -135,10 +133,8 @@ class _Fields:
 
     def signed(self, count: int, width: int, unit: float) -> list[float]:
         """The most negative value means "none"."""
-        half = 1 << width - 1
-        return [
-            math.nan if raw == half else ((raw ^ half) - half) * unit for raw in self.unsigned(count, width)
-        ]
+        half, raws = 1 << width - 1, self.unsigned(count, width)
+        return [math.nan if raw == half else ((raw ^ half) - half) * unit for raw in raws]
 
     def mask(self, width: int) -> list[int]:
         """The bits that are set, counted from 1."""

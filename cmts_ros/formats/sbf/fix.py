@@ -24,10 +24,8 @@ def decode_pvt(values: Mapping[str, Any], time: GpsTime) -> ReceiverFix:
     if not has_place:
         return ReceiverFix(time, False, math.nan, math.nan, math.nan)
     # Centimetres at twice the RMS error, where other receivers give it once.
-    horizontal_m, vertical_m = (
-        math.nan if values[name] in _NO_ACCURACY else values[name] / 200
-        for name in ("HAccuracy", "VAccuracy")
-    )
+    accuracies_cm = values["HAccuracy"], values["VAccuracy"]
+    horizontal_m, vertical_m = (math.nan if each in _NO_ACCURACY else each / 200 for each in accuracies_cm)
     return ReceiverFix(
         time,
         valid=not values["Error"] and values["Type"] in (_STAND_ALONE, *_CORRECTED),

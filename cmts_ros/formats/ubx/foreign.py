@@ -39,9 +39,8 @@ def to_frame(type_name: str, message: Any) -> Frame:
     try:
         return _CONVERTERS[type_name](message)
     except (AttributeError, TypeError, OverflowError, struct.error) as error:
-        raise InputError(
-            f"this {type_name} message cannot be read ({error}); use the package's own definition"
-        ) from error
+        cure = "use the package's own definition"
+        raise InputError(f"this {type_name} message cannot be read ({error}); {cure}") from error
 
 
 def _bits(*flags: bool) -> int:
@@ -49,9 +48,8 @@ def _bits(*flags: bool) -> int:
 
 
 def _rawx(message: Any, status: int, signals: list[bytes]) -> Frame:
-    head = RAWX_HEADER.pack(
-        message.rcv_tow, message.week, message.leap_s, len(signals), status, message.version
-    )
+    instant = message.rcv_tow, message.week, message.leap_s
+    head = RAWX_HEADER.pack(*instant, len(signals), status, message.version)
     return Frame(*RXM_RAWX, head + b"".join(signals))
 
 

@@ -33,9 +33,8 @@ def decode_sfrbx(decoders: Decoders, payload: bytes, now_s: float) -> list[Broad
         return decoders.galileo.add_fnav(satellite, bits, now_s)
     if system == "R" and signal and count == 4 and (channel := channel_number(frequency_id)) is not None:
         # The receiver puts its count of superframes and frames in the last word.
-        return decoders.glonass.add(
-            satellite, channel, bits.cut(0, 85), words[3], now_s, decoders.repeats.leap_s
-        )
+        string, frame = bits.cut(0, 85), words[3]
+        return decoders.glonass.add(satellite, channel, string, frame, now_s, decoders.repeats.leap_s)
     return []
 
 

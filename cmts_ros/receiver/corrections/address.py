@@ -101,12 +101,9 @@ def _radio(text: str) -> Radio | None:
     if found := re.fullmatch(r"(.+):(\d{1,9})", name, re.ASCII):
         name, baud = found[1], int(found[2])
     path = Path(os.path.expanduser(name))
-    if not (text.startswith("serial://") or name.startswith("/dev/") or _is_device(path)):
+    is_device = os.path.exists(path) and path.is_char_device()
+    if not (text.startswith("serial://") or name.startswith("/dev/") or is_device):
         return None
     if baud and baud not in _BAUDS:
         raise InputError(f"corrections: the baud rate must be from {_BAUDS[0]} to {_BAUDS[-1]}, not {baud}")
     return Radio(path, baud)
-
-
-def _is_device(path: Path) -> bool:
-    return os.path.exists(path) and path.is_char_device()

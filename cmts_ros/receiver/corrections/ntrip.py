@@ -131,10 +131,8 @@ class NtripInlet(Inlet):
                 raise _NoAnswer(f"{self.name}: the caster does not answer; check the port") from None
             link.close()
         schemes = "ntrip:// if it has no TLS" if self._server.scheme == "ntrips" else "ntrips:// for TLS"
-        raise _NoAnswer(
-            f"{self.name}: no answer as an NTRIP caster; "
-            f"check the port, and write {schemes}, or tcp:// for plain RTCM"
-        )
+        cure = f"check the port, and write {schemes}, or tcp:// for plain RTCM"
+        raise _NoAnswer(f"{self.name}: no answer as an NTRIP caster; {cure}")
 
     def _head(self, mount: str, version: int) -> bytes:
         server = self._server
@@ -159,10 +157,9 @@ class NtripInlet(Inlet):
         try:
             return ssl.create_default_context().wrap_socket(connection, server_hostname=self._server.host)
         except ssl.SSLCertVerificationError as error:
-            raise LinkError(
-                f"{self.name}: the caster's certificate is not trusted ({error.verify_message}); "
-                "check the host's name and this computer's date, or name the certificate in SSL_CERT_FILE"
-            ) from error
+            cause = f"the caster's certificate is not trusted ({error.verify_message})"
+            cure = "check the host's name and this computer's date, or name the certificate in SSL_CERT_FILE"
+            raise LinkError(f"{self.name}: {cause}; {cure}") from error
         except OSError as error:
             raise LinkError(f"{self.name}: no answer in TLS; check the port, or write ntrip://") from error
 

@@ -38,8 +38,9 @@ class Outbox:
 
     def send(self, link: Link, baud: int) -> None:
         """Write what the link has room for. `baud` is that of the receiver's UART, or 0."""
-        now_s, bytes_per_s = self._clock(), (baud or _FAST_BAUD) / BITS_PER_BYTE
-        self._judge(self._shorten(baud or _FAST_BAUD), link, baud)
+        baud = baud or _FAST_BAUD
+        now_s, bytes_per_s = self._clock(), baud / BITS_PER_BYTE
+        self._judge(self._shorten(baud), link, baud)
         self._free_s = max(self._free_s, now_s)
         while self._frames and (self._free_s - now_s) * bytes_per_s < _BURST_BYTES:
             frame = self._frames[0][1]
@@ -64,10 +65,8 @@ class Outbox:
         if has_overrun:
             self._overruns_s.append(self._clock())
         if len(self._overruns_s) > 1 and self._clock() - self._overruns_s[0] < _CALM_S:
-            self._notices.report(
-                _SUBJECT,
-                f"{link.name}: more corrections come than {baud or _FAST_BAUD} baud carry, so some are lost; "
-                "raise the baud rate, or choose a mount point with fewer messages",
-            )
+            cause = f"more corrections come than {baud} baud carry, so some are lost"
+            cure = "raise the baud rate, or choose a mount point with fewer messages"
+            self._notices.report(_SUBJECT, f"{link.name}: {cause}; {cure}")
         else:
             self._notices.clear(_SUBJECT)

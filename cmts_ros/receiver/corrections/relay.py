@@ -28,7 +28,7 @@ _REVIEW_S = 1.0
 _MAX_UNDECODED_FRAMES, _MAX_UNDATED_FRAMES = 1024, 64
 # The receiver's next epoch must not wait for a backlog to be decoded.
 _FRAMES_A_TURN = 16
-_WITHOUT_OUR_OWN = "so our own solver has no base"
+_SO_NO_BASE = "so our own solver has no base"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -178,11 +178,9 @@ class Relay:
         if self._flowing_s < _PATIENCE_S:
             return ""
         if not self._has_msm:
-            return f"no MSM4 to MSM7 among the corrections, {_WITHOUT_OUR_OWN}; choose a stream that has them"
+            return f"no MSM4 to MSM7 among the corrections, {_SO_NO_BASE}; choose a stream that has them"
         if self._unlocated_s >= _PATIENCE_S:
-            return f"no message 1005 or 1006, {_WITHOUT_OUR_OWN}; turn one on there, or set base_position"
+            return f"no message 1005 or 1006, {_SO_NO_BASE}; turn one on there, or set base_position"
         if abs(self._base.lag_s) > BASE_REACH_S:
-            return (
-                f"the base's observations are not of the present, {_WITHOUT_OUR_OWN}; check that it is live"
-            )
+            return f"the base's observations are not of the present, {_SO_NO_BASE}; check that it is live"
         return ""

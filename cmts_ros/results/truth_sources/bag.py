@@ -17,9 +17,8 @@ def read_bag(path: Path, rows: Rows) -> None:
     """`path` may go on past the bag, to name a topic or its namespace. Stamps count as UTC."""
     bag, choice = split_choice(path)
     if magic(bag).startswith(ROS1_MAGIC):
-        raise InputError(
-            f"{bag}: a ROS 1 bag; convert it with rosbags-convert, or give `rostopic echo -p`'s CSV"
-        )
+        cure = "convert it with rosbags-convert, or give `rostopic echo -p`'s CSV"
+        raise InputError(f"{bag}: a ROS 1 bag; {cure}")
     bag = bag.parent if bag.name == METADATA else bag
     typestore = own_typestore()
     seen: set[tuple[int, int]] = set()

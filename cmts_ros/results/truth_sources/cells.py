@@ -68,9 +68,8 @@ def count_s(name: str, cell: str) -> float:
     for digits in (0, 3, 6, 9):
         if _COUNT_S[0] <= (seconds := count.scaleb(-digits)) < _COUNT_S[1]:
             return float(seconds)
-    raise ValueError(
-        f"{name} is {cell[:40]}, which has no date; give Unix time, a date, or gps_week and gps_tow_s"
-    )
+    cure = "give Unix time, a date, or gps_week and gps_tow_s"
+    raise ValueError(f"{name} is {cell[:40]}, which has no date; {cure}")
 
 
 class Calendar(NamedTuple):

@@ -96,16 +96,10 @@ class Layout:
         return place
 
     def _geodetic(self, row: Mapping[str, str]) -> Vector:
-        lat_deg, lon_deg = (
-            cell.angle_deg(
-                name, row[name], in_radians=not {"rad", "radians"}.isdisjoint(self._title(name).units)
-            )
-            for name in PLACES[0]
-        )
-        height_m, above_sea_m, undulation_m = (
-            cell.number(name, row.get(name, ""), *_HEIGHT_M)
-            for name in ("h_ell_m", "h_msl_m", "undulation_m")
-        )
+        in_radians = {name: bool({"rad", "radians"} & set(self._title(name).units)) for name in PLACES[0]}
+        lat_deg, lon_deg = (cell.angle_deg(n, row[n], in_radians=in_radians[n]) for n in PLACES[0])
+        names = "h_ell_m", "h_msl_m", "undulation_m"
+        height_m, above_sea_m, undulation_m = (cell.number(n, row.get(n, ""), *_HEIGHT_M) for n in names)
         if "h_msl_m" in row or self.heights_are_above_sea:
             self._rows.why_no_height = "its heights are above sea level, not the ellipsoid"
             height_m = above_sea_m + undulation_m
@@ -115,18 +109,16 @@ class Layout:
         position_m = np.array([cell.number(name, row[name], -1e8, 1e8) for name in columns])
         if columns == PLACES[2]:
             if self.origin is None:
-                raise ValueError(
-                    "a baseline with no `ref pos` above it; write latitude and longitude instead"
-                )
+                cure = "write latitude and longitude instead"
+                raise ValueError(f"a baseline with no `ref pos` above it; {cure}")
             at = math.radians(self.origin[0]), math.radians(self.origin[1])
             position_m = ecef_from_geodetic(*at, self.origin[2]) + position_m @ enu_rotation(*at)
         elif not position_m.any():
             return 0.0, 0.0, 0.0
         lat_rad, lon_rad, height_m = geodetic_from_ecef(position_m)
         if not _HEIGHT_M[0] <= height_m <= _HEIGHT_M[1]:
-            raise ValueError(
-                "x, y and z are not on the Earth; give ECEF in metres, or latitude and longitude"
-            )
+            cure = "give ECEF in metres, or latitude and longitude"
+            raise ValueError(f"x, y and z are not on the Earth; {cure}")
         return math.degrees(lat_rad), math.degrees(lon_rad), height_m
 
     def velocity_enu_mps(self, row: Mapping[str, str]) -> Vector:
@@ -163,9 +155,8 @@ class Layout:
         if time.has_zone:
             column = "utc"
         elif column == "time":
-            self._rows.skipped.remark(
-                "took its times to be UTC; title them `utc` if so, and `gpst` if GPS time"
-            )
+            cure = "title them `utc` if so, and `gpst` if GPS time"
+            self._rows.skipped.remark(f"took its times to be UTC; {cure}")
         if time.day_s is not None:
             return self._on_gps_scale(time.day_s + time.of_day_s, column)
         if column not in ("utc", "time"):

@@ -37,9 +37,8 @@ def read_nmea(file: BinaryIO, rows: Rows) -> None:
     rows.is_undated = track.midnight_s is None
     rows.why_no_height = "it has no GGA with both the altitude and the geoid's separation"
     for count_s, place in track.places.items():
-        is_dated = track.midnight_s is not None
         utc = GpsTime.from_seconds(count_s + (track.midnight_s or 0.0))
-        rows.add(gps_from_utc(utc).seconds if is_dated else count_s, place)
+        rows.add(count_s if rows.is_undated else gps_from_utc(utc).seconds, place)
 
 
 def _sentences(file: BinaryIO) -> Iterator[bytes]:

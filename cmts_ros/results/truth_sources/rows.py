@@ -54,9 +54,8 @@ class Rows:
         position_m = np.array(list(map(ecef_from_geodetic, *np.transpose(places), height_m)))
         velocity_mps = None
         if np.isfinite(table[:, 4:]).any():
-            velocity_mps = np.array(
-                [enu @ enu_rotation(*at) for at, enu in zip(places, table[:, 4:], strict=True)]
-            )
+            pairs = zip(places, table[:, 4:], strict=True)
+            velocity_mps = np.array([enu_mps @ enu_rotation(*place) for place, enu_mps in pairs])
         return Truth(
             time_s=None if self.is_fixed else table[:, 0],
             position_ecef_m=position_m,
