@@ -1,7 +1,7 @@
 """Position error on the recordings with truth: every mode, with and without the detector, beside RTKLIB.
 Then the filter in detail, the smoother, and cold starts.
 
-python benchmarks/accuracy.py [RECORDING...]
+python benchmarks/accuracy.py [RECORDING... | --further]
 """
 
 import argparse
@@ -14,7 +14,7 @@ import cold_starts
 import hatanaka
 import numpy as np
 from common import print_table, rtklib_command
-from recordings import DRIVES, OPEN_SKY, paths, truth_path
+from recordings import DRIVES, FURTHER, OPEN_SKY, paths, truth_path
 
 from cmts_ros import Detector, DetectorSettings, Note, Positioner, PositioningSettings, Smoother, read
 from cmts_ros.detection import Flags, Source
@@ -105,10 +105,27 @@ def rows_of(forms: dict[str, str], columns: list[object]) -> list[list[str]]:
     return [[what, *(form.format(c).replace("nan", "") for c in columns)] for what, form in forms.items()]
 
 
+def further() -> None:
+    results, undetected = [], []
+    for name in FURTHER:
+        detector, truth = Detector(), read_truth(truth_path(name))
+        solvers, scorers = (Positioner(), Positioner()), (Scorer(truth), Scorer(truth))
+        for epoch, navigation in read(*paths(name)):
+            for solver, scorer, flags in zip(solvers, scorers, (detector.update(epoch), None), strict=True):
+                scorer.add(solver.update(epoch, navigation, flags))
+        results.append(scorers[0].score())
+        undetected.append(f"{scorers[1].score().rms_m:.2f}")
+    rows = [*rows_of(DETAILS, results), ["Horizontal RMS without the detector (m)", *undetected]]
+    print_table("The filter on the further recordings", ["", *FURTHER], rows)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*", metavar="RECORDING", default=[*DRIVES, "charleston", *OPEN_SKY])
-    names = parser.parse_args().names
+    parser.add_argument("--further", action="store_true", help="the filter alone, on the further recordings")
+    if (options := parser.parse_args()).further:
+        return further()
+    names = options.names
     header, results, restarts, starts = ["", *names], [], [], []
     for name in names:
         epochs, truth = list(read(*paths(name))), read_truth(truth_path(name))

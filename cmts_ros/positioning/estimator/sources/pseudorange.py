@@ -27,7 +27,7 @@ _CORRELATION_S, _CORRELATION_M, _STANDING_CORRELATION_S = 5.0, 7.0, 100.0
 # A first epoch shares its errors with those that will follow, and so counts for about as little as they do.
 _FIRST_SHARE = 0.2
 # A passing wall misleads for a few seconds. After this long, ranges that agree on a place are believed.
-_DECISION_S = 4.5
+_DECISION_S = 3.5
 # For this long after a search, the ranges that were judged from a poor position are partly forgotten.
 _YOUNG_S = 30.0
 # No oscillator moves the clock this far from its prediction in one epoch.
@@ -43,13 +43,14 @@ class Pseudorange(Source):
 
     @property
     def refutes_track(self) -> bool:
-        return self.trust.refused_s > _DECISION_S - 1  # the new track starts with the next epoch
+        return self.trust.refused_s > _DECISION_S
 
     def start(self, track: Track) -> None:
         self._replaces_track = self.refutes_track
         self.trust, self._contradiction, self._lasting = Trust(), Contradiction(), LastingErrors(track.belief)
         self._variance_m2 = -math.inf  # of the position, when it was last ranged
-        self._standing_s = self._searched_s = self._unreviewed_s = self._moved_m = 0.0
+        self._standing_s = self._searched_s = self._unreviewed_s = 0.0
+        self._moved_m = np.zeros(2)  # by the last seconds' ranges, which a settled track is not
         self._was_search = False
 
     def measurement(self, track: Track) -> Measurement | None:
@@ -95,11 +96,11 @@ class Pseudorange(Source):
         satellite = satellite_ids(inputs.epoch.channel[checked])
         findings.spare = redundancy(satellite, inputs.satellites.clock_group[checked])
         self._was_search, after = measurement.is_search, track.belief.sum_of(POSITION, RANGE_BIAS)
-        self._moved_m *= math.exp(-track.interval_s)
+        self._moved_m *= math.exp(-track.interval_s / _DECISION_S)
         if not self._was_search:
             self._lasting.pull(self._before, after, min(track.interval_s, 10 * self._share))
-            self._moved_m += math.hypot(*(after.mean - self._before.mean)[:2].tolist())
-        is_unsettled = self._searched_s < _DECISION_S or self._moved_m > 2 * HARMFUL_M
+            self._moved_m += (after.mean - self._before.mean)[:2]
+        is_unsettled = self._searched_s < _DECISION_S or math.hypot(*self._moved_m) > 3 * HARMFUL_M
         findings.settling = is_unsettled and (self._replaces_track or track.scales.among_walls)
         # Just short of a second, because receivers' clocks are not exact. Faster epochs repeat their errors.
         if self._unreviewed_s > 0.95:
