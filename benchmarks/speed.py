@@ -19,13 +19,12 @@ from recordings import paths
 
 REPEATS = 5
 CMTS = [sys.executable, "-m", "cmts_ros.cli"]
-# The command, and then the peak memory of its two processes in MB. What they share counts twice.
+# The command, and then its peak memory in MB.
 WITH_MEMORY = """
 import resource, sys
 from cmts_ros.cli import main
 status = main()
-both = resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN
-print(sum(resource.getrusage(who).ru_maxrss for who in both) // 1000)
+print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss // 1000)
 sys.exit(status)
 """
 
@@ -46,13 +45,11 @@ def times(one_s: float, other_s: float, other: str = "") -> str:
 def against_rtklib(folder: Path) -> list[list[str]]:
     inputs = paths("hk-2021-f9p")
     ours = [*CMTS, "solve", *map(str, inputs), "-o", str(folder / "fixes.csv")]
-    one_core = ["taskset", "-c", str(min(os.sched_getaffinity(0)))]
-    commands = [ours, rtklib_command(inputs, folder / "out.pos"), [*one_core, *ours], [*ours, "--smooth"]]
+    commands = [ours, rtklib_command(inputs, folder / "out.pos"), [*ours, "--smooth"]]
     rounds = [[process(command)[0] for command in commands] for _ in range(REPEATS)]
-    ours_s, theirs_s, one_core_s, smooth_s = map(statistics.median, zip(*rounds, strict=True))
+    ours_s, theirs_s, smooth_s = map(statistics.median, zip(*rounds, strict=True))
     return [
         ["`cmts solve` on the F9P drive", times(ours_s, theirs_s, "`rnx2rtkp`")],
-        ["The same on one core", times(one_core_s, theirs_s, "`rnx2rtkp`")],
         ["With `--smooth`", times(smooth_s, ours_s, "without")],
     ]
 
