@@ -124,7 +124,8 @@ def main() -> None:
     parser.add_argument("names", nargs="*", metavar="RECORDING", default=[*DRIVES, "charleston", *OPEN_SKY])
     parser.add_argument("--further", action="store_true", help="the filter alone, on the further recordings")
     if (options := parser.parse_args()).further:
-        return further()
+        further()
+        return
     names = options.names
     header, results, restarts, starts = ["", *names], [], [], []
     for name in names:
