@@ -151,7 +151,12 @@ def test_new_ephemeris_between_two_of_the_bases_epochs_moves_nothing():
 
 @pytest.mark.parametrize(
     ("east_m", "words", "kind"),
-    [(0.0, None, "differential"), (10.0, "m beside", "differential"), (900.0, "is not used", "standalone")],
+    [
+        (0.0, None, "differential"),
+        (10.0, "m beside", "differential"),
+        (60.0, "is not used", "standalone"),
+        (900.0, "is not used", "standalone"),
+    ],
 )
 def test_base_position_that_its_own_ranges_contradict_is_told_once(caplog, east_m, words, kind):
     solutions, error_m = solve(position_m=BASE_M + east_m * TO_ENU[0], size_m=0.5, mode="robust")

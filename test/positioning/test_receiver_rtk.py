@@ -223,3 +223,25 @@ def test_jump_across_broken_carriers_is_followed_and_so_is_its_end(drive):
     )
     assert {s.kind for s in solutions[60:]} == {"rtk_fixed"}
     assert is_honest(solutions[60:], east_m[60:]) and solutions[-1].hpl_m < 0.1
+
+
+def test_drift_against_the_carriers_is_refused_and_the_right_position_is_taken_again(drive):
+    solutions, east_m = solve_drive(drive, lambda s: (Rtk.FIXED, 0.08 * (s - 60) * (60 <= s < 100)))
+    assert np.abs(east_m[40:]).max() < 0.6 and is_honest(solutions[70:], east_m[70:])
+    assert {s.kind for s in solutions[70:100]} == {"standalone"} and solutions[100].kind == "rtk_fixed"
+
+
+def test_briefly_seen_datum_does_not_outlast_its_evidence(drive):
+    solutions, east_m = solve_drive(drive, lambda s: (Rtk.FIXED, 20.0) if 40 <= s < 55 else None)
+    assert is_honest(solutions[71:], east_m[71:]) and abs(east_m[-1]) < 1.0
+
+
+def test_one_false_epoch_after_a_gap_is_not_defended_and_a_repeated_epoch_keeps_its_rtk(drive):
+    rows = [(e, n, None if 58 <= s < 61 else flags) for s, (e, n, flags) in enumerate(drive[:70])]
+    positioner = Positioner()
+    solutions, east_m = solve_drive(
+        rows, lambda s: None if 58 <= s < 60 else (Rtk.FIXED, 8.0 + 0.3 * (s == 60)), positioner=positioner
+    )
+    assert solutions[-1].kind == "rtk_fixed" and east_m[-1] == pytest.approx(8.0, abs=0.01)
+    again = positioner.update(*rows[-1])
+    assert again.kind == "rtk_fixed" and (again.position_ecef_m == solutions[-1].position_ecef_m).all()

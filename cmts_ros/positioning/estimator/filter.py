@@ -4,6 +4,8 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from cmts_ros.gnss import GpsTime
 from cmts_ros.positioning.estimate import Estimate, Findings, Inputs, NoFix
 from cmts_ros.positioning.estimator.belief import Belief
@@ -59,15 +61,18 @@ class Filter:
         self._sources = [RangeRate(), CarrierStep(), *aids, self._ranges]
         self._calibrated = Belief()  # the last one, whose calibrations a new track takes over
         self._time = GpsTime(0, 0.0)
+        self._estimate: Estimate | None = None
         self._fed: GpsTime | None = None  # when signals or odometry last measured the track
         self._confirmed: GpsTime | None = None
 
     def update(self, inputs: Inputs) -> Estimate:
         time, track, self.record = inputs.epoch.time, self.track, None
         if track is not None and time == self._time:  # a repeated epoch has nothing to add to the track
-            return single_epoch(inputs)
+            is_same = np.array_equal(inputs.epoch.channel, track.inputs.epoch.channel)
+            return self._estimate if is_same and self._estimate else single_epoch(inputs)
         if time - self._time < 0:
             track, self._calibrated = None, Belief()
+        self._estimate = None
         self._time, self.track = time, None  # stays so if this epoch ends in an error
         track = self._advance(track, inputs)
         estimate = self._measure(track)
@@ -76,6 +81,7 @@ class Filter:
             self._fed = time
         elif not track.findings.rtk and (self._fed is None or time - self._fed > self._max_coast_s):
             raise shortage(inputs, track.sight)
+        self._estimate = estimate
         return estimate
 
     def _advance(self, track: Track | None, inputs: Inputs) -> Track:

@@ -16,8 +16,9 @@ from cmts_ros.positioning.solution import Use
 # An open site's stand-alone fix is off by less, sideways and in height, even under a restless ionosphere.
 _LEAST_OFFSET_M = (5.0, 12.0)
 _RANGE_SIGMA_M = 1.5
-# A base that averaged its own position is off by metres. This much is a slip of the pen, or another station.
-_ABSURD_M = 200.0
+# A base that averaged its own position is off by metres. This much, sideways or in all, is a slip of the pen
+# or another station.
+_ABSURD_M = (25.0, 200.0)
 REVIEW_S = 10.0
 
 
@@ -30,7 +31,7 @@ class Continuity:
 
     def __init__(self) -> None:
         self._last: tuple[Epoch, Floats, Floats] | None = None
-        self._has_warned = False
+        self._heard, self._has_warned = GpsTime(0, 0.0), False
 
     def compare(self, epoch: Epoch, states: SatelliteStates, sight: LinesOfSight) -> tuple[bool, bool]:
         """Whether the ranges have jumped, and whether they fit their position better than before."""
@@ -43,11 +44,12 @@ class Continuity:
             last, origin_m, last_m = self._last
             last_m = Alignment(last.channel, epoch.channel).carry(last_m)
             if np.count_nonzero(both := np.isfinite(error_m + last_m)) >= 4:
-                # A new position must fit closely. The errors themselves change by centimetres a second.
+                # A new position must fit closely. The errors themselves change, and more so unwatched.
                 limit_m = _RANGE_SIGMA_M / (3 if (origin_m != sight.origin_m).any() else 1)
-                limit_m += 0.02 * abs(epoch.time - last.time)
+                limit_m += 0.02 * abs(epoch.time - self._heard) + 0.002 * abs(epoch.time - last.time)
                 has_jumped = median(np.abs(error_m - last_m)[both]) > limit_m
                 fits_better = median(np.abs(error_m[both])) < median(np.abs(last_m[both]))
+        self._heard = epoch.time
         if has_jumped and not fits_better:
             if not self._has_warned:
                 logger.warning(
@@ -77,10 +79,13 @@ class BaseCheck:
         if (own_m := coarse_position_m(states, usable)) is None:
             return
         self._checked, apart_m = time, float(np.linalg.norm(own_m - sight.origin_m))
-        self.is_absurd = apart_m > _ABSURD_M
+        offset_m = _significant_offset_m(states, sight) if apart_m < _ABSURD_M[1] else None
+        self.is_absurd = apart_m >= _ABSURD_M[1]
+        if offset_m is not None and math.hypot(*offset_m[:2]) > _ABSURD_M[0]:
+            self.is_absurd, apart_m = True, math.hypot(*offset_m)
         if self.is_absurd:
             self._tell(f"{apart_m:.0f} m from its stated position, so it is not used")
-        elif (offset_m := _significant_offset_m(states, sight)) is not None:
+        elif offset_m is not None:
             east_m, north_m, up_m = offset_m.tolist()
             self._tell(
                 f"{math.hypot(east_m, north_m):.1f} m beside and {abs(up_m):.1f} m "

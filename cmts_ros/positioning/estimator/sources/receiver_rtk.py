@@ -35,8 +35,12 @@ class _Jump:
     """Of the RTK position against the track."""
 
     offset_m: Floats
-    left_s: float  # until it has lasted long enough to be believed
+    age_s: float = 0.0
     is_in_doubt: bool = False  # nothing can tell whether the position before or after it is right
+
+    @property
+    def dispute_s(self) -> float:
+        return min(_length(self.offset_m) * _DISPUTE_S_PER_M, _LONGEST_DISPUTE_S)
 
     def is_near(self, offset_m: Floats) -> bool:
         return _length(offset_m - self.offset_m) < _length(self.offset_m) / 2
@@ -53,13 +57,15 @@ class ReceiverRtk(Source):
         self._followed: _Jump | None = None  # the last one, which may yet be undone
         self._last_m = np.zeros(3)  # the receiver's position
         self._is_frozen, self._heard = False, 0
+        self._held_s = 0.0  # for which fixed positions have agreed with unbroken carriers
+        self._pull = Normal(np.zeros(3), np.zeros((3, 3)))  # what RTK has lately added to their steps
         self._is_carried = False  # by unbroken carriers, since RTK was last heard
 
     def measure(self, track: Track) -> None:
         fix, belief = track.inputs.rtk_fix, track.belief
         for jump in filter(None, (self._refused, self._followed)):
-            jump.left_s -= track.interval_s
-        if self._followed and self._followed.left_s < 0:
+            jump.age_s += track.interval_s
+        if self._followed and self._followed.age_s > self._followed.dispute_s:
             self._followed = None
         if self._is_carried:
             step = belief.marginal(POSITION, LAST_POSITION).mapped(np.eye(2, 6) - np.eye(2, 6, k=3))
@@ -68,12 +74,13 @@ class ReceiverRtk(Source):
             self._is_carried |= len(track.rows) > 4 and self._heard == track.number - 1
         if fix is None or (position_m := position_of(fix)) is None:
             return
-        self._is_frozen = (position_m == self._last_m).all() and (self._is_frozen or not track.is_standing)
+        is_resting = track.is_standing and len(track.inputs.epoch) > 4  # with no signals, nothing says so
+        self._is_frozen = (position_m == self._last_m).all() and (self._is_frozen or not is_resting)
         offset_m = track.sight.to_enu.dot(position_m - track.sight.origin_m)
         apart_m = _length(offset_m - belief[POSITION])
         if self._is_frozen:
             if _length(offset_m - belief.sum_of(POSITION, DATUM).mean) > _LEAST_JUMP_M:
-                self._refuse(track, "is frozen", " while the antenna moves")
+                self._refuse(track, "is frozen", "")
         elif apart_m > LARGEST_DATUM_M + 2 * math.sqrt(belief.covariance(POSITION).trace()):
             self._refuse(track, "lies beyond any base's datum", f", {apart_m:.0f} m from our own")
         else:
@@ -92,8 +99,8 @@ class ReceiverRtk(Source):
         # The track grows uncertain, but a position that has not come back is as false as when it jumped.
         if jump and jump.is_near(offset_m):
             jump.offset_m, distance = offset_m, math.inf
-        elif (size_m := _length(offset_m)) > _LEAST_JUMP_M:
-            jump, self.trust = _Jump(offset_m, min(size_m * _DISPUTE_S_PER_M, _LONGEST_DISPUTE_S)), Trust()
+        elif _length(offset_m) > _LEAST_JUMP_M:
+            jump, self.trust = _Jump(offset_m), Trust()
             distance = track.belief.distance(measurement)
             if distance > GATE_SIGMAS / 2 and self._moves_track(track, rtk, jump):
                 measurement, distance = _measurement(track, rtk, measured), 0.0
@@ -103,10 +110,31 @@ class ReceiverRtk(Source):
                 self._refuse(track, "has jumped", f" by {_length(offset_m):.1f} m")
                 return
             measurement = _measurement(track, rtk, measured)
-        track.belief.update(measurement)
+        if self._has_drifted(track, measurement):
+            self._refuse(track, "drifts against the carriers", "")
+            return
+        self._held_s = (self._held_s + track.interval_s) * (self._is_carried and rtk == Rtk.FIXED)
         self._refused, track.findings.rtk = None, rtk
         if rtk == Rtk.FIXED or not len(track.rows):  # it errs less than the step, so the past adds nothing
             track.findings.rtk_position = measured
+
+    def _has_drifted(self, track: Track, measurement: Measurement) -> bool:
+        """Fuse it. If RTK has been pulling the carriers' track one way, give that back and call it a jump."""
+        before = track.belief.sum_of(POSITION, DATUM)
+        track.belief.update(measurement)
+        after, (pull_m, variance_m2) = track.belief.sum_of(POSITION, DATUM), self._pull
+        kept = math.exp(-track.interval_s / (2 * PROOF_S))
+        pull_m = kept * pull_m + after.mean - before.mean
+        self._pull = Normal(pull_m, kept**2 * variance_m2 + before.covariance - after.covariance)
+        limit_m = 2 * _LEAST_JUMP_M + GATE_SIGMAS / 2 * math.sqrt(abs(self._pull.covariance[:2, :2].trace()))
+        is_checked = self._is_carried and track.findings.carriers > 4 and before.covariance.trace() < 1.0
+        has_drifted = is_checked and _length(pull_m[:2]) > limit_m
+        if has_drifted:
+            track.belief.shift(POSITION, -pull_m, _length(pull_m) / 2)
+            self._refused = _Jump(pull_m, is_in_doubt=True)
+        if has_drifted or not is_checked:
+            self._pull = Normal(np.zeros(3), np.zeros((3, 3)))
+        return has_drifted
 
     def _moves_track(self, track: Track, rtk: Rtk, jump: _Jump) -> bool:
         """A jump is one only against unbroken carriers, or beyond what the ranges allow."""
@@ -125,12 +153,14 @@ class ReceiverRtk(Source):
         before, after = _from_ranges(track, jump)
         is_sure = self._undoes(jump) or (rtk == Rtk.FIXED and not self._datum.has_fixed)
         is_sure |= before > GATE_SIGMAS > 2 * after
-        jump.is_in_doubt = after < GATE_SIGMAS or _is_allowed(track, jump.offset_m)
+        jump.is_in_doubt = not is_sure and (after < GATE_SIGMAS or _is_allowed(track, jump.offset_m))
+        # A position that was held briefly is defended briefly, unless the ranges refute the new one.
+        patience_s = min(jump.dispute_s, 5 * (1 + self._held_s)) if jump.is_in_doubt else jump.dispute_s
         is_likelier = after < before and self._datum.kind != Datum.SHIFTED and self.trust.refused_s >= PROOF_S
-        if not (is_sure or is_likelier or jump.left_s < 0):
+        if not (is_sure or is_likelier or jump.age_s > patience_s):
             return False
         self._datum.forget(track.belief)
-        self._followed = None if is_sure else jump
+        self._followed, self._held_s, jump.age_s = None if self._undoes(jump) else jump, 0.0, 0.0
         return True
 
     def _undoes(self, jump: _Jump) -> bool:
@@ -146,7 +176,9 @@ class ReceiverRtk(Source):
 
 def position_of(fix: ReceiverFix | None) -> Floats | None:
     """Earth-fixed, if it is a place on Earth."""
-    if fix is None or not (abs(fix.lat_deg) <= 90 and abs(fix.lon_deg) <= 360 and abs(fix.height_m) < 1e5):
+    if not (
+        fix and fix.rtk and abs(fix.lat_deg) <= 90 and abs(fix.lon_deg) <= 360 and abs(fix.height_m) < 1e5
+    ):
         return None
     return ecef_from_geodetic(math.radians(fix.lat_deg), math.radians(fix.lon_deg), fix.height_m)
 

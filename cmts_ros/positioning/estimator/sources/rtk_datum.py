@@ -28,24 +28,28 @@ class DatumProof:
     def forget(self, belief: Belief) -> None:
         belief.add(DATUM, 0.0, LARGEST_DATUM_M)
         self.kind, self._number = Datum.UNKNOWN, self._number + 1
-        self._fixed_s = self._shifted_s = 0.0
+        self._fixed_s = self._shifted_s = self._silent_s = 0.0
 
     def report(self, track: Track) -> Floats | None:
         """Returns the way from the RTK position to our own, while either may be right."""
         findings, rival_m = track.findings, None
+        interval_s = min(track.interval_s, PROOF_S / 3) or 1e-3  # no single epoch proves anything
+        self._fixed_s += interval_s * (findings.rtk == Rtk.FIXED)
+        self._silent_s = 0.0 if track.inputs.rtk_fix else self._silent_s + track.interval_s
         if findings.rtk and self._shifted_s < PROOF_S:
             datum = track.belief.marginal(DATUM)
             is_shifted = datum.distance() > 2.8  # the 95% point in three dimensions
-            if findings.rtk == Rtk.FIXED:
-                interval_s = min(track.interval_s, PROOF_S / 3) or 1e-3  # no single epoch proves anything
-                self._fixed_s += interval_s
-                self._shifted_s = (self._shifted_s + interval_s) * is_shifted
+            self._shifted_s = (self._shifted_s + interval_s * (findings.rtk == Rtk.FIXED)) * is_shifted
             if self._fixed_s >= PROOF_S:
                 self.kind = Datum.SHIFTED if is_shifted else Datum.SAME
             elif is_shifted or not self.has_fixed:
                 rival_m = -datum.mean
             if self._shifted_s >= PROOF_S:
                 self._warn(datum.mean)
+        elif self.kind != Datum.UNKNOWN and self._silent_s > self._fixed_s - PROOF_S:
+            rival_m = -track.belief[DATUM]  # it has outlasted its evidence
+            if self._fixed_s < min(self._silent_s / 2, 2.5 * PROOF_S):
+                self.kind, self._fixed_s, self._shifted_s, rival_m = Datum.UNKNOWN, 0.0, 0.0, None
         findings.datum, findings.datum_number = self.kind, self._number
         return rival_m
 
