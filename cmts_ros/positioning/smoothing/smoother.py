@@ -101,6 +101,8 @@ class Smoother:
         """Which sources were taken stays as the filter decided."""
         notes, datum = record.findings.notes | Note.SMOOTHED, self._datums[record.findings.datum_number]
         findings = replace(record.findings, notes=notes, settling=False, datum=datum)
+        if not (findings.rtk or findings.rtk_fault or Note.FAULT_NOT_ISOLATED in notes):
+            findings.rivals_m = []  # the doubt was about a datum, which is now known or dropped
         # The bias was sized for the street behind. The one ahead halves what reflections add to it.
         errors = NormalErrors(belief.covariance(RANGE_BIAS).diagonal() + 4 * COMMON_DILUTION**2)
         belief = belief.conditioned(Measurement({RANGE_BIAS: np.eye(3)}, np.zeros(3), errors))

@@ -57,7 +57,7 @@ class ReceiverRtk(Source):
         self._followed: _Jump | None = None  # the last one, which may yet be undone
         self._last_m = np.zeros(3)  # the receiver's position
         self._is_frozen, self._heard = False, 0
-        self._held_s = 0.0  # for which fixed positions have agreed with unbroken carriers
+        self._held_s = 0.0  # for which fixed positions have been followed without a break
         self._pull = Normal(np.zeros(3), np.zeros((3, 3)))  # what RTK has lately added to their steps
         self._is_carried = False  # by unbroken carriers, since RTK was last heard
 
@@ -113,7 +113,8 @@ class ReceiverRtk(Source):
         if self._has_drifted(track, measurement):
             self._refuse(track, "drifts against the carriers", "")
             return
-        self._held_s = (self._held_s + track.interval_s) * (self._is_carried and rtk == Rtk.FIXED)
+        is_unbroken = rtk == Rtk.FIXED and (self._is_carried or self._heard == track.number - 1)
+        self._held_s = (self._held_s + track.interval_s) * is_unbroken
         self._refused, track.findings.rtk = None, rtk
         if rtk == Rtk.FIXED or not len(track.rows):  # it errs less than the step, so the past adds nothing
             track.findings.rtk_position = measured
