@@ -8,6 +8,8 @@ from cmts_ros.gnss import Floats
 GATE_SIGMAS = 5.0
 # A source may disagree for this long, as at a passing wall, and be taken again at once.
 GRACE_S = 2.0
+# A source that has agreed for this long is believed, whatever it did before, and so is its datum.
+PROOF_S = 10.0
 
 
 @dataclass

@@ -19,8 +19,8 @@ from cmts_ros.positioning.measurements.line_of_sight import (
 from cmts_ros.positioning.measurements.satellites import Satellites, SatelliteStates
 from cmts_ros.positioning.settings import PositioningSettings
 from cmts_ros.positioning.solution import Use
+from cmts_ros.positioning.verdicts import LOWEST_DEG
 
-_MASK_DEG = 5.0
 # Hatch's filter. Over longer times the ionosphere parts code from carrier by more than the noise saved.
 _SMOOTHING_S = 100.0
 # A code's noise and multipath at the zenith of an open site, and the time in which they are new again.
@@ -78,7 +78,7 @@ class BaseErrors:
     def view(self, epoch: Epoch) -> tuple[SatelliteStates, LinesOfSight]:
         states = self._satellites.at(epoch, self._navigation)
         ionosphere = ionosphere_coefficients(self._navigation)
-        return states, lines_of_sight(states, self.position_m, epoch.time.tow_s, ionosphere, _MASK_DEG)
+        return states, lines_of_sight(states, self.position_m, epoch.time.tow_s, ionosphere, LOWEST_DEG)
 
     def update(self, epoch: Epoch, states: SatelliteStates, sight: LinesOfSight) -> None:
         """Take an epoch that is newer than the last, with its `view`."""

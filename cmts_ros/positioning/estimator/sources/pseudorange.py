@@ -50,7 +50,7 @@ class Pseudorange(Source):
         self.trust, self._contradiction, self._lasting = Trust(), Contradiction(), LastingErrors(track.belief)
         self._variance_m2 = -math.inf  # of the position, when it was last ranged
         self._standing_s = self._searched_s = self._unreviewed_s = 0.0
-        self._moved_m = np.zeros(2)  # by the last seconds' ranges, which a settled track is not
+        self._moved_m = np.zeros(2)  # by the ranges of the last seconds
         self._was_search = False
 
     def measurement(self, track: Track) -> Measurement | None:

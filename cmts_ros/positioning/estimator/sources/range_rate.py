@@ -30,23 +30,20 @@ class RangeRate(Source):
         variance = track.scales.rate_errors(track.speed_mps if track.number else _ASSUMED_SPEED_MPS).variance
         track.findings.rate_sigma_mps = np.full(len(track.sight.use), np.nan)
         track.findings.rate_sigma_mps[rows] = np.sqrt(variance)
-        known = np.isfinite(track.sight.rate_mps[rows])
+        if not (known := np.isfinite(track.sight.rate_mps[rows])).any():
+            return
         gradient = track.sight.gradient[rows[known]]
         innovation_mps = track.sight.rate_mps[rows[known]] - gradient.dot(belief[VELOCITY]) - belief[DRIFT]
-        if (
-            not len(gradient)
-            or (spread_mps := median(np.abs(innovation_mps - median(innovation_mps)))) > _ABSURD_MPS
-        ):
-            return
         shift_mps = median(innovation_mps)
+        if (spread_mps := median(np.abs(innovation_mps - shift_mps))) > _ABSURD_MPS:
+            return
         expected_mps = _DRIFT_JUMP_MPS + 3 * math.sqrt(abs(belief.covariance(DRIFT).item()))
         if abs(shift_mps) > expected_mps + 5 * spread_mps or not track.number:
             belief.shift(DRIFT, shift_mps, _DRIFT_JUMP_MPS + 5 * spread_mps)
             innovation_mps -= shift_mps
         jacobians = {VELOCITY: gradient, DRIFT: np.ones((len(gradient), 1))}
-        share = track.independent_share(CORRELATION_S)
-        errors = StudentErrors(variance[known])
-        measurement = Measurement(jacobians, innovation_mps, errors, share, not track.number)
+        errors, share = StudentErrors(variance[known]), track.independent_share(CORRELATION_S)
+        measurement = Measurement(jacobians, innovation_mps, errors, share, is_search=not track.number)
         found = belief.update(measurement)
         # A robust update takes a sudden manoeuvre for many outliers, which a change of velocity explains.
         if len(gradient) > 6 and (misfit := errors.misfit(found.residual)) > SUSPECT_MISFIT:

@@ -14,10 +14,10 @@ from cmts_ros.gnss.frames import ecef_from_geodetic
 from cmts_ros.positioning.estimate import Datum
 from cmts_ros.positioning.estimator.gaussian import Normal
 from cmts_ros.positioning.estimator.measurement import Measurement
-from cmts_ros.positioning.estimator.sources.rtk_datum import LARGEST_DATUM_M, PROOF_S, DatumProof
+from cmts_ros.positioning.estimator.sources.rtk_datum import LARGEST_DATUM_M, DatumProof
 from cmts_ros.positioning.estimator.states import DATUM, LAST_POSITION, POSITION, Key
 from cmts_ros.positioning.estimator.track import Source, Track
-from cmts_ros.positioning.estimator.trust import GATE_SIGMAS, Trust
+from cmts_ros.positioning.estimator.trust import GATE_SIGMAS, PROOF_S, Trust
 from cmts_ros.positioning.measurements.error_laws import NormalErrors
 
 _FLOAT_ERROR = Key("float error", 3)

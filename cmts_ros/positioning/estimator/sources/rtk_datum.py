@@ -5,11 +5,10 @@ from cmts_ros.positioning.estimate import Datum
 from cmts_ros.positioning.estimator.belief import Belief
 from cmts_ros.positioning.estimator.states import DATUM
 from cmts_ros.positioning.estimator.track import Track
+from cmts_ros.positioning.estimator.trust import PROOF_S
 
 # A base that averaged its own position is off by metres, and one given its height above the sea by tens.
 LARGEST_DATUM_M = 100.0
-# Fixed positions must agree for this long before their datum is believed.
-PROOF_S = 10.0
 
 
 class DatumProof:

@@ -4,21 +4,18 @@ import math
 
 from cmts_ros.positioning.estimator.sources.wheels.alignment import Reading, Velocities
 from cmts_ros.positioning.estimator.sources.wheels.streams import Stream, Streams
-from cmts_ros.positioning.estimator.trust import GRACE_S, Trust
+from cmts_ros.positioning.estimator.trust import GRACE_S, PROOF_S, Trust
 
 _FROZEN_S = 1.5
 # No vehicle turns this fast, and few stay under it for long in degrees a second.
 _DEGREES_RADPS = 12.0
 # Whoever has gone this much further backwards than forwards has the axis the wrong way round.
 BACKWARDS_M = 50.0
-# A sensor that has disagreed must agree for as long again, up to this. Other readings of a sensor that
-# seems sound are tried as often.
-_PROBATION_S = 10.0
 
 
 class Sensor:
     def __init__(self, name: str, stream: Stream) -> None:
-        self.gap_s, self.trust = math.inf, Trust(_PROBATION_S)
+        self.gap_s, self.trust = math.inf, Trust(PROOF_S)
         self.has_gap = False  # there are samples after the interval, and none for it
         self._name, self._stream = name, stream
         self._is_frozen = self._has_jumped = False
@@ -98,13 +95,13 @@ class Faults:
             self.reading = Reading(math.pi / 180)
 
     def lose_course(self) -> None:
-        self.lost_course, self.yaw_rate.trust = True, Trust(_PROBATION_S)
+        self.lost_course, self.yaw_rate.trust = True, Trust(PROOF_S)
 
     def diagnose(self, velocities: Velocities, time_s: float, *, is_urgent: bool) -> None:
         """Try other readings of the odometry. A speed that is off for another cause would hide the best."""
         speed, yaw_rate = self.speed, self.yaw_rate
         if time_s - self._diagnosed_s < (
-            1.0 if is_urgent or speed.disagrees or yaw_rate.disagrees else _PROBATION_S
+            1.0 if is_urgent or speed.disagrees or yaw_rate.disagrees else PROOF_S
         ):
             return
         self._diagnosed_s = time_s
