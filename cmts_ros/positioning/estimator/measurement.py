@@ -43,7 +43,7 @@ class Measurement:
     def weigh(self, error: Normal, elements: Ints) -> Innovation:
         """Iteratively reweighted least squares, given the state's error and where the keys are in that.
 
-        The first pass judges a residual against the state's own uncertainty too, so that a vague state
+        The first pass judges a residual against the state's own uncertainty too, so that an uncertain one
         cannot reject good rows. In a search that allowance is withdrawn in steps.
         """
         (mean, covariance), design, share = error.part(elements), self.design, self.independent_share

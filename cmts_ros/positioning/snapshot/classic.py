@@ -16,7 +16,7 @@ from cmts_ros.positioning.measurements.delays import band_of, system_of
 from cmts_ros.positioning.measurements.line_of_sight import LinesOfSight
 from cmts_ros.positioning.settings import PositioningSettings
 from cmts_ros.positioning.snapshot.least_squares import (
-    VAGUE_PER_M2,
+    RIDGE_PER_M2,
     Fit,
     dilution,
     fit,
@@ -152,7 +152,7 @@ def _exclude_by_size(use: Ints, rows: Ints, design: Floats, error_m: Floats, inp
     order = np.lexsort((error_m, suspect))
     # The normal matrix, and what the errors put into it, for the first one, two, ... signals in that order.
     products = design[order, :, None] * design[order, None, :]
-    inverse = np.linalg.inv(products.cumsum(axis=0) + VAGUE_PER_M2 * np.eye(design.shape[1]))[:, :2]
+    inverse = np.linalg.inv(products.cumsum(axis=0) + RIDGE_PER_M2 * np.eye(design.shape[1]))[:, :2]
     spread_m2 = (products * error_m[order, None, None] ** 2).cumsum(axis=0)
     horizontal_m2 = np.einsum("kij,kjl,kil->k", inverse, spread_m2, inverse)
     counts = np.arange(1, len(rows) + 1)

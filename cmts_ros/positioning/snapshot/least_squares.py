@@ -13,8 +13,8 @@ from cmts_ros.positioning.measurements.delays import system_of
 from cmts_ros.positioning.measurements.line_of_sight import lengths
 from cmts_ros.positioning.measurements.satellites import SatelliteStates
 
-# So vague that it never moves an answer, and yet a clock whose signals are all left out stays solvable.
-VAGUE_PER_M2 = 1e-10
+# So small that it never moves an answer, and yet a clock whose signals are all left out stays solvable.
+RIDGE_PER_M2 = 1e-10
 
 _ALIKE = 0.01
 
@@ -40,7 +40,7 @@ def fit(design: Floats, measured: Floats, weight: Floats) -> Fit:
     level = measured[weight.argmax()]  # taken out, since a clock may be thousands of kilometres off
     weighted = design.T * weight
     normal = weighted @ design
-    normal.flat[:: len(normal) + 1] += VAGUE_PER_M2
+    normal.flat[:: len(normal) + 1] += RIDGE_PER_M2
     covariance = np.linalg.inv(normal)
     state = covariance @ (weighted @ (measured - level * design[:, 3:].sum(axis=1)))
     state[3:] += level
@@ -58,7 +58,7 @@ def dilution(satellite: Ints, gradient: Floats, clock_group: Ints) -> tuple[floa
     first[1:] = satellite[1:] != satellite[:-1]
     design = with_clocks(gradient[first], clock_group[first])
     normal = design.T.dot(design)
-    normal.flat[:: len(normal) + 1] += VAGUE_PER_M2
+    normal.flat[:: len(normal) + 1] += RIDGE_PER_M2
     east, north, up = inverse(normal).diagonal().tolist()[:3]
     return math.sqrt(abs(east + north)), math.sqrt(abs(up))
 
