@@ -41,7 +41,7 @@ OTHER_SETTINGS = {
     "`--tolerance 0`": DetectorSettings(tolerance_m=0.0),
     "`--profile paper`": DetectorSettings(profile="paper"),
 }
-WRONG = (Verdict.MULTIPATH, Verdict.REFLECTED)
+WRONG = (Verdict.MULTIPATH, Verdict.REFLECTED, Verdict.FAULT)
 
 
 def detect(epochs: list[Epoch], settings: DetectorSettings | None = None) -> list[Flags]:
@@ -102,7 +102,7 @@ def rate_verdicts(name: str, solutions: list[Solution]) -> dict[str, str]:
     sigma_m = judged(name, verdicts, "error_sigma_m")
     return {
         "Good called `direct`": f"{np.mean(verdict[good] == Verdict.DIRECT):.1%}",
-        "Bad called `multipath` or `reflected`": f"{np.isin(verdict[bad], WRONG).mean():.1%}",
+        "Bad called `multipath`, `reflected` or `fault`": f"{np.isin(verdict[bad], WRONG).mean():.1%}",
         "`unknown`": f"{np.mean(verdict == Verdict.UNKNOWN):.1%}",
         "Median distance of `error_m` from the truth (m)": f"{np.median(distance_m):.2f}",
         "Within two `error_sigma_m`": f"{np.mean(distance_m < 2 * sigma_m):.0%}",

@@ -10,7 +10,7 @@ from cmts_ros.gnss.robust import median
 from cmts_ros.gnss.signals import satellite_ids
 from cmts_ros.positioning.estimator.measurement import Innovation, Measurement
 from cmts_ros.positioning.estimator.readout import clocks_m, uses
-from cmts_ros.positioning.estimator.sources.contradiction import Contradiction
+from cmts_ros.positioning.estimator.sources.contradiction import SUSPECT_MISFIT, Contradiction
 from cmts_ros.positioning.estimator.sources.lasting_errors import LastingErrors, add_delays, loosen
 from cmts_ros.positioning.estimator.states import CLOCK, IONOSPHERE, POSITION, RANGE_BIAS, delay
 from cmts_ros.positioning.estimator.track import Source, Track
@@ -46,7 +46,7 @@ class Pseudorange(Source):
         return self.trust.refused_s > _DECISION_S
 
     def start(self, track: Track) -> None:
-        self._replaces_track = self.refutes_track
+        self._replaces_track = self._is_unproven = self.refutes_track
         self.trust, self._contradiction, self._lasting = Trust(), Contradiction(), LastingErrors(track.belief)
         self._variance_m2 = -math.inf  # of the position, when it was last ranged
         self._standing_s = self._searched_s = self._unreviewed_s = 0.0
@@ -92,7 +92,10 @@ class Pseudorange(Source):
         inputs, rows, findings = track.inputs, track.rows, track.findings
         *_, heeded = uses(measurement, innovation, inputs.flagged[rows])
         checked = rows[heeded]
-        findings.discord = 2 * len(checked) < len(rows)
+        # What refuted the last track may have been the ranges' fault, so the new one has to fit them well.
+        if self._is_unproven:
+            self._is_unproven = track.scales.code_errors.misfit(innovation.residual) > SUSPECT_MISFIT / 2
+        findings.discord = 2 * len(checked) < len(rows) or self._is_unproven
         satellite = satellite_ids(inputs.epoch.channel[checked])
         findings.spare = redundancy(satellite, inputs.satellites.clock_group[checked])
         self._was_search, after = measurement.is_search, track.belief.sum_of(POSITION, RANGE_BIAS)
