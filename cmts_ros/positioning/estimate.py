@@ -95,6 +95,8 @@ class Estimate:
     weight_per_m2: Floats
     findings: Findings
     datum_m: Floats | float = 0.0  # what the RTK base's datum adds to the position, and not to the ranges
+    # An ionosphere that is far from its model is far from smooth too, and may put a range off by this much.
+    unmodelled_m: Floats | float = 0.0
 
     def position_m(self) -> Floats:
         return self.sight.position_m(self.offset_m + self.datum_m)

@@ -91,6 +91,7 @@ def _verdicts(inputs: Inputs, signals: Signals, estimate: Estimate | None) -> Ve
             if (expected_m := inputs.sized_error_m) is not None:
                 satellite = satellite_ids(signals.channel)
                 verdict[are_own_faults(verdict, signals.residual_m, expected_m, satellite)] = Verdict.FAULT
+            verdict *= (verdict == int(Verdict.DIRECT)) | (np.abs(signals.residual_m) > estimate.unmodelled_m)
             verdict *= signals.elevation_deg >= LOWEST_DEG
     return Verdicts(
         time=inputs.epoch.time,

@@ -47,7 +47,7 @@ def classify(error_m: Floats, sigma_m: Floats, lasting_m: Floats, deficit_db: Fl
     """`sigma_m` is that of the error's estimate, and `lasting_m` that of a direct signal's own error."""
     size_m = np.abs(error_m)
     limit_m = np.minimum(np.maximum(_NOTABLE_SIGMAS * np.hypot(sigma_m, lasting_m), HARMFUL_M / 2), HARMFUL_M)
-    wrong = size_m > np.maximum(np.maximum(limit_m, sigma_m), _NOTABLE_SIGMAS * lasting_m)
+    wrong = size_m > np.maximum(limit_m, sigma_m)
     verdict = ((size_m <= limit_m) & (sigma_m < HARMFUL_M)).astype(np.uint8)
     verdict[wrong] = int(Verdict.MULTIPATH)
     verdict[wrong & (error_m > 0) & (error_m / _ECHO_M + deficit_db / _ECHO_DB > 1)] = int(Verdict.REFLECTED)

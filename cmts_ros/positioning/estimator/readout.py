@@ -41,9 +41,8 @@ def read_out(
         covariance_m2 = covariance_m2 + np.outer(rival_m, rival_m) / 4
 
     added_m = sight.ionosphere_shapes_m().dot(belief[IONOSPHERE])
-    # Where the ionosphere is far from its model, it is also far from smooth.
-    rough_m = sight.ionosphere_m + 3 * np.abs(added_m)
-    sight = replace(sight, code_m=sight.code_m - added_m, ionosphere_m=rough_m)
+    strong_m = np.maximum(np.abs(added_m) - sight.ionosphere_m / 2, 0.0)
+    sight = replace(sight, code_m=sight.code_m - added_m)
     use, clock_m = sight.use.copy(), clocks_m(belief, inputs.satellites.clock_group)
     sigma_m, weight_per_m2 = np.full(len(use), np.nan), np.zeros(len(use))
     if ranged is not None:
@@ -64,6 +63,7 @@ def read_out(
         weight_per_m2=weight_per_m2,
         findings=findings,
         datum_m=position_m - offset_m,
+        unmodelled_m=strong_m,
     )
 
 
