@@ -20,7 +20,7 @@ _LONGEST_STEP_S = 3.0
 # this long after they last agreed, and for a quarter of that from the start.
 _CREDIT_S = 80.0
 # The errors of orbits and ionosphere change by millimetres a second, and shift even a carrier track by that.
-_CREEP_MPSQRTS = 0.015
+_CREEP_MPSQRTS = 0.02
 
 
 class CarrierStep(Source):

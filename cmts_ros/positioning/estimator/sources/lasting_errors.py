@@ -31,7 +31,7 @@ from cmts_ros.positioning.integrity import COMMON_DILUTION
 # The times over which the pulls are summed, their ratio is averaged, and the geometry is.
 _SUM_S, _RATIO_MEMORY_S, _MEMORY_S = 20.0, 200.0, 60.0
 # Fitted to the recordings' true errors: the factor on that ratio, and the ratio at the start and at most.
-_BIAS_FACTOR, _LARGEST_RATIO = 1.45, 1.15
+_BIAS_FACTOR, _LARGEST_RATIO = 1.35, 1.2
 # How far the broadcast ionosphere is usually off, in scale and in slope.
 _IONOSPHERE_SIGMAS = np.array([0.2, 0.15, 0.15])
 # Most receivers hold their bands within some metres of each other.
