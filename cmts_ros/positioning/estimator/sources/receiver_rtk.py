@@ -127,7 +127,7 @@ class ReceiverRtk(Source):
         kept = math.exp(-track.interval_s / (2 * PROOF_S))
         pull_m = kept * pull_m + after.mean - before.mean
         self._pull = Normal(pull_m, kept**2 * variance_m2 + before.covariance - after.covariance)
-        limit_m = 2 * _LEAST_JUMP_M + GATE_SIGMAS / 2 * math.sqrt(abs(self._pull.covariance[:2, :2].trace()))
+        limit_m = _LEAST_JUMP_M + GATE_SIGMAS / 2 * math.sqrt(abs(self._pull.covariance[:2, :2].trace()))
         is_checked = self._is_carried and track.findings.carriers > 4 and before.covariance.trace() < 1.0
         has_drifted = is_checked and _length(pull_m[:2]) > limit_m
         if has_drifted:
