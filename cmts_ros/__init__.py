@@ -12,11 +12,12 @@ __path__ = extend_path(__path__, __name__)
 
 if TYPE_CHECKING:
     from cmts_ros.detection import Detector, DetectorSettings, Flags, State
-    from cmts_ros.gnss import Epoch, GpsTime, InputError, Navigation, Odometry
+    from cmts_ros.gnss import Epoch, GpsTime, InputError, Navigation, Odometry, Rtk
     from cmts_ros.positioning import (
         Note,
         Positioner,
         PositioningSettings,
+        RtkStatus,
         Signals,
         Smoother,
         Solution,
@@ -39,6 +40,8 @@ __all__ = [
     "Odometry",
     "Positioner",
     "PositioningSettings",
+    "Rtk",
+    "RtkStatus",
     "Signals",
     "Smoother",
     "Solution",

@@ -29,6 +29,7 @@ class Corrections:
     base: tuple[BaseEpoch, ...] = ()  # those that have come since the rover's previous epoch
     rtk_fix: ReceiverFix | None = None  # the receiver's, for this very epoch, if it is float or fixed
     reach_receiver: bool = False  # the driver was given corrections for the receiver
+    second: Epoch | None = None  # of a second receiver on the vehicle, for this very epoch
 
 
 def amended(epoch: Epoch, **changes: object) -> Epoch:

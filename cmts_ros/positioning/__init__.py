@@ -1,6 +1,7 @@
 """Fixes from observations, navigation data and the detector's flags."""
 
 from cmts_ros.positioning.positioner import Positioner
+from cmts_ros.positioning.rtk_status import RtkStatus
 from cmts_ros.positioning.settings import PositioningSettings
 from cmts_ros.positioning.smoothing.smoother import Smoother
 from cmts_ros.positioning.solution import Note, Signals, Solution, Status, Use
@@ -10,6 +11,7 @@ __all__ = [
     "Note",
     "Positioner",
     "PositioningSettings",
+    "RtkStatus",
     "Signals",
     "Smoother",
     "Solution",

@@ -1,5 +1,6 @@
 """What a user can set on the solver."""
 
+import math
 import re
 from dataclasses import dataclass
 
@@ -8,7 +9,7 @@ from cmts_ros.gnss.settings import Settings, numbers, setting
 
 MODES = ("plain", "parity", "cmts", "robust", "filter")
 _SYSTEMS = "GRECJ"
-_LONGEST_ARM_M = 30.0
+_LONGEST_ARM_M, _SHORTEST_BASELINE_M = 30.0, 0.1
 # Those that may change between two epochs. The others shape what the solver carries from one to the next.
 TUNABLE = (
     "mode",
@@ -56,10 +57,21 @@ class PositioningSettings(Settings):
     antenna: str = setting(
         "", "`x y z` of the antenna in the vehicle's frame, in metres forward, left and up; for odometry"
     )
+    ambiguities: str = setting(
+        "fix",
+        "with a base, in the mode `filter`: `fix` the carriers' integers, leave them `float`, "
+        "or `off` to use the base's ranges alone",
+        choices=("fix", "float", "off"),
+    )
+    second_antenna: str = setting(
+        "", "`x y z` of a second receiver's antenna, in the frame of `antenna`; the two give the heading"
+    )
 
     def __post_init__(self) -> None:
         if isinstance(self.receiver_rtk, bool):
             object.__setattr__(self, "receiver_rtk", str(self.receiver_rtk).lower())
+        if self.ambiguities is False:  # which is how YAML reads `off`
+            object.__setattr__(self, "ambiguities", "off")
         super().__post_init__()
         letters = "".join(_words(self.systems))
         if not letters or set(letters) - set(_SYSTEMS):
@@ -70,12 +82,25 @@ class PositioningSettings(Settings):
             if not re.fullmatch(f"[{_SYSTEMS}](0?[1-9]|[1-9][0-9])", name):
                 raise InputError(f"excluded_satellites must be names such as G05,E11, not {name!r}")
         object.__setattr__(self, "excluded_satellites", ",".join(n[0] + n[1:].zfill(2) for n in names))
-        if max(map(abs, self.antenna_m)) > _LONGEST_ARM_M:
-            raise InputError(f"antenna must be within {_LONGEST_ARM_M:g} m, in metres, not {self.antenna!r}")
+        for name in ("antenna", "second_antenna"):
+            text = getattr(self, name)
+            if max(map(abs, numbers(name, text or "0 0 0", "x y z"))) > _LONGEST_ARM_M:
+                raise InputError(f"{name} must be within {_LONGEST_ARM_M:g} m, in metres, not {text!r}")
+        if self.second_antenna and math.hypot(*self.baseline_m[:2]) < _SHORTEST_BASELINE_M:
+            raise InputError(
+                f"second_antenna must be at least {_SHORTEST_BASELINE_M:g} m beside the antenna, "
+                f"which is at {self.antenna or '0 0 0'!r}, not at {self.second_antenna!r}"
+            )
 
     @property
     def antenna_m(self) -> list[float]:
         return numbers("antenna", self.antenna or "0 0 0", "x y z")
+
+    @property
+    def baseline_m(self) -> list[float]:
+        """From the antenna to the second one, in the vehicle's frame."""
+        second_m = numbers("second_antenna", self.second_antenna or self.antenna or "0 0 0", "x y z")
+        return [second - first for first, second in zip(self.antenna_m, second_m, strict=True)]
 
     def takes_rtk(self, *, has_corrections: bool) -> bool:
         return has_corrections if self.receiver_rtk == "auto" else self.receiver_rtk == "true"

@@ -8,6 +8,7 @@ import numpy as np
 
 from cmts_ros.gnss import Floats, GpsTime, Ints
 from cmts_ros.gnss.signals import PerChannel
+from cmts_ros.positioning.rtk_status import RtkStatus
 from cmts_ros.positioning.verdicts import Verdicts
 
 
@@ -38,7 +39,7 @@ class Note(IntFlag):
     SMOOTHED = 512  # later epochs went into it too
     # The kind of fix. At most one of these is set, and none in a stand-alone fix.
     DIFFERENTIAL = 1024  # the ranges are corrected by a base station's
-    RTK_FLOAT = 2048  # follows the receiver's RTK position, whose carriers are not resolved
+    RTK_FLOAT = 2048  # by carriers against a base, ours or the receiver's, whose integers are not known
     RTK_FIXED = 4096
     HEADING = 8192  # the heading is known
 
@@ -113,9 +114,15 @@ class Solution:
     clock_drift_mps: float = math.nan
     simulated: bool = False
     verdicts: Verdicts | None = None  # None only when read from a `solution` message, which lacks them
-    heading_deg: float = math.nan  # of the vehicle's forward axis, clockwise from true north; needs odometry
+    heading_deg: float = math.nan  # of the vehicle's forward axis, clockwise from true north
     heading_sigma_deg: float = math.nan
     odometry_fault: str = ""  # what is wrong with the odometry, in words
+    rtk: RtkStatus | None = None  # against the base, if there is one
+    second_antenna: RtkStatus | None = None
+    roll_deg: float = math.nan  # positive with the right side down
+    roll_sigma_deg: float = math.nan
+    pitch_deg: float = math.nan  # positive with the nose up
+    pitch_sigma_deg: float = math.nan
 
     @property
     def has_position(self) -> bool:
