@@ -33,8 +33,10 @@ class BaseQueue:
         self._has_given = position_m is not None
         self._given = _Site(None, _NOWHERE if position_m is None else position_m)
         self._site = self._given
-        self._waiting: deque[tuple[Epoch, _Site]] = deque(maxlen=_MAX_BASE_EPOCHS)
+        self._waiting: deque[tuple[Epoch, _Site]] = deque()
         self._newest: tuple[Epoch, _Site] | None = None
+        self._is_new_connection = False
+        self._slipped: set[int] = set()  # channels whose mark was in an epoch that was not handed on
 
     @property
     def has_position(self) -> bool:
@@ -58,13 +60,15 @@ class BaseQueue:
     def disconnect(self) -> None:
         """On the next connection the same number may be another station's, as with a virtual base."""
         self._site = self._given if self._has_given else _Site(None, _NOWHERE)
+        self._is_new_connection = True
 
     def add(self, epoch: Epoch) -> None:
-        if self._newest and self._newest[1].number != self._site.number:  # its carriers begin anew
-            slips = np.uint8(SLIP) * np.isfinite(epoch.carrier_cycles)
-            epoch = replace(epoch, tracking=epoch.tracking | slips)
-        self._newest = epoch, self._site
+        if self._newest and (self._is_new_connection or self._newest[1].number != self._site.number):
+            epoch = _with_slips(epoch, epoch.channel.tolist())  # its carriers begin anew
+        self._newest, self._is_new_connection = (epoch, self._site), False
         self._waiting.append(self._newest)
+        if len(self._waiting) > _MAX_BASE_EPOCHS:
+            self._pass_over(self._waiting.popleft()[0])
 
     def attach(self, epoch: Epoch) -> Epoch:
         due = []
@@ -73,8 +77,21 @@ class BaseQueue:
             if -BASE_REACH_S < lag_s < -MAX_CLOCK_OFFSET_S:
                 break
             base, site = self._waiting.popleft()
-            if abs(lag_s) < BASE_REACH_S:
-                due.append(BaseEpoch(base, site.position_m))
+            if abs(lag_s) >= BASE_REACH_S:
+                self._pass_over(base)
+                continue
+            if self._slipped:
+                base = _with_slips(base, list(self._slipped))
+                self._slipped -= set(base.channel[np.isfinite(base.carrier_cycles)].tolist())
+            due.append(BaseEpoch(base, site.position_m))
         self.handed_on += len(due)
         self.lag_s = math.nan if self._newest is None else epoch.time - self._newest[0].time
         return amended(epoch, base=tuple(due))
+
+    def _pass_over(self, base: Epoch) -> None:
+        self._slipped.update(base.channel[base.tracking & SLIP > 0].tolist())
+
+
+def _with_slips(epoch: Epoch, channels: list[int]) -> Epoch:
+    slipped = np.isin(epoch.channel, channels) & np.isfinite(epoch.carrier_cycles)
+    return replace(epoch, tracking=epoch.tracking | np.uint8(SLIP) * slipped)

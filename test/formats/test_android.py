@@ -124,10 +124,21 @@ def test_the_bias_is_held_until_the_clock_stops_or_is_a_millisecond_off(epochs):
 
 
 def test_a_carrier_is_unbroken_only_between_two_valid_values(epochs):
-    states = [25, 1, 25 + 4, 25 + 2, 17, 16, 25, 25, 0, 25]
+    states = [25, 1, 25 + 4, 25 + 2, 17, 16, 25, 9, 0, 25]
     found = epochs(*(raw(k, AccumulatedDeltaRangeState=state) for k, state in enumerate(states)))
     half = HALF_CYCLE_UNRESOLVED
-    assert [epoch.tracking[0] for epoch in found] == [0, 0, SLIP, SLIP, half, SLIP + half, SLIP, 0, 0, SLIP]
+    assert [epoch.tracking[0] for epoch in found] == [
+        0,
+        half,
+        SLIP,
+        SLIP,
+        half,
+        SLIP + half,
+        SLIP,
+        half,
+        0,
+        SLIP,
+    ]
     assert [np.isnan(epoch.carrier_cycles[0]) for epoch in found] == [state == 0 for state in states]
 
 

@@ -90,6 +90,12 @@ def test_zero_is_missing_and_lock_digits_become_tracking_bits(read):
     assert (after_power_failure.tracking & SLIP).all()
 
 
+def test_a_squaring_receivers_carriers_have_an_unresolved_half_cycle(read):
+    start = header(line("     1     2", "WAVELENGTH FACT L1/2"), types_2("C1 L1 P2 L2"), version=2.11)
+    (epoch,) = read(start + epoch_2(0, {"G01": [2.0, 5.0, 2.0, 4.0], "G02": [2.0, (5.0, 2), 2.0, None]}))
+    assert epoch.tracking.tolist() == [0, HALF_CYCLE_UNRESOLVED, HALF_CYCLE_UNRESOLVED, 0]
+
+
 def test_types_that_are_no_observables_are_passed_over(read):
     (epoch,) = read(header(types_3("G", "X1  I1  C1C")) + epoch_3(0, {"G01": [9.0, 3.0, 2.2e7]}))
     assert (list(rows(epoch)), epoch.pseudorange_m[0]) == (["G01 1C"], 2.2e7)

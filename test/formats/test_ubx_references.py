@@ -137,8 +137,9 @@ def test_rawx_fields_equal_those_of_pyubx2(data, folder):
             assert satellite == f"{'GSEC?JR'[group['gnssId']]}{group['svId'] % 100:02d}"
             assert bool(epoch.tracking[row] & HALF_CYCLE_SUBTRACTED) == group["subHalfCyc"]
             assert bool(epoch.tracking[row] & HALF_CYCLE_UNRESOLVED) == (has_carrier and not group["halfCyc"])
+            is_geostationary = group["gnssId"] == 3 and not 5 < group["svId"] < 59
             expected = {
-                "carrier_cycles": group["cpMes"] if has_carrier else None,
+                "carrier_cycles": group["cpMes"] + 0.5 * is_geostationary if has_carrier else None,
                 "carrier_sigma_cycles": 0.004 * group["cpStd"] if has_carrier else None,
                 "doppler_hz": group["doMes"],
                 "doppler_sigma_hz": 0.002 * 2 ** group["doStd"],

@@ -10,8 +10,9 @@ from support.base_station import BASE, BASE_M, msm4_frame, observed, station_fra
 from support.records import warnings
 
 from cmts_ros import read, simulation
-from cmts_ros.gnss.epoch import SLIP
+from cmts_ros.gnss.epoch import SLIP, Epoch
 from cmts_ros.receiver.corrections.relay import Relay
+from cmts_ros.screening.base_queue import BaseQueue
 
 SCENE = replace(BASE, duration_s=90.0, rate_hz=1.0)
 PLACES_M = {"A": BASE_M, "B": BASE_M + 1000 * BASE.frame()[1][1]}
@@ -104,7 +105,21 @@ def test_a_station_that_never_says_where_it_is_is_named(rover, tmp_path, caplog,
 
 
 def test_the_same_number_on_a_new_connection_is_a_new_station():
-    assert letters(live(switching(1, [50]), reconnects_at=30)) == "A" * 30 + "b" * 20 + "B" * 40
+    rover = live(switching(1, [50]), reconnects_at=30)
+    assert letters(rover) == "A" * 30 + "b" * 20 + "B" * 40
+    slips = [(epoch.corrections.base[0].epoch.tracking & SLIP).any() for epoch in rover[29:32]]
+    assert slips == [False, True, False]
+
+
+@pytest.mark.parametrize("interval_s", [0.1, 10.0], ids=["too many", "too old"])
+def test_a_slip_in_a_base_epoch_that_no_rover_epoch_gets_is_marked_in_the_next(interval_s):
+    queue, start = BaseQueue(BASE_M), epochs()[0].time
+    for index in range(200):
+        time = start.plus(index * interval_s)
+        queue.add(Epoch.build(time, [1, 2], tracking=[SLIP * (index == 5), 0], carrier_cycles=1.0))
+    first, *others = queue.attach(Epoch.build(time, [])).corrections.base
+    assert first.epoch.tracking.tolist() == [SLIP, 0]
+    assert len(others) < 190 and not any(base.epoch.tracking.any() for base in others)
 
 
 def test_the_same_number_in_a_later_file_is_a_new_station(rover, tmp_path):

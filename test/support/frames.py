@@ -107,7 +107,7 @@ def ephemeris_message(number, random, week=WEEK, toe_s=216_000, slot=7):
     )
 
 
-def msm(number, time_field, random, *, last=True, lock=None, channel=5, none=False):
+def msm(number, time_field, random, *, last=True, lock=None, half=0, channel=5, none=False):
     """Five signals of three satellites, with random values. With `none`, the first signal has none."""
     kind = number % 10
     second_signal = {107: 16, 108: 8, 109: 15, 110: 23, 111: 16, 112: 14}[number // 10]
@@ -130,7 +130,7 @@ def msm(number, time_field, random, *, last=True, lock=None, channel=5, none=Fal
         column(14, 3, -800, 800) * has_rates + fine(20 if extended else 15) + fine(24 if extended else 22)
     )
     fields += [((500 if extended else 12) if lock is None else lock, 10 if extended else 4)] * 5 + [
-        (0, 1)
+        (half, 1)
     ] * 5
     fields += (column(10, 5, 300, 800) if extended else column(6, 5, 20, 55)) + fine(15) * has_rates
     return rtcm(pack(fields))

@@ -150,7 +150,7 @@ class Epochs:
         was_valid = np.array([self._unbroken is None or key in self._unbroken for key in channel.tolist()])
         self._unbroken = set(channel[valid].tolist())
         slipped = has_carrier & ~(valid & was_valid & (state & (_RESET | _CYCLE_SLIP) == 0))
-        unresolved = has_carrier & (state & _HALF_CYCLE_REPORTED > 0) & (state & _HALF_CYCLE_RESOLVED == 0)
+        unresolved = has_carrier & ((state & _HALF_CYCLE_REPORTED == 0) | (state & _HALF_CYCLE_RESOLVED == 0))
 
         # Each signal may be measured at an instant of its own.
         since_epoch_m = np.nan_to_num(rate_mps) * offset_ns / _SECOND_NS

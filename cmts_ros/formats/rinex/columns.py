@@ -151,6 +151,7 @@ def _system_columns(
     where = np.array(layout.fields, dtype=int).reshape(-1, 4)
     observed = values[:, where]
     tracking = np.where(lock_digits <= 7, lock_digits & (SLIP | HALF_CYCLE_UNRESOLVED), 0)[:, where[:, 1]]
+    tracking[np.array(layout.is_squared, dtype=bool) & ~np.isnan(observed[:, :, 1])] |= HALF_CYCLE_UNRESOLVED
     for first, second in layout.shared_carriers:
         moved = np.isnan(observed[:, first, 0]) & ~np.isnan(observed[:, second, 0])
         observed[moved, second, 1:] = observed[moved, first, 1:]

@@ -43,6 +43,7 @@ class Layout:
     divisors: list[float]  # per field
     # RINEX 2 has one carrier for two codes. It goes with the first signal, unless only the second has a code.
     shared_carriers: list[tuple[int, int]]
+    is_squared: list[bool]  # per signal: whether its carrier is only known to half a cycle
 
 
 @dataclass
@@ -56,6 +57,7 @@ class ObservationHeader:
     _marker_m: tuple[float, ...] = (0.0, 0.0, 0.0)
     _antenna_offset_m: tuple[float, ...] = (0.0, 0.0, 0.0)  # up, east and north of the marker
     _divisors: dict[tuple[str, str], float] = field(default_factory=dict)
+    _squared_bands: set[str] = field(default_factory=set)  # of GPS, for any of its satellites
     _announced_types: dict[str, int] = field(default_factory=dict)
     # What a continuation line goes on with.
     _system: str = _ANY_SYSTEM
@@ -66,11 +68,15 @@ class ObservationHeader:
         label, text = split_label(line)
         if version := Version.parse(line):
             self.version, self.time_system = version, _OWN_TIME_SYSTEM.get(version.system, "GPS")
-            self.types, self._divisors = {}, {}
+            self.types, self._divisors, self._squared_bands = {}, {}, set()
         elif label in ("SYS / # / OBS TYPES", "# / TYPES OF OBSERV"):
             self._take_types(text)
         elif label in ("SYS / SCALE FACTOR", "OBS SCALE FACTOR"):
             self._take_scale(text)
+        elif label == "WAVELENGTH FACT L1/2":
+            self._squared_bands |= {
+                band for band, factor in zip("12", text.split(), strict=False) if factor == "2"
+            }
         elif label == "GLONASS SLOT / FRQ #":
             pairs = re.findall(r"R([ \d]\d) +(-?\d)\b", text, re.ASCII)
             self.glonass_channels.update((int(slot), int(channel)) for slot, channel in pairs)
@@ -163,7 +169,8 @@ class ObservationHeader:
         ]
         default = self._divisors.get((key, ""), 1.0)
         divisors = [self._divisors.get((key, name), default) for name in types]
-        return Layout(signals, list(fields.values()), divisors, shared)
+        is_squared = [system == "G" and signal[0] in self._squared_bands for signal in signals]
+        return Layout(signals, list(fields.values()), divisors, shared, is_squared)
 
     def _take_types(self, text: str) -> None:
         # By pattern and not by column, since a blank too few or too many leaves no doubt here.

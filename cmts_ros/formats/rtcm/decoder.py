@@ -35,7 +35,7 @@ class RtcmDecoder:
         self.week_resolver = week_resolver
         self.glonass_channels = dict(glonass_channels or {})
         self.stations: Stations | None = None  # for a base, whose stream then says which station it is of
-        self._locks = LockHistory(understatement=2.0)  # MSM4 and 5 round down to a power of two
+        self._locks = LockHistory()
         self._repeats = RepeatFilter()
         self._time: GpsTime | None = None
         self._cells: dict[int, msm.Cell] = {}
@@ -167,6 +167,7 @@ class RtcmDecoder:
         channel, half_cycle = columns.pop("channel").astype(np.int64), columns.pop("half_cycle") > 0
         has_carrier = ~np.isnan(columns["carrier_cycles"])
         never = np.zeros_like(half_cycle)
-        slipped = self._locks.slips(self._time, channel, columns["lock_time_s"], has_carrier, never)
+        lock_s = columns["lock_time_s"], columns.pop("lock_shortfall_s")
+        slipped = self._locks.slips(self._time, channel, *lock_s, has_carrier, never)
         tracking = SLIP * slipped + HALF_CYCLE_UNRESOLVED * (half_cycle & has_carrier)
         return [Epoch.build(self._time, channel, tracking=tracking, **columns)]

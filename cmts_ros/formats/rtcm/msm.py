@@ -35,6 +35,7 @@ class Cell(NamedTuple):
     doppler_hz: float
     cn0_dbhz: float
     lock_time_s: float
+    lock_shortfall_s: float
 
 
 def msm_kind(number: int) -> int:
@@ -112,9 +113,9 @@ def cells(payload: bytes, glonass_channels: dict[int, int]) -> list[Cell]:
         )
         if not all(map(math.isnan, measured)):
             channel = channel_id(f"{system}{slot + (_FIRST_SBAS - 1 if system == 'S' else 0):02d}", signal)
-            lock_time_s = _lock_time_ms(locked, extended=extended) / 1000
+            lock_s = _lock_s(locked, extended=extended)
             cn0_dbhz = strength * cn0[1] or math.nan
-            found.append(Cell(channel, bool(half), carrier_hz, *measured, cn0_dbhz, lock_time_s))
+            found.append(Cell(channel, bool(half), carrier_hz, *measured, cn0_dbhz, *lock_s))
     return found
 
 
@@ -147,9 +148,14 @@ def _signal_names(family: int) -> dict[int, str]:
     return {number: name for number, (_, name) in signals.items()}
 
 
-def _lock_time_ms(indicator: int, *, extended: bool) -> int:
-    """The least lock time that an indicator stands for: it doubles with every step, or with every 32."""
+def _lock_s(indicator: int, *, extended: bool) -> tuple[float, float]:
+    """The least lock time that an indicator stands for, and the step to the next.
+
+    It doubles with every step, or with every 32.
+    """
     if not extended:
-        return indicator and 2 ** (indicator + 4)
+        step_s = 2 ** (max(indicator, 1) + 4) / 1000
+        return step_s * (indicator > 0), step_s if indicator < 15 else math.inf
     doublings = max(min(indicator, 704) // 32 - 1, 0)
-    return (min(indicator, 704) - 32 * doublings) << doublings
+    least_ms = (min(indicator, 704) - 32 * doublings) << doublings
+    return least_ms / 1000, 2**doublings / 1000 if indicator < 704 else math.inf

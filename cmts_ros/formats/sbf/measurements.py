@@ -160,7 +160,9 @@ class Epochs:
         has_carrier = np.isfinite(carrier_cycles)
         unbroken_s = np.where(self._has_lost_lock(channel, losses), 0.0, np.nan_to_num(lock_s))
         counted_s, never = unbroken_s.clip(max=_LONGEST_LOCK_S), np.zeros_like(has_carrier)
-        slipped = self._locks.slips(measured.time, channel, counted_s, has_carrier, never)
+        has_stopped = (unbroken_s == _LONGEST_LOCK_S) | (unbroken_s == _NO_FIRST_LOCK - 1)
+        shortfall_s = np.where(has_stopped, np.inf, unbroken_s + 1 - counted_s)  # it counts whole seconds
+        slipped = self._locks.slips(measured.time, channel, counted_s, shortfall_s, has_carrier, never)
         unresolved = has_carrier & (info.astype(np.int64) & _HALF_CYCLE_AMBIGUOUS > 0)
         # The P codes are tracked so weakly that their scale starts at 0 dB-Hz, and the others' at 10.
         lowest_dbhz = 10.0 * ((number < signals.GPS_P_CODES[0]) | (number > signals.GPS_P_CODES[-1]))

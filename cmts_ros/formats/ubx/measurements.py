@@ -10,7 +10,8 @@ from cmts_ros.formats.common.locks import LockHistory
 from cmts_ros.gnss import WEEK_S, Epoch, Floats, GpsTime, Ints
 from cmts_ros.gnss.constants import L1_HZ
 from cmts_ros.gnss.epoch import HALF_CYCLE_SUBTRACTED, HALF_CYCLE_UNRESOLVED, SLIP, first_of_each
-from cmts_ros.gnss.signals import channel_id, frequency_hz
+from cmts_ros.gnss.orbits import is_beidou_geostationary
+from cmts_ros.gnss.signals import channel_id, frequency_hz, satellite_name
 
 # By gnssId: the system, and RINEX's name for each sigId. BeiDou has one sigId for D1 and one for D2.
 SIGNALS = {
@@ -36,6 +37,7 @@ RAWX_ROW = np.dtype(
 _LEAP_KNOWN, _CLOCK_RESET = 1, 2
 _CODE_VALID, _CARRIER_VALID, _HALF_CYCLE_VALID, _HALF_CYCLE_SUBTRACTED = 1, 2, 4, 8
 _NO_SIGNAL_ID = 0xFF00FFFF
+_LONGEST_LOCK_S = 64.0  # the count stops at 64.5 s
 # By the byte, whose lower half is the index.
 _SIGMA_INDEX = np.arange(256) & 0x0F
 _CODE_SIGMA_M, _DOPPLER_SIGMA_HZ = 0.01 * 2.0**_SIGMA_INDEX, 0.002 * 2.0**_SIGMA_INDEX
@@ -74,7 +76,7 @@ def decode_rawx(payload: bytes, locks: LockHistory, *, simulated: bool) -> tuple
     if (time := _time(week, tow_s)) is None:
         return None, None
     identities = rows["identity"] if version else rows["identity"] & _NO_SIGNAL_ID
-    order, channel, carrier_hz = _arrangement(identities.tobytes())
+    order, channel, carrier_hz, shift_cycles = _arrangement(identities.tobytes())
     rows = rows[order]
 
     status, carrier_sigma_cycles = rows["status"], _CARRIER_SIGMA_CYCLES[rows["carrier_sigma"]]
@@ -93,8 +95,10 @@ def decode_rawx(payload: bytes, locks: LockHistory, *, simulated: bool) -> tuple
     with np.errstate(invalid="ignore"):  # damage can make a signalling NaN
         table = np.array(columns)
     table[1:4] = _sane(table[1:4])
+    table[2] += shift_cycles
     carrier_cycles, lock_time_s, subtracted = table[2], table[-1], status & _HALF_CYCLE_SUBTRACTED > 0
-    slipped = locks.slips(time, channel, lock_time_s, ~np.isnan(carrier_cycles), subtracted)
+    shortfall_s = np.where(lock_time_s < _LONGEST_LOCK_S, 0.0, np.inf)
+    slipped = locks.slips(time, channel, lock_time_s, shortfall_s, ~np.isnan(carrier_cycles), subtracted)
     unresolved = has_carrier & (status & _HALF_CYCLE_VALID == 0)
     tracking = SLIP * slipped + HALF_CYCLE_UNRESOLVED * unresolved + HALF_CYCLE_SUBTRACTED * subtracted
     is_reset = bool(receiver_status & _CLOCK_RESET)
@@ -142,13 +146,17 @@ def _sane(values: Floats) -> Floats:
 
 
 @lru_cache(maxsize=16)
-def _arrangement(identities: bytes) -> tuple[Ints, Ints, Floats]:
-    """The rows that have a name, in the order of their channels; those channels; and their frequencies."""
+def _arrangement(identities: bytes) -> tuple[Ints, Ints, Floats, Floats]:
+    """The rows that have a name, in the order of their channels; and each one's channel, frequency and shift.
+
+    A u-blox's carriers of BeiDou's geostationary satellites lie half a cycle from those of other makes.
+    """
     known = [_channel(identity) for identity in np.frombuffer(identities, dtype="<u4").tolist()]
     channel = np.array([each for each, _ in known], dtype=np.int64)
     order = first_of_each(channel)
     order = order[channel[order] > 0]
-    return order, channel[order], np.array([hz for _, hz in known])[order]
+    is_shifted = [is_beidou_geostationary(satellite_name(each)) for each in channel[order].tolist()]
+    return order, channel[order], np.array([hz for _, hz in known])[order], 0.5 * np.array(is_shifted)
 
 
 @lru_cache(maxsize=4096)
