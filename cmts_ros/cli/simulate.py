@@ -57,4 +57,8 @@ def run(arguments: argparse.Namespace) -> None:
         ("Signals", f"{total} observations: {', '.join(shares)}"),
         ("Wrote", ", ".join(map(str, paths))),
     ]
+    if scene.base_enu_m:
+        rows.append(
+            ("Base", '--base-position "{:.9f} {:.9f} {:.4f}"'.format(*scene.geodetic(scene.base_enu_m)))
+        )
     print(aligned(rows))

@@ -48,7 +48,9 @@ def direct_paths(
     direction = sight_m @ rotation.T / distance_m[..., None]
     azimuth_rad, elevation_rad = (angle.T for angle in azimuth_elevation(direction))
     range_m = distance_m - SPEED_OF_LIGHT_MPS * clock_s
-    range_m += troposphere_m(lat_rad, scene.origin[2], elevation_rad)
+    for up_m in np.unique(local_m[:, 2]).tolist():
+        rows = local_m[:, 2] == up_m
+        range_m[rows] += troposphere_m(lat_rad, scene.origin[2] + up_m, elevation_rad[rows])
     ionosphere_m = [
         klobuchar_m(IONOSPHERE, tow_s, lat_rad, lon_rad, azimuth_rad[row], elevation_rad[row])
         for row, tow_s in enumerate((scene.start.tow_s + time_s).tolist())

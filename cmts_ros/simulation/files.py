@@ -2,14 +2,16 @@
 
 from collections.abc import Iterable
 from contextlib import ExitStack
+from itertools import chain
 from pathlib import Path
+from typing import IO, Any
 
 from cmts_ros.gnss import InputError
 from cmts_ros.results import open_binary, open_text
 from cmts_ros.results.tables import time_cells
+from cmts_ros.simulation import ubx
 from cmts_ros.simulation.step import Reception, Step
 
-_LOG_NAME = "simulated.ubx"
 _LONGEST_HEADER = 1000
 _RECEPTIONS = [reception.name.lower() for reception in Reception]
 
@@ -19,8 +21,9 @@ def write_files(
 ) -> list[Path]:
     """Write all the files or none, and return their paths."""
     labels = "satellite,signal,reception,extra_path_m,code_error_m,carrier_error_m,slipped"
+    motion = "vel_e_mps,vel_n_mps,vel_u_mps,yaw_rad,roll_deg,pitch_deg"
     tables = [
-        ("truth.csv", "lat_deg,lon_deg,h_ell_m,vel_e_mps,vel_n_mps,vel_u_mps,yaw_rad", _truth_rows),
+        ("truth.csv", f"lat_deg,lon_deg,h_ell_m,{motion}", _truth_rows),
         ("labels.csv", labels, _label_rows),
     ]
     if with_imu:
@@ -28,36 +31,45 @@ def write_files(
         tables.append(("imu.csv", f"yaw_rad,{axes}", _imu_rows))
     if with_wheels:
         tables.append(("odometry.csv", "speed_mps,yaw_rate_radps", _odometry_rows))
-    paths = [folder / _LOG_NAME, *(folder / name for name, _, _ in tables)]
+    first = next(steps := iter(steps))
+    paths = [folder / name for name in (*_logs(first), *(name for name, _, _ in tables))]
     for path in paths[1:]:
         _refuse_foreign(path)
     with ExitStack() as stack:
-        log = stack.enter_context(open_binary(paths[0]))
-        files = [stack.enter_context(open_text(path)) for path in paths[1:]]
+        logs = [stack.enter_context(open_binary(path)) for path in paths[: -len(tables)]]
+        files = [stack.enter_context(open_text(path)) for path in paths[-len(tables) :]]
         for file, (_, columns, _) in zip(files, tables, strict=True):
             file.write(f"gps_week,gps_tow_s,{columns},simulated\n")
-        for step in steps:
-            log.write(step.ubx)
+        for step in chain([first], steps):
+            for log, data in zip(logs, _logs(step).values(), strict=True):
+                log.write(data)
             for file, (_, _, rows) in zip(files, tables, strict=True):
                 file.writelines(f"{row},1\n" for row in rows(step))
-        log.flush()  # a full disk must show before the first file is put in place
-        for file in files:
-            file.flush()
+        outputs: list[IO[Any]] = [*logs, *files]
+        for each in outputs:
+            each.flush()  # a full disk must show before the first file is put in place
     return paths
 
 
 def _refuse_foreign(path: Path) -> None:
-    """The user names only the folder, which may hold the truth.csv of a real recording."""
+    """The user names only the folder, which may hold the truth.csv or base.ubx of a real recording."""
     if path.is_file():
         with path.open("rb") as file:
-            if not file.readline(_LONGEST_HEADER).rstrip().endswith(b",simulated"):
-                raise InputError(f"{path}: exists, and is not from the simulator; name another folder")
+            start = file.read(_LONGEST_HEADER)
+        if not (start.startswith(ubx.NOTICE) or start.partition(b"\n")[0].rstrip().endswith(b",simulated")):
+            raise InputError(f"{path}: exists, and is not from the simulator; name another folder")
+
+
+def _logs(step: Step) -> dict[str, bytes]:
+    logs = {"simulated.ubx": step.ubx, "base.ubx": step.base_ubx, "second.ubx": step.second_ubx}
+    return {name: data for name, data in logs.items() if data}
 
 
 def _truth_rows(step: Step) -> list[str]:
     state = step.state
     place = f"{state.lat_deg:.9f},{state.lon_deg:.9f},{state.height_m:.4f}"
-    return [f"{time_cells(state.time)},{place},{_cells([*state.velocity_enu_mps, state.yaw_rad])}"]
+    motion = [*state.velocity_enu_mps, state.yaw_rad, state.roll_deg, state.pitch_deg]
+    return [f"{time_cells(state.time)},{place},{_cells(motion)}"]
 
 
 def _label_rows(step: Step) -> list[str]:
@@ -71,7 +83,7 @@ def _label_rows(step: Step) -> list[str]:
 def _imu_rows(step: Step) -> list[str]:
     return [
         f"{time_cells(sample.time)},"
-        + _cells([sample.yaw_rad, *sample.angular_velocity_radps, *sample.acceleration_mps2])
+        + _cells([sample.yaw_rad, *sample.angular_velocity_radps, *sample.acceleration_mps2], 6)
         for sample in step.imu
     ]
 
@@ -80,5 +92,5 @@ def _odometry_rows(step: Step) -> list[str]:
     return [f"{time_cells(at.time)},{at.speed_mps:.4f},{at.yaw_rate_radps:.6f}" for at in step.odometry]
 
 
-def _cells(values: Iterable[float]) -> str:
-    return ",".join([f"{value:.4f}" for value in values])
+def _cells(values: Iterable[float], digits: int = 4) -> str:
+    return ",".join([f"{value:.{digits}f}" for value in values])

@@ -3,8 +3,11 @@
 import math
 from dataclasses import dataclass
 
+import numpy as np
+from numpy.typing import ArrayLike
+
 from cmts_ros.gnss import DAY_S, Floats, GpsTime, InputError
-from cmts_ros.gnss.frames import ecef_from_geodetic, enu_rotation
+from cmts_ros.gnss.frames import ecef_from_geodetic, enu_rotation, geodetic_from_ecef
 from cmts_ros.gnss.settings import Spec
 
 # A morning in Seoul, at which nine satellites are above 15°.
@@ -24,6 +27,15 @@ class Leg:
 
     duration_s: float
     end_speed_mps: float  # negative in reverse
+    turn_deg: float = 0.0  # positive to the left
+
+
+@dataclass(frozen=True)
+class Manoeuvre:
+    """A stretch of a flight, over which velocity and yaw change smoothly and independently."""
+
+    duration_s: float
+    end_velocity_enu_mps: tuple[float, float, float] = (0.0, 0.0, 0.0)
     turn_deg: float = 0.0  # positive to the left
 
 
@@ -63,14 +75,19 @@ class Scene:
     start: GpsTime = _START
     origin: tuple[float, float, float] = (37.5, 127.03, 60.0)  # latitude and longitude in degrees, and height
     route: tuple[Leg, ...] = ()  # starts at rest and facing east, and is repeated; empty for a fixed antenna
+    flight: tuple[Manoeuvre, ...] = ()  # in place of the route, and likewise
     walls: tuple[Wall, ...] = ()
     tracking: Tracking = Tracking()
     satellites_per_plane: int = 5
     highest_satellites: int | None = None  # track only so many, chosen at the start
     range_bias_sigma_m: float = 0.0  # each satellite's constant error that broadcast models leave
     imu_rate_hz: float = 0.0
+    imu_error_scale: float = 1.0  # of its noise, biases and vibration; zero for a perfect one
     wheel_rate_hz: float = 0.0  # of speed and yaw rate
-    antenna_m: tuple[float, float] = (0.0, 0.0)  # ahead and to the left of the point that follows the route
+    # Forward, left and up from the IMU, which is the point that follows the route.
+    antenna_m: tuple[float, ...] = (0.0, 0.0)  # with no third number, level with it
+    second_antenna_m: tuple[float, float, float] | None = None  # of a second receiver
+    base_enu_m: tuple[float, float, float] | None = None  # of a base station under an open sky
     tunnels_s: tuple[tuple[float, float], ...] = ()  # when the vehicle enters each, and when it comes out
 
     def __post_init__(self) -> None:
@@ -86,3 +103,9 @@ class Scene:
         """The Earth-fixed origin, and the rotation from Earth-fixed to local axes."""
         lat_rad, lon_rad = map(math.radians, self.origin[:2])
         return ecef_from_geodetic(lat_rad, lon_rad, self.origin[2]), enu_rotation(lat_rad, lon_rad)
+
+    def geodetic(self, local_m: ArrayLike) -> tuple[float, float, float]:
+        """Latitude and longitude in degrees, and height."""
+        origin_m, rotation = self.frame()
+        lat_rad, lon_rad, height_m = geodetic_from_ecef(origin_m + np.array(local_m) @ rotation)
+        return math.degrees(lat_rad), math.degrees(lon_rad), height_m

@@ -3,8 +3,8 @@
 from dataclasses import replace
 
 from cmts_ros.simulation.motion import Route
-from cmts_ros.simulation.scene import Leg, Scene, Tracking, Wall
-from cmts_ros.simulation.streets import buildings
+from cmts_ros.simulation.scene import Leg, Manoeuvre, Scene, Tracking, Wall
+from cmts_ros.simulation.streets import buildings, seen_from
 
 DEFAULT_SCENE = "city"
 
@@ -33,6 +33,22 @@ _PLATE = Wall(start_m=(-12.2, -1.5), end_m=(-10.5, -6.3), top_m=10.0, reflectivi
 _ERRAND = (
     Leg(5, 0), Leg(1, 0.5), Leg(10, 0.5), Leg(6, 0.5, 60), Leg(12, 0.5), Leg(1, 0), Leg(4, 0, 120), Leg(8, 0),
     Leg(1, -0.3), Leg(8, -0.3, -30), Leg(2, 0.5), Leg(15, 0.5), Leg(8, 0.5, -60), Leg(8, 0.5), Leg(1, 0),
+)  # fmt: skip
+
+# 90 s along a pavement, which turn the robot by 180°.
+_DELIVERY = (
+    Leg(10, 0), Leg(2, 1), Leg(20, 1), Leg(4, 1, 30), Leg(4, 1, -30), Leg(18, 1), Leg(2, 0), Leg(6, 0, -180),
+    Leg(6, 0), Leg(8, 0, 270), Leg(2, 0.5), Leg(4, 0.5, 90), Leg(4, 0),
+)  # fmt: skip
+
+# 240 s that end on the ground where they began.
+_SURVEY = (
+    Manoeuvre(15), Manoeuvre(5, (0, 0, 2)), Manoeuvre(5), Manoeuvre(65),  # rests, takes off and hovers
+    Manoeuvre(5, (8, 0, 2)), Manoeuvre(10, (8, 0, 2)),  # climbs
+    Manoeuvre(6, (0, 8, 0), 90), Manoeuvre(9, (0, 8, 0)), Manoeuvre(6, (-8, 0, 0), 90),  # banks
+    Manoeuvre(9, (-8, 0, 0)), Manoeuvre(6, (0, -8, 0)), Manoeuvre(9, (0, -8, 0), -150),  # sideways, and yaws
+    Manoeuvre(6), Manoeuvre(30), Manoeuvre(6, (0, 0, 0), -30),
+    Manoeuvre(8, (-0.5, 0, -2)), Manoeuvre(8, (0, 0, -2)), Manoeuvre(17), Manoeuvre(15),  # lands
 )  # fmt: skip
 
 _CITY = Scene(
@@ -71,6 +87,25 @@ SCENES = {
         wheel_rate_hz=20.0,
         antenna_m=(0.4, 0.2),
         tunnels_s=((120.0, 150.0),),
+    ),
+    "city-robot": replace(
+        _CITY,
+        description="a robot in a street of the city, which rests and turns, with wheels, an IMU and a base; "
+        "its antennas are at 0 0 0 and -0.5 0 0",
+        rate_hz=5.0,
+        route=_DELIVERY,
+        walls=seen_from(_CITY.walls, east_m=70.0),
+        wheel_rate_hz=20.0,
+        second_antenna_m=(-0.5, 0.0, 0.0),
+        base_enu_m=(800.0, 600.0, 20.0),
+    ),
+    "drone": Scene(
+        description="a multirotor with an IMU, which hovers, climbs, banks, flies sideways and lands",
+        duration_s=240.0,
+        rate_hz=5.0,
+        flight=_SURVEY,
+        range_bias_sigma_m=0.6,
+        imu_rate_hz=200.0,
     ),
     "load": Scene(
         description="64 signals, from a sky that is crowded for the purpose",

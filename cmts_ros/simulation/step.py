@@ -23,6 +23,8 @@ class TrueState:
     position_enu_m: Floats  # from the scene's origin
     velocity_enu_mps: Floats
     yaw_rad: float  # counter-clockwise from east, as in REP 103
+    roll_deg: float  # positive with the right side down
+    pitch_deg: float  # positive with the nose up
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +41,7 @@ class Labels(PerChannel):
 
 @dataclass(frozen=True)
 class ImuSample:
-    """From a level IMU at the wheels, with x forward, y left and z up. Acceleration includes gravity."""
+    """With x forward, y left and z up, at an instant. It feels gravity and the Earth's rotation."""
 
     time: GpsTime
     yaw_rad: float  # as the IMU reports it
@@ -55,3 +57,6 @@ class Step:
     labels: Labels
     imu: tuple[ImuSample, ...]  # since the previous epoch, up to and including this one
     odometry: tuple[Odometry, ...] = ()  # likewise
+    base_ubx: bytes = b""
+    second_ubx: bytes = b""  # of the second antenna's receiver
+    second_labels: Labels | None = None

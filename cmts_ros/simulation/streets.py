@@ -1,5 +1,7 @@
 """Buildings along a route."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from cmts_ros.gnss import Floats
@@ -45,6 +47,15 @@ def buildings(route: Route, laps: int, seed: int) -> tuple[Wall, ...]:
             walls += [Wall(points[index - 1], points[index], top_m, reflectivity) for index in range(4)]
             reached_m += front_m + gap_m
     return tuple(walls)
+
+
+def seen_from(walls: tuple[Wall, ...], east_m: float) -> tuple[Wall, ...]:
+    """The same walls, for a scene that starts so far to the east."""
+    ends_m = np.array([(wall.start_m, wall.end_m) for wall in walls]) - (east_m, 0.0)
+    return tuple(
+        replace(wall, start_m=tuple(start_m), end_m=tuple(end_m))
+        for wall, (start_m, end_m) in zip(walls, ends_m.tolist(), strict=True)
+    )
 
 
 def _fits(corners_m: Floats, road_m: Floats) -> bool:
