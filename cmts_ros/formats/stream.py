@@ -27,6 +27,7 @@ class StreamDecoder:
         self._sbf = SbfDecoder()
         self.rtcm: RtcmDecoder | None = RtcmDecoder(WeekResolver(date))
         self._is_base = False
+        self._remarks: dict[str, None] = {}
         self._bad_rtcm_frames = 0
 
     @property
@@ -42,8 +43,10 @@ class StreamDecoder:
 
     @property
     def remarks(self) -> list[str]:
-        """What had to be repaired so far."""
-        return self.rtcm.remarks if self.rtcm else []
+        """What had to be repaired or left out so far. The list only grows, at its end."""
+        in_rtcm = self.rtcm.remarks if self.rtcm else []
+        self._remarks |= dict.fromkeys(in_rtcm) | self._ubx.remarks | self._sbf.remarks
+        return list(self._remarks)
 
     def tell_stations(self) -> None:
         """Read the stream as a base's, with a `Station` before its epochs."""

@@ -11,7 +11,7 @@ from cmts_ros.formats.common.unpack import peek
 from cmts_ros.formats.rtcm import RtcmDecoder
 from cmts_ros.formats.rtcm.ephemerides import EPHEMERIS_MESSAGES
 from cmts_ros.formats.rtcm.frames import RTCM, message_number, payload_of
-from cmts_ros.formats.rtcm.msm import msm_kind
+from cmts_ros.formats.rtcm.header import OBSERVATION_MESSAGES, WHOLE_RANGE_CURE, WHOLE_RANGE_MESSAGES
 from cmts_ros.formats.rtcm.week import VOTES, WeekResolver
 from cmts_ros.formats.sbf.blocks import MEAS3_RANGES, MEAS_EPOCH, SBF, block_number
 from cmts_ros.formats.sbf.decoder import NAVIGATION_BLOCKS
@@ -27,7 +27,8 @@ _SURVEY_BYTES = 2**20
 _NMEA = re.compile(rb"\$[A-Z]{4,6},[ -)+-~]{0,120}\*[0-9A-Fa-f]{2}")
 _RAW_START = re.compile(rb"\xb5b\x02[\x10\x15]|\$@..\xbb[\x0f\x2f]", re.DOTALL)
 _TELLING_STARTS = 3
-_LEGACY_OBSERVATIONS = {*range(1001, 1005), *range(1009, 1013)}
+# What is neither NMEA nor a stray bit of noise: binary data, or a line of NovAtel's or Unicore's text.
+_FOREIGN, _TELLING_FOREIGN = re.compile(rb"[\x01-\x08]|\n#[A-Z]+A,"), 20
 
 _NO_RAW_UBX = (
     "UBX without raw observations; record again with RXM-RAWX and RXM-SFRBX on, as the driver node does"
@@ -51,6 +52,7 @@ class Survey:
     rtcm_messages: set[int] = field(default_factory=set)
     first_ephemerides: list[bytes] = field(default_factory=list)
     has_nmea: bool = False
+    foreign_signs: int = 0
     sbf_blocks: set[int] = field(default_factory=set)
     is_scrambled: bool = False
     repair: Repair | None = None  # of what a transfer as text did; the rest is of the repaired log
@@ -70,8 +72,9 @@ class Survey:
             survey._take(scanner.feed(chunk))
             survey.raw_starts += len(_RAW_START.findall(chunk))
             survey.has_nmea = survey.has_nmea or _NMEA.search(chunk) is not None
+            survey.foreign_signs += len(_FOREIGN.findall(chunk))
             done_bytes += len(chunk)
-            is_dated_rtcm = survey.has_msm and len(survey.first_ephemerides) >= 4 * VOTES
+            is_dated_rtcm = survey.has_rtcm_ranges and len(survey.first_ephemerides) >= 4 * VOTES
             if survey.has_raw or (done_bytes >= _SURVEY_BYTES and (is_dated_rtcm or not survey.is_log)):
                 return survey
         survey._take(scanner.feed(b"", last=True))
@@ -83,7 +86,9 @@ class Survey:
 
     @property
     def _is_ruined(self) -> bool:
-        return not (self.has_raw or self.has_msm) and bool(self.damage or self.raw_starts >= _TELLING_STARTS)
+        return not (self.has_raw or self.has_rtcm_ranges) and bool(
+            self.damage or self.raw_starts >= _TELLING_STARTS
+        )
 
     @property
     def has_raw(self) -> bool:
@@ -91,12 +96,12 @@ class Survey:
         return MEAS_EPOCH in self.sbf_blocks or not self.ubx_messages.isdisjoint((RXM_RAWX, RXM_RAW))
 
     @property
-    def has_msm(self) -> bool:
-        return any(msm_kind(number) >= 4 for number in self.rtcm_messages)
+    def has_rtcm_ranges(self) -> bool:
+        return not self.rtcm_messages.isdisjoint(WHOLE_RANGE_MESSAGES)
 
     @property
     def is_rtcm(self) -> bool:
-        return not self.has_raw and bool(self.has_msm or self.first_ephemerides)
+        return not self.has_raw and bool(self.has_rtcm_ranges or self.first_ephemerides)
 
     @property
     def is_sbf(self) -> bool:
@@ -114,15 +119,12 @@ class Survey:
         """Why the log holds neither observations nor ephemerides that can be used, with the cure."""
         if self.is_scrambled:
             return SCRAMBLED
-        if self.has_raw or self.has_msm:
+        if self.has_raw or self.has_rtcm_ranges:
             return None
         if self._is_ruined:
             return self.damage or _ALL_DAMAGED
-        if older := sorted(n for n in self.rtcm_messages if n in _LEGACY_OBSERVATIONS or msm_kind(n)):
-            return (
-                f"legacy RTCM 3 without MSM4 to MSM7 (it has {', '.join(map(str, older))}); "
-                "set the receiver to send MSM7, or convert the log to RINEX with RTKLIB's convbin"
-            )
+        if partial := ", ".join(map(str, sorted(self.rtcm_messages & OBSERVATION_MESSAGES.keys()))):
+            return f"RTCM 3 without whole ranges (it has only {partial}); {WHOLE_RANGE_CURE}"
         if self.first_ephemerides or not self.ubx_messages.isdisjoint((RXM_SFRBX, RXM_SFRB)):
             return None
         if not self.sbf_blocks.isdisjoint(NAVIGATION_BLOCKS):
@@ -131,6 +133,8 @@ class Survey:
             return cause
         if self.rtcm_messages:
             return "RTCM 3 without observations; record MSM7 too or, from a u-blox, RXM-RAWX and RXM-SFRBX"
+        if self.foreign_signs >= _TELLING_FOREIGN:
+            return "NMEA between data of an unknown format; convert it to RINEX with the maker's tool"
         return (
             "NMEA only, which has no raw observations; record UBX RXM-RAWX, SBF, RTCM 3 MSM or RINEX instead"
         )

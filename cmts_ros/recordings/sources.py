@@ -108,7 +108,7 @@ class Source:
         decoder = survey.decoder(hints.date, hints.time, hints.glonass_channels)
         if hints.is_base:
             decoder.tell_stations()
-        if decoder.rtcm and survey.has_msm and decoder.rtcm.week_resolver.near_s is None:
+        if decoder.rtcm and survey.has_rtcm_ranges and decoder.rtcm.week_resolver.near_s is None:
             raise InputError(
                 f"{self.name}: RTCM observations have no week, and no ephemeris here tells it; "
                 "give the day with --date YYYY-MM-DD, or add a navigation file"

@@ -35,6 +35,7 @@ from cmts_ros.formats.common.crc import crc24q
 from cmts_ros.formats.stream import StreamDecoder
 from cmts_ros.gnss.epoch import SLIP
 from cmts_ros.gnss.errors import InputError
+from cmts_ros.gnss.signals import channel_id
 from cmts_ros.gnss.time import WEEK_S, GpsTime
 
 DAY = date(2024, 3, 5)
@@ -67,7 +68,9 @@ def test_crc_equals_that_of_pyrtcm(rng, size):
 )
 def test_recorded_observations_match_convbin(data, rtklib, tmp_path, name, day, count):
     log = data / "formats/rtcm3" / name
-    ours = epochs_of(log, date=day)
+    # convbin does not apply GLONASS's biases, so we do not get them.
+    unbiased = (rtcm(payload) for payload in rtcm_payloads(log.read_bytes()) if payload[:2] != b"\x4c\xe0")
+    ours = epochs_of(saved(tmp_path, b"".join(unbiased)), date=day)
     theirs = epochs_in(convbin(log, tmp_path, "-r", "rtcm3", "-tr", f"{day:%Y/%m/%d}", "12:00:00"))
     assert len(ours) == count
     # convbin loses a GLONASS message that opens a file, so the first epoch is not compared.
@@ -102,7 +105,9 @@ def test_a_recording_with_ephemerides_dates_itself_and_matches_convbin(data, rtk
     # This firmware stamps BeiDou in GPS time, and convbin then loses all else. It gets a mended copy.
     mended = saved(tmp_path, b"".join(map(in_beidou_time, rtcm_payloads(log.read_bytes()))), "mended.rtcm3")
     theirs = convbin(mended, tmp_path, "-r", "rtcm3", "-tr", "2012/10/14", "00:00:00")
-    assert_same_observations(epochs_in(ours), epochs_in(theirs), tolerance=0.001)
+    # It lacks the number of QZSS's L1S.
+    only_ours = {channel_id("J01", "1Z")}
+    assert_same_observations(epochs_in(ours), epochs_in(theirs), tolerance=0.001, only_ours=only_ours)
     ours, theirs = ephemerides_in(ours), ephemerides_in(theirs)
     assert len(ours) == 31
     assert ours.keys() == theirs.keys()

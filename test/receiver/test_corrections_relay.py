@@ -183,7 +183,7 @@ def test_streams_ephemerides_date_a_receiver_that_sends_only_msm(bench, rtcm_fra
 @pytest.mark.parametrize(
     ("frame", "words"),
     [(FRAMES[0], "no MSM4 to MSM7"), (None, "no message 1005 or 1006")],
-    ids=["legacy", "no position"],
+    ids=["no observations", "no position"],
 )
 def test_stream_that_our_solver_cannot_use_and_a_receiver_that_ignores_it_are_named(
     bench, walk, frame, words

@@ -5,6 +5,7 @@ import shutil
 import ssl
 import subprocess
 from itertools import pairwise
+from urllib.parse import quote
 
 import pytest
 from pynmeagps import NMEAReader
@@ -94,6 +95,53 @@ def test_position_is_sent_once_there_is_one_and_then_repeated(mount, gga):
     assert (sentence.lat, sentence.lon, sentence.alt) == pytest.approx((-34.0, -70.5, -12.25), abs=1e-6)
 
 
+@pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.parametrize("ending", [b"ICY 200 OK\r\n", b"", b"HTTP/1.1 406 Not Acceptable\r\n\r\n"])
+def test_a_caster_that_hangs_up_for_want_of_a_position_names_the_setting_that_cures_it(version, ending):
+    with Caster(version, greeting=FRAMES[0]) as caster:
+        caster.ending = ending
+        with Client(caster.address(), position=NEAR_BUSAN) as client:
+            assert "set ntrip_gga to always" in client.until(lambda: client.warnings)[0]
+        assert "GGA" not in "".join(caster.requests)
+        for mount, gga in (("SEOUL", "always"), ("VRS", "auto")):
+            with Client(caster.address(mount), gga, NEAR_BUSAN) as client:
+                client.until(lambda client=client: client.frames)
+            assert client.warnings == []
+    before = "\r\nNtrip-GGA: " if version == 2 else "\r\n\r\n"
+    assert before + NEAR_BUSAN.gga().decode() in caster.requests[-1]
+    assert not any("GGA" in request for request in caster.requests if request.startswith("GET / "))
+
+
+def test_a_stream_that_is_labelled_as_text_is_taken_whole():
+    with Caster(greeting=FRAMES[0]) as caster:
+        caster.label = b"Text/Plain"
+        with Client(caster.address()) as client:
+            client.until(lambda: caster.clients)
+            caster.send(FRAMES[1])
+            client.until(lambda: client.frames == FRAMES[:2])
+
+
+@pytest.mark.parametrize(
+    ("location", "words"),
+    [
+        ("http://me:p@ss/w@127.0.0.1:{port}/Near?key=hidden", "to ntrip://127.0.0.1:{port}/Near;"),
+        ("https://127.0.0.1/Near", "to ntrips://127.0.0.1:443/Near;"),
+        ("/Near", "to ntrip://127.0.0.1:{own}/Near;"),
+        (f"/Far{quote(PASSWORD)}", "cannot be shown"),
+        ("ftp://127.0.0.1/\x1b", "cannot be shown"),
+        ("", "cannot be shown"),
+    ],
+)
+def test_a_redirect_is_named_without_any_login_and_is_not_followed(location, words):
+    with Caster() as caster, Caster() as other:
+        ports = {"port": other.port, "own": caster.port}
+        caster.answer = f"HTTP/1.1 302 Found\r\nLocation: {location.format(**ports)}\r\n\r\n".encode()
+        with Client(caster.address()) as client:
+            (warning,) = client.until(lambda: client.warnings)
+    assert words.format(**ports) in warning
+    assert other.requests == [] and "Near" not in "".join(caster.requests)
+
+
 def test_never_keeps_the_position_from_a_mount_point_that_asks_for_it():
     with Caster() as caster, Client(caster.address("VRS"), "never", NEAR_BUSAN) as client:
         assert "set ntrip_gga to always" in client.until(lambda: client.warnings, FAST)[0]
@@ -121,6 +169,7 @@ def test_mount_point_that_was_renamed_meanwhile_is_named(monkeypatch):
         (2, {"mount": ""}, None, "no mount point is named"),
         (2, {}, b"ERROR - Bad Password\r\n", "refused the user"),
         (2, {}, b"HTTP/1.1 503 " + PASSWORD.encode() + b"\r\n\r\n", "status 503"),
+        (2, {}, b"HTTP/1.1 200 OK\r\nContent-Type: text/plain\r\n\r\nSTR;A;\r\n", "no mount point SEOUL"),
         (2, {}, b"SSH-2.0-OpenSSH\r\n", "no answer as an NTRIP caster"),
         (2, {}, bytes(range(11, 256)) * 100, "no answer as an NTRIP caster"),
         (2, {"scheme": "ntrips"}, b"HTTP/1.1 400 Bad\r\n\r\n", "no answer in TLS"),

@@ -1,16 +1,22 @@
 """A base's epochs get the position of the station that made them, from a file and from a live link."""
 
+import csv
+import gzip
 import logging
+import random
 from dataclasses import replace
 from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from support.base_station import BASE, BASE_M, msm4_frame, observed, station_frame
+from support.frames import legacy, msm
 from support.records import warnings
 
 from cmts_ros import read, simulation
+from cmts_ros.cli import main
 from cmts_ros.gnss.epoch import SLIP, Epoch
+from cmts_ros.gnss.frames import geodetic_from_ecef
 from cmts_ros.receiver.corrections.relay import Relay
 from cmts_ros.screening.base_queue import BaseQueue
 
@@ -142,3 +148,29 @@ def test_a_base_that_numbers_its_position_otherwise_is_used_and_named(rover, tmp
     assert letters(offline(rover, tmp_path, seconds)) == "A" * 90
     assert ["of station 7, and the only position is of station 0" in t for t in warnings(caplog)] == [True]
     assert letters(live(seconds)) == "a" * 66 + "A" * 24
+
+
+def test_a_live_base_may_send_legacy_messages_and_what_is_left_out_is_named_once(caplog):
+    def frames(tow_s):
+        unknown = msm(1097, round(tow_s * 1000), random.Random(1), second=7)
+        return [station_frame(BASE_M), legacy(1004, tow_s, last=False), unknown]
+
+    rover = live([frames(epoch.time.tow_s) for epoch in epochs()])
+    assert {tuple(len(base.epoch) for base in epoch.corrections.base) for epoch in rover} == {(7,)}
+    assert sum("Galileo's signal 7 of MSM is not known" in text for text in warnings(caplog)) == 1
+
+
+@pytest.mark.parametrize("name", ["base.ubx.gz", "base.obs", "base.mcap", "base.db3"])
+def test_solve_takes_a_base_in_other_formats_than_rtcm(tmp_path, name):
+    log, base, fixes = tmp_path / "log.ubx", tmp_path / name, tmp_path / "fixes.csv"
+    scene = replace(SCENE, duration_s=5.0)
+    log.write_bytes(b"".join(step.ubx for step in simulation.simulate(scene)))
+    if name.endswith(".gz"):
+        base.write_bytes(gzip.compress(log.read_bytes()))
+    else:
+        assert main(["convert", str(log), "-o", str(base)]) == 0
+    lat, lon, height_m = geodetic_from_ecef(BASE_M)
+    place = f"{np.degrees(lat)} {np.degrees(lon)} {height_m}"
+    assert main(["solve", str(log), "--base", str(base), "--base-position", place, "-o", str(fixes)]) == 0
+    last = list(csv.DictReader(line for line in fixes.read_text().splitlines() if line[0] != "#"))[-1]
+    assert last["kind"] != "standalone"

@@ -56,6 +56,12 @@ def tabbed(text):
     )
 
 
+def in_http_chunks(data):
+    parts = (data[start : start + 333] for start in range(0, len(data), 333))
+    head = b"HTTP/1.1 200 OK\r\nTransfer-Encoding: chunked\r\n\r\n"
+    return head + b"".join(b"%X\r\n%s\r\n" % (len(part), part) for part in parts)
+
+
 SLIPS = [
     (V3, sub("G    7", "G    6"), "6 observation types are announced and 7 listed"),
     (V3, sub("E    7", "E    9"), "9 observation types are announced and 7 listed"),
@@ -194,6 +200,7 @@ def log():
         (lambda data: data.decode("latin-1").encode(), "UTF-8"),
         (lambda data: data.decode("latin-1").replace("\n", "\r\n").encode("utf-16"), "UTF-16"),
         (lambda data: data.hex(" ").encode(), "hexadecimal"),
+        (in_http_chunks, "HTTP's chunk sizes"),
     ],
 )
 def test_a_log_that_was_taken_for_text_is_restored(tmp_path, caplog, log, edit, words):

@@ -82,8 +82,10 @@ UNUSABLE = {
     "UBX without raw observations": nmea() + ubx(1, 7, bytes(92)) * 20,
     "record again with RXM-RAWX": sfrbx(0, 5, 0, [0] * 10) * 20,
     "holds no whole epoch .* before the receiver knew the date": rawx(1.0, signal(), week=0),
-    r"legacy RTCM 3 without MSM4 to MSM7 \(it has 1004\)": rtcm(b"\x3e\xc0" + bytes(20)),
-    r"without MSM4 to MSM7 \(it has 1073\)": msm(1073, 0, random.Random(1)),
+    "NMEA between data of an unknown format; convert": (b"\xaa\x44\xb5" + bytes(range(200)) + nmea()) * 30,
+    "NMEA between data of an unknown format": (nmea() + b"#OBSVMA,94,GPS,FINE;1,0,25*d2\r\n") * 30,
+    r"without whole ranges \(it has only 1003\); .* or 1004 and 1012$": rtcm(b"\x3e\xb0" + bytes(20)),
+    r"without whole ranges \(it has only 1073\); .* send MSM4": msm(1073, 0, random.Random(1)),
     "RTCM 3 without observations": rtcm(b"\x3e\xd0" + bytes(17)),
     "navigation data only": navigation(),
     "navigation data only; add": ephemeris_message(1046, random.Random(1)),
@@ -102,11 +104,6 @@ def test_unusable_input_gets_one_line_with_the_file_the_cause_and_the_cure(tmp_p
     assert "; " in str(refusal.value)
     assert "\n" not in str(refusal.value)
     assert warnings(caplog) == []
-
-
-def test_the_recorded_legacy_rtcm_is_named_as_such(data):
-    with pytest.raises(InputError, match=r"legacy RTCM 3 without MSM.*1004, 1012"):
-        list(read(data / "formats/rtcm3/testglo.rtcm3"))
 
 
 def test_paths_that_are_no_files_are_refused(tmp_path):

@@ -20,6 +20,8 @@ class Caster:
     def __init__(self, version=2, tls=None, greeting=b""):
         self.version, self._tls, self.greeting = version, tls, greeting
         self.answer = None  # bytes to send in place of any response
+        self.label = b"gnss/data"  # of a stream
+        self.ending = None  # for a client that sent no position with its request: bytes, and then a hang-up
         self.requests, self.clients, self.heard = [], [], bytearray()
         self._reserved = _bound(0)
         self.port = self._reserved.getsockname()[1]
@@ -84,18 +86,22 @@ class Caster:
             f"STR;{name};x;RTCM 3.2;;2;GPS;;KOR;{lat};{lon};{gga};0;x;none;B;N;0;\r\n"
             for name, (lat, lon, gga) in MOUNTS.items()
         ).encode() + b"ENDSOURCETABLE\r\n"  # fmt: skip
-        ok = b"HTTP/1.1 200 OK\r\nTransfer-Encoding: chunked\r\nContent-Type: gnss/%s\r\n\r\n"
+        ok = b"HTTP/1.1 200 OK\r\nTransfer-Encoding: chunked\r\nContent-Type: %s\r\n\r\n"
         if mount not in MOUNTS and self.version == 1:
             client.sendall(b"SOURCETABLE 200 OK\r\nContent-Type: text/plain\r\n\r\n" + table)
         elif mount not in MOUNTS:
             client.sendall(
-                b"HTTP/1.1 404 Not Found\r\n\r\n" if mount else ok % b"sourcetable" + self._chunked(table)
+                b"HTTP/1.1 404 Not Found\r\n\r\n"
+                if mount
+                else ok % b"gnss/sourcetable" + self._chunked(table)
             )
         elif f"Basic {b64encode(f'me@example.org:{PASSWORD}'.encode()).decode()}\r\n" not in request:
             client.sendall(b"HTTP/1.0 401 Unauthorized\r\n\r\n")
+        elif self.ending is not None and "$GPGGA" not in request:
+            client.sendall(self.ending)
         else:
             client.sendall(
-                (b"ICY 200 OK\r\n" if self.version == 1 else ok % b"data") + self._chunked(self.greeting)
+                (b"ICY 200 OK\r\n" if self.version == 1 else ok % self.label) + self._chunked(self.greeting)
             )
             return True
         return False

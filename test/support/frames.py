@@ -107,10 +107,10 @@ def ephemeris_message(number, random, week=WEEK, toe_s=216_000, slot=7):
     )
 
 
-def msm(number, time_field, random, *, last=True, lock=None, half=0, channel=5, none=False):
+def msm(number, time_field, random, *, last=True, lock=None, half=0, channel=5, none=False, second=None):
     """Five signals of three satellites, with random values. With `none`, the first signal has none."""
     kind = number % 10
-    second_signal = {107: 16, 108: 8, 109: 15, 110: 23, 111: 16, 112: 14}[number // 10]
+    second_signal = second or {107: 16, 108: 8, 109: 15, 110: 23, 111: 16, 112: 14}[number // 10]
     fields = [(number, 12), (0, 12), (time_field, 30), (not last, 1), (0, 18)]
     fields += [(0b0101001 << 57, 64), (1 << 30 | 1 << 32 - second_signal, 32), (0b111110, 6)]
 
@@ -145,6 +145,27 @@ def msm_epoch(kind, tow_s, random, **options):
     return b"".join(
         msm(base + kind, stamp, random, last=base == 1120, **options) for base, stamp in stamps.items()
     )
+
+
+def legacy(number, tow_s, *, last=True, slots=(2, 4), lead_m=1.5, lock=127, codes=(0, 3), station=0):
+    """Message 1001 to 1004 or 1009 to 1012. Both carriers lead the L1 code by `lead_m`; None for no value."""
+    is_glonass, kind = number > 1004, (number - 1001) % 4
+    is_whole, has_l2 = kind % 2, kind >= 2
+    tow_ms = round(tow_s * 1000)
+    stamp = ((tow_ms - 18_000 + 3 * 3_600_000) % 86_400_000, 27) if is_glonass else (tow_ms, 30)
+    fields = [(number, 12), (station, 12), stamp, (not last, 1), (len(slots), 5), (0, 4)]
+    carrier = [(-(2**19) if lead_m is None else round(lead_m / 0.0005), 20), (lock, 7)]
+    for slot in slots:
+        fields += [(slot, 6), (codes[0], 1), *[(12, 5)] * is_glonass, (300_007 * slot, 24 + is_glonass)]
+        fields += carrier + [(36 if is_glonass else 71, 8 - is_glonass), (181, 8)] * is_whole
+        fields += ([(codes[1], 2), (-123, 14), *carrier] + [(150, 8)] * is_whole) * has_l2
+    return rtcm(pack(fields))
+
+
+def glonass_biases(*biases_m, is_aligned=False, station=0):
+    """Message 1230, for 1C, 1P, 2C and 2P. None leaves one out."""
+    fields = [(1230, 12), (station, 12), (is_aligned, 1), (0, 3), *((b is not None, 1) for b in biases_m)]
+    return rtcm(pack(fields + [(round(b / 0.02), 16) for b in biases_m if b is not None]))
 
 
 def rtcm_payloads(stream):

@@ -74,9 +74,9 @@ def paired(ours, theirs, key=lambda channel: channel):
     return columns | {"time_s": (times_s, times_s)}, only_ours, only_theirs
 
 
-def assert_same_observations(ours, theirs, columns=OBSERVABLES, tolerance=PRINTED):
-    pairs, only_ours, only_theirs = paired(ours, theirs)
-    assert only_ours == only_theirs == set()
+def assert_same_observations(ours, theirs, columns=OBSERVABLES, tolerance=PRINTED, only_ours=frozenset()):
+    pairs, *unpaired = paired(ours, theirs)
+    assert unpaired == [only_ours, set()]
     for name in columns:
         left, right = pairs[name]
         # RINEX writes "none" and zero alike.

@@ -3,6 +3,12 @@
 from collections import Counter
 
 from cmts_ros.gnss import logger
+from cmts_ros.gnss.signals import SYSTEM_NAMES
+
+
+def unknown_signal(protocol: str, system: str, number: int) -> str:
+    """The remark on a signal that has no name."""
+    return f"{SYSTEM_NAMES[system]}'s signal {number} of {protocol} is not known, and is left out"
 
 
 class Skipped:

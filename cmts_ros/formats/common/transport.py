@@ -31,6 +31,8 @@ _REPLACED = re.compile(
 )
 _BINARY = re.compile(rb"[\0-\x08]")
 _HEXADECIMAL = re.compile(rb"[0-9A-Fa-f\s]+")
+# HTTP's line between two chunks. Binary data has the like by chance once in 50 GB.
+_CHUNK_SIZE, _CHUNK_SIZE_BYTES = re.compile(rb"\r\n[0-9A-Fa-f]{1,8} *(;[ -~]{0,64})?\r\n"), 128
 
 _Undo = Callable[[Iterator[bytes]], Iterator[bytes]]
 
@@ -48,6 +50,16 @@ def _without_added_cr(chunks: Iterator[bytes], added: int = 1) -> Iterator[bytes
         kept = max(len(data.rstrip(b"\r")), len(data) - added)  # an LF may follow in the next chunk
         rest = data[kept:]
         yield data[:kept].replace(b"\r" * added + b"\n", b"\n")
+    yield rest
+
+
+def _without_chunk_sizes(chunks: Iterator[bytes]) -> Iterator[bytes]:
+    """By pattern and not by count, since a saved reply may begin anywhere, or be several."""
+    rest = b""
+    for chunk in chunks:
+        data = _CHUNK_SIZE.sub(b"", rest + chunk)
+        rest = data[-_CHUNK_SIZE_BYTES:]
+        yield data[:-_CHUNK_SIZE_BYTES]
     yield rest
 
 
@@ -71,6 +83,7 @@ def _repairs(sample: bytes) -> Iterator[Repair]:
     text_mode = "was copied in text mode, which put a CR before each LF; that is undone"
     yield Repair(_without_added_cr, text_mode)
     yield Repair(partial(_without_added_cr, added=2), text_mode)
+    yield Repair(_without_chunk_sizes, "was saved with HTTP's chunk sizes in it; those are taken out")
     if _HEXADECIMAL.fullmatch(sample):
         yield Repair(_from_hexadecimal, "is written as hexadecimal text; that is undone")
     encoding = "UTF-16" if sample.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) else "UTF-8"

@@ -1,4 +1,4 @@
-"""RTCM 3: MSM4 to MSM7 and ephemerides. `pyrtcm` is imported only when a message is decoded."""
+"""RTCM 3: legacy messages, MSM and ephemerides. `pyrtcm` is imported only when a message is decoded."""
 
 from cmts_ros.formats.rtcm.decoder import RtcmDecoder
 

@@ -3,11 +3,10 @@
 The messages of one epoch come in a *burst*, whose last has its flag cleared, and must agree on the time.
 """
 
-from collections.abc import Iterable
 from typing import NamedTuple
 
-from cmts_ros.formats.rtcm import msm
-from cmts_ros.gnss import BEIDOU_LAG_S, GpsTime
+from cmts_ros.formats.rtcm import header
+from cmts_ros.gnss import BEIDOU_LAG_S, DAY_S, GpsTime
 from cmts_ros.gnss.signals import SYSTEM_NAMES
 
 # Those first whose stamps need no conversion, and so are least likely to be wrong.
@@ -24,14 +23,20 @@ class Stamped(NamedTuple):
 
     @property
     def system(self) -> str:
-        return msm.system_in(self.payload)
+        return header.system_in(self.payload)
+
+    def moved(self, by_s: int) -> "Stamped":
+        if not by_s:
+            return self
+        time = self.time.plus(by_s)
+        return Stamped(self.payload, GpsTime(time.week, round(time.tow_s * 1000) / 1000))
 
 
 class Restamper:
     """Lost messages can mimic an offset once, so a burst that shows one waits for a second that does."""
 
-    def __init__(self, remarks: Iterable[str] = ()) -> None:
-        self.remarks = dict.fromkeys(remarks)
+    def __init__(self, remarks: dict[str, None]) -> None:
+        self._remarks = remarks
         self._offsets_s: dict[str, int] = {}
         self._suspected_s: dict[str, int] = {}
         self._burst: list[Stamped] = []
@@ -44,13 +49,16 @@ class Restamper:
         if is_next or len(self._burst) >= _MAX_BURST_MESSAGES:
             ready += self._end_burst(is_whole=False)
         self._burst.append(message)
-        return ready + self._end_burst(is_whole=True) if msm.is_last_of_epoch(message.payload) else ready
+        return ready + self._end_burst(is_whole=True) if header.is_last_of_epoch(message.payload) else ready
 
     def finish(self) -> list[Stamped]:
         return self._end_burst(is_whole=False) + self._release()
 
     def _end_burst(self, *, is_whole: bool) -> list[Stamped]:
         burst, self._burst = self._burst, []
+        # GLONASS may tell only the time of day, and then takes its day from the others.
+        if dated := next((message.time for message in burst if message.system != "R"), None):
+            burst = [m.moved(DAY_S * round((dated - m.time) / DAY_S) * (m.system == "R")) for m in burst]
         times = [message.time for message in burst]
         # With no flag to end it, a burst in rising order may be the ends of two.
         if is_whole or times != sorted(times):
@@ -74,14 +82,8 @@ class Restamper:
             # Firmware from before BeiDou's messages were standard has GPS time there by design.
             if offset_s and (system, offset_s) != ("C", BEIDOU_LAG_S):
                 how = f"{abs(offset_s)} s {'late' if offset_s > 0 else 'early'}"
-                self.remarks[f"{SYSTEM_NAMES[system]} is stamped {how}, which is repaired; {_CURE}"] = None
+                self._remarks[f"{SYSTEM_NAMES[system]} is stamped {how}, which is repaired; {_CURE}"] = None
 
     def _release(self) -> list[Stamped]:
         held, self._held, self._suspected_s = self._held, [], {}
-        return [self._mended(message) for burst in held for message in burst]
-
-    def _mended(self, message: Stamped) -> Stamped:
-        if not (offset_s := self._offsets_s.get(message.system)):
-            return message
-        time = message.time.plus(-offset_s)
-        return Stamped(message.payload, GpsTime(time.week, round(time.tow_s * 1000) / 1000))
+        return [message.moved(-self._offsets_s.get(message.system, 0)) for burst in held for message in burst]

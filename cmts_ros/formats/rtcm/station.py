@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from cmts_ros.formats.rtcm.frames import message_number
+from cmts_ros.formats.rtcm.header import station_number
 from cmts_ros.gnss import Floats, Station
 
 _STATION_MESSAGES = (1005, 1006)
@@ -26,10 +27,6 @@ def station_position_m(payload: bytes) -> Floats | None:
     return _UNIT_M * np.array([((bits >> shift) + half) % 2**_BITS - half for shift in (80, 40, 0)])
 
 
-def _station_number(payload: bytes) -> int:
-    return int.from_bytes(payload[1:3], "big") & 0xFFF
-
-
 class Stations:
     """Follows one station at a time, on one connection. A number means nothing on the next connection."""
 
@@ -43,7 +40,7 @@ class Stations:
 
     def locate(self, payload: bytes) -> list[Station]:
         """Take any message but observations."""
-        position_m, number = station_position_m(payload), _station_number(payload)
+        position_m, number = station_position_m(payload), station_number(payload)
         if position_m is None or not Station(position_m).is_located:
             return []
         self._positions_m[number] = position_m
@@ -52,7 +49,7 @@ class Stations:
 
     def hear(self, payload: bytes, time_s: float) -> tuple[bool, list[Station]]:
         """Take observations. Gives whether they are of the followed station, and any news of that."""
-        number, followed = _station_number(payload), self.followed
+        number, followed = station_number(payload), self.followed
         is_newcomer = abs(time_s - self._heard_s.get(number, math.inf)) > _LONGEST_PERIOD_S
         self._heard_s[number] = time_s
         if number == followed:

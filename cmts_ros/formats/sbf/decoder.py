@@ -22,6 +22,7 @@ class SbfDecoder:
         self.malformed = 0
         self.undated_epochs = 0
         self.scrambled_epochs = 0
+        self.remarks: dict[str, None] = {}  # on signals that were left out
         self._epochs = measurements.Epochs()
         self._broadcast = Decoders()
         self._waiting: measurements.Measured | None = None
@@ -69,7 +70,7 @@ class SbfDecoder:
             return []
         if time == self._epoch_time:  # two of the receiver's output streams go to one port
             return []
-        measured = measurements.decode_meas_epoch(block, time)
+        measured = measurements.decode_meas_epoch(block, time, self.remarks)
         records = self.finish()
         self._waiting, self._epoch_time = measured, time
         self._without_extra += 1

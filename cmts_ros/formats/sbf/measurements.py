@@ -57,7 +57,7 @@ def is_scrambled(block: bytes) -> bool:
     return len(block) > BODY_START + 3 and bool(block[BODY_START + 3] & _SCRAMBLED)
 
 
-def decode_meas_epoch(block: bytes, time: GpsTime) -> Measured:
+def decode_meas_epoch(block: bytes, time: GpsTime, remarks: dict[str, None]) -> Measured:
     """Raises ValueError or struct.error if the counts and lengths do not fit the block."""
     count, first_bytes, other_bytes, flags, clock_jumps_ms = _HEADER.unpack_from(block, BODY_START)
     if count and (first_bytes < _FIRST.size or other_bytes < _OTHER.size):
@@ -70,6 +70,7 @@ def decode_meas_epoch(block: bytes, time: GpsTime) -> Measured:
         )
         place += first_bytes
         number = signals.signal_number(kind, info)
+        signals.remark_if_unknown(svid, number, remarks)
         glonass_channel = signals.glonass_channel_of(info >> 3) if number in signals.GLONASS_FDMA else None
         channel, first_hz = signals.channel_of(svid, number, glonass_channel, on_e6b)
         first_m = ((code_high & 0x0F) << 32 | code_low or nan) / 1000
@@ -82,6 +83,7 @@ def decode_meas_epoch(block: bytes, time: GpsTime) -> Measured:
             kind, lock_s, cn0, highs, high, info, code_low, low, doppler = _OTHER.unpack_from(block, place)
             place += other_bytes
             number = signals.signal_number(kind, info)
+            signals.remark_if_unknown(svid, number, remarks)
             channel, carrier_hz = signals.channel_of(svid, number, glonass_channel, on_e6b)
             if not channel or kind >> _ANTENNA_SHIFT:
                 continue

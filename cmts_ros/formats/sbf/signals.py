@@ -2,6 +2,7 @@
 
 from functools import cache, lru_cache
 
+from cmts_ros.formats.common.skipped import unknown_signal
 from cmts_ros.gnss.signals import channel_id, frequency_hz
 
 # Runs of SVID: the first, the last, the system, and the first one's number in RINEX.
@@ -46,6 +47,11 @@ def signal_number(type_bits: int, info_bits: int = 0) -> int:
 def glonass_channel_of(frequency_number: int) -> int | None:
     channel = frequency_number - _CHANNEL_OFFSET
     return channel if -7 <= channel <= 6 else None
+
+
+def remark_if_unknown(svid: int, number: int, remarks: dict[str, None]) -> None:
+    if (satellite := satellite_of(svid)) and number not in _SIGNALS[satellite[0]]:
+        remarks[unknown_signal("SBF", satellite[0], number)] = None
 
 
 @lru_cache(maxsize=4096)

@@ -27,6 +27,7 @@ class UbxDecoder:
     def __init__(self) -> None:
         # Epochs dropped because the receiver did not know the week yet, as after a cold start.
         self.undated_epochs = 0
+        self.remarks: dict[str, None] = {}  # on signals that were left out
         self._framer = Framer()
         self._malformed = 0
         self._locks = LockHistory()
@@ -62,7 +63,9 @@ class UbxDecoder:
         if message in (RXM_SFRBX, RXM_SFRB):
             return self._subframe(message, payload)
         if message == RXM_RAWX:
-            epoch, self._receiver_leap_s = decode_rawx(payload, self._locks, simulated=self._simulated)
+            epoch, self._receiver_leap_s = decode_rawx(
+                payload, self._locks, self.remarks, simulated=self._simulated
+            )
             leap = [] if self._receiver_leap_s is None else [LeapSeconds(self._receiver_leap_s)]
             return [*self._broadcast.repeats.new_among(leap), *self._dated(epoch)]
         if message == RXM_RAW:

@@ -7,6 +7,7 @@ import numpy as np
 
 from cmts_ros.formats.broadcast.glonass import channel_number
 from cmts_ros.formats.common.locks import LockHistory
+from cmts_ros.formats.common.skipped import unknown_signal
 from cmts_ros.gnss import WEEK_S, Epoch, Floats, GpsTime, Ints
 from cmts_ros.gnss.constants import L1_HZ
 from cmts_ros.gnss.epoch import HALF_CYCLE_SUBTRACTED, HALF_CYCLE_UNRESOLVED, SLIP, first_of_each
@@ -66,7 +67,9 @@ def legacy_satellite_of(prn: int) -> str | None:
     return satellite_of(int(prn >= _FIRST_SBAS_PRN), prn) if prn <= 32 or prn >= _FIRST_SBAS_PRN else None
 
 
-def decode_rawx(payload: bytes, locks: LockHistory, *, simulated: bool) -> tuple[Epoch | None, int | None]:
+def decode_rawx(
+    payload: bytes, locks: LockHistory, remarks: dict[str, None], *, simulated: bool
+) -> tuple[Epoch | None, int | None]:
     """The epoch, or None while the receiver does not know the week; and the leap seconds if it knows them.
 
     Raises ValueError or struct.error for a payload that is not an RXM-RAWX.
@@ -77,6 +80,10 @@ def decode_rawx(payload: bytes, locks: LockHistory, *, simulated: bool) -> tuple
         return None, None
     identities = rows["identity"] if version else rows["identity"] & _NO_SIGNAL_ID
     order, channel, carrier_hz, shift_cycles = _arrangement(identities.tobytes())
+    if len(order) < len(rows):
+        for gnss_id, _, signal_id, _ in struct.iter_unpack("4B", identities.tobytes()):
+            if gnss_id in SIGNALS and signal_id not in SIGNALS[gnss_id][1]:
+                remarks[unknown_signal("UBX", SIGNALS[gnss_id][0], signal_id)] = None
     rows = rows[order]
 
     status, carrier_sigma_cycles = rows["status"], _CARRIER_SIGMA_CYCLES[rows["carrier_sigma"]]

@@ -2,9 +2,9 @@
 
 import os
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
-from urllib.parse import unquote
+from urllib.parse import unquote, urljoin
 
 from cmts_ros.gnss import InputError
 from cmts_ros.receiver.tcp import host_and_port
@@ -13,6 +13,8 @@ PASSWORD_VARIABLE = "CMTS_NTRIP_PASSWORD"
 _HIDDEN = "***"
 
 _USUAL_PORTS = {"ntrip": 2101, "ntrips": 443, "tcp": None}
+_REDIRECTS = {"http": ("ntrip", 80), "https": ("ntrips", 443), "ntrip": ("ntrip", 2101)}
+_LONGEST_SHOWN = 300
 _FORMS = "ntrip://USER:PASSWORD@HOST:PORT/MOUNT, ntrips://…, tcp://HOST:PORT, /dev/ttyUSB1:57600 or a topic"
 _TOPIC = re.compile(r"(~/|/)?[A-Za-z_]\w*(/[A-Za-z_]\w*)*", re.ASCII)
 _BAUDS = range(300, 4_000_001)
@@ -77,6 +79,23 @@ def without_password(text: str) -> str:
     start = text.find("://") + 3 if "://" in text else 0
     user, colon, _ = text[start:].rpartition("@")[0].partition(":")
     return f"{text[:start]}{user}:{_HIDDEN}{text[text.rindex('@') :]}" if colon else text
+
+
+def redirected(server: Server, location: str) -> Server | None:
+    """Where a redirect points, without its login or query. None if that is no address, or unfit to show."""
+    web = f"{'https' if server.scheme == 'ntrips' else 'http'}://{server.authority}/{server.mount}"
+    try:
+        scheme, _, rest = urljoin(web, re.sub("//.*@", "//", location)).partition("://")
+        authority, _, mount = re.split("[?#]", rest)[0].partition("/")
+        scheme, port = _REDIRECTS[scheme]
+        target = _server(scheme, f"{authority}/{mount}")
+    except (KeyError, ValueError):
+        return None
+    target = replace(target, port=host_and_port(authority)[1] or port)
+    shown, password = str(target), server.password
+    # A password of a few letters lies within many words by chance.
+    shows_password = password and password in (shown if len(password) > 3 else re.split("[/.:]", shown))
+    return None if shows_password or len(shown) > _LONGEST_SHOWN else target
 
 
 def _server(scheme: str, rest: str) -> Server:

@@ -8,7 +8,7 @@ from contextlib import closing, suppress
 from dataclasses import replace
 from urllib.parse import quote
 
-from cmts_ros.receiver.corrections.address import PASSWORD_VARIABLE, Server
+from cmts_ros.receiver.corrections.address import PASSWORD_VARIABLE, Server, redirected
 from cmts_ros.receiver.corrections.inlet import TIMEOUT_S, Inlet, connect
 from cmts_ros.receiver.corrections.response import NotUnderstood, Response
 from cmts_ros.receiver.corrections.source_table import MountPoint, nearest, parse_table
@@ -46,23 +46,20 @@ class NtripInlet(Inlet):
         response.close()
         if not is_fresh and (response.status in (200, 404) or not self._table):  # mount points come and go
             self._fetch_table()
-        raise LinkError(f"{self.name}: {self._refusal(response.status)}")
+        raise LinkError(f"{self.name}: {self._refusal(response)}")
 
     def read(self, timeout_s: float) -> bytes:
         is_due = self._clock() - self._sent_s >= _GGA_EVERY_S
-        if is_due and self._link is not None and self.position is not None and self._sends_gga:
-            self._sent_s = self._clock()
-            self._link.write(self.position.gga())
-        return super().read(timeout_s)
+        try:
+            if is_due and self._link is not None and (sentence := self._sentence()):
+                self._sent_s = self._clock()
+                self._link.write(sentence)
+            return super().read(timeout_s)
+        except LinkError as error:
+            raise LinkError(f"{error}; {self._cure_for_position()}") from error
 
     def cure_for_silence(self) -> str:
-        if self._sends_gga and self.position is None:
-            return "the mount point waits for the robot's position, which is sent with the first fix"
-        if self._sends_gga:
-            return "check that the robot is within the network's area"
-        if self._gga == "never" or self._server.mount not in self._table:
-            return "its base station may be down; if it needs the robot's position, set ntrip_gga to always"
-        return "its base station may be down; try another mount point"
+        return "its base station may be down; " * (not self._sends_gga) + self._cure_for_position()
 
     def cure_for_noise(self) -> str:
         return "choose a mount point whose format is RTCM 3"
@@ -72,15 +69,33 @@ class NtripInlet(Inlet):
         listed = self._table.get(self._server.mount)
         return self._gga == "always" or (self._gga == "auto" and listed is not None and listed.wants_gga)
 
-    def _refusal(self, status: int) -> str:
-        server = self._server
+    def _sentence(self) -> bytes:
+        """The GGA, if the caster is to have one and there is a position."""
+        position = self.position
+        return position.gga() if position and self._sends_gga else b""
+
+    def _cure_for_position(self) -> str:
+        """Tables are often wrong about a mount point's need of the position, so it is named in any case."""
+        if not self._sends_gga:
+            return "if the mount point needs the robot's position, set ntrip_gga to always"
+        if self.position is None:
+            return "the mount point waits for the robot's position, which is sent with the first fix"
+        return "check that the robot is within the network's area"
+
+    def _refusal(self, response: Response) -> str:
+        server, status = self._server, response.status
+        if status // 100 == 3:  # never followed, since the login would go to whoever is named
+            if target := response.location and redirected(server, response.location):
+                return f"the caster redirects to {target}; if you trust that, give it as the address"
+            return "the caster redirects to an address that cannot be shown; ask its operator for it"
         # Some casters answer 401 to a mount point that they do not have.
         is_unlisted = server.mount not in self._table
         if status in (401, 403):
             doubt = f". It does not list this mount point either; {self._nearest()}"
             return self._login_refusal(status) + doubt * (is_unlisted and bool(self._table))
         if status not in (200, 404):
-            return f"the caster answers with status {status}; check the address, or ask its operator"
+            cure = f"check the address, or ask its operator; {self._cure_for_position()}"
+            return f"the caster answers with status {status}; {cure}"
         if not server.mount:
             return f"no mount point is named; add one to the address; {self._nearest()}"
         if is_unlisted:
@@ -116,6 +131,8 @@ class NtripInlet(Inlet):
 
     def _request(self, mount: str) -> Response:
         """Version 2 is meant to be understood by every caster, but some of version 1 hang up on it."""
+        # With a table it has shown itself a caster, and may be waiting for the position.
+        known = self._table and mount and self._cure_for_position()
         for version in self._versions:
             link = TcpLink(self.name, self._connect())
             try:
@@ -128,8 +145,11 @@ class NtripInlet(Inlet):
                 pass
             except TimeoutError:
                 link.close()
-                raise _NoAnswer(f"{self.name}: the caster does not answer; check the port") from None
+                cure = known or "check the port"
+                raise _NoAnswer(f"{self.name}: the caster does not answer; {cure}") from None
             link.close()
+        if known:
+            raise _NoAnswer(f"{self.name}: the caster hangs up without an answer; {known}")
         schemes = "ntrip:// if it has no TLS" if self._server.scheme == "ntrips" else "ntrips:// for TLS"
         cure = f"check the port, and write {schemes}, or tcp:// for plain RTCM"
         raise _NoAnswer(f"{self.name}: no answer as an NTRIP caster; {cure}")
@@ -141,12 +161,14 @@ class NtripInlet(Inlet):
             f"Host: {replace(server, host=server.host.encode('idna').decode()).authority}",
             "User-Agent: NTRIP cmts_ros/1",
         ]
+        sentence = self._sentence() if mount else b""
         if version == 2:
             lines += ["Ntrip-Version: Ntrip/2.0", "Connection: close"]
+            lines += [f"Ntrip-GGA: {sentence.decode().strip()}"] * bool(sentence)
         if server.user:
             secret = f"{server.user}:{server.password}".encode(errors="surrogateescape")
             lines.append(f"Authorization: Basic {b64encode(secret).decode()}")
-        return "\r\n".join([*lines, "", ""]).encode()
+        return "\r\n".join([*lines, "", ""]).encode() + sentence * (version == 1)
 
     def _connect(self) -> socket.socket:
         connection = connect(self._server)

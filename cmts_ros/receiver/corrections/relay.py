@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from cmts_ros.formats.rtcm import RtcmDecoder
 from cmts_ros.formats.rtcm.frames import message_number, payload_of
-from cmts_ros.formats.rtcm.msm import msm_kind
+from cmts_ros.formats.rtcm.header import OBSERVATION_MESSAGES, WHOLE_RANGE_MESSAGES
 from cmts_ros.formats.rtcm.station import Stations
 from cmts_ros.formats.rtcm.week import WeekResolver
 from cmts_ros.gnss import Epoch, Floats, InputError, ReceiverFix, Record, Station
@@ -60,7 +60,8 @@ class Relay:
         self._decoder = RtcmDecoder(WeekResolver())
         self._screen = Screen(lambda text: self._notices.warn(f"the base station: {text}"))
         self._problems: tuple[str, ...] = ()
-        self._has_msm = self._has_doubted_receiver = False
+        self._told_remarks: set[str] = set()
+        self._has_ranges = self._has_doubted_receiver = False
         self._flowing_s = 0.0  # for how long both frames and epochs have come
         self._unlocated_s = 0.0  # and of that, how long the present station's position has not
         self._uncorrected_s = 0.0  # and of that, how long the receiver's fix has shown no sign of them
@@ -83,7 +84,7 @@ class Relay:
             if connection != self._connection:
                 self._begin(connection)
             payload = payload_of(frame)
-            if self._reviewed_s == -math.inf and msm_kind(message_number(payload)):
+            if self._reviewed_s == -math.inf and message_number(payload) in OBSERVATION_MESSAGES:
                 self._undated.append((connection, frame))
             else:
                 records += self._decode(payload)
@@ -131,12 +132,16 @@ class Relay:
         self._base.disconnect()
 
     def _decode(self, payload: bytes) -> list[Record]:
-        self._has_msm |= msm_kind(message_number(payload)) >= 4
+        self._has_ranges |= message_number(payload) in WHOLE_RANGE_MESSAGES
         try:
             records = self._decoder.decode(payload)
         except InputError as error:
             self._notices.report("decoder", f"{error}; the receiver gets its corrections all the same")
             return []
+        for remark in self._decoder.remarks:
+            if remark not in self._told_remarks:
+                self._told_remarks.add(remark)
+                self._notices.warn(f"the base station: {remark}")
         for record in records:
             for ready in self._screen.feed(record) + self._screen.finish():  # corrections must not wait
                 if isinstance(ready, Epoch):
@@ -177,8 +182,8 @@ class Relay:
     def _base_trouble(self) -> str:
         if self._flowing_s < _PATIENCE_S:
             return ""
-        if not self._has_msm:
-            return f"no MSM4 to MSM7 among the corrections, {_SO_NO_BASE}; choose a stream that has them"
+        if not self._has_ranges:
+            return f"no MSM4 to MSM7, 1004 or 1012 comes, {_SO_NO_BASE}; choose a stream that has them"
         if self._unlocated_s >= _PATIENCE_S:
             return f"no message 1005 or 1006, {_SO_NO_BASE}; turn one on there, or set base_position"
         if abs(self._base.lag_s) > BASE_REACH_S:

@@ -2,6 +2,7 @@
 
 import re
 import time
+from contextlib import suppress
 
 from cmts_ros.receiver.link import LinkError
 from cmts_ros.receiver.tcp import TcpLink
@@ -9,6 +10,8 @@ from cmts_ros.receiver.tcp import TcpLink
 _MAX_HEAD_BYTES = 16_384
 _MAX_SIZE_LINE_BYTES = 256
 _SLICE_S = 0.1
+# A table follows its head at once, while a stream may wait for the robot's position.
+_TABLE_WITHIN_S = 1.0
 _STATUS = re.compile(rb"(ICY|SOURCETABLE|HTTP/\d\.\d) +(\d{3})\b|ERROR - Bad (Password)")
 _TABLE_START = re.compile(rb"(STR|CAS|NET);|ENDSOURCETABLE")
 
@@ -24,26 +27,37 @@ class Response:
         """Raises `NotUnderstood`, or `TimeoutError` if nothing comes."""
         self._link = link
         self._deadline_s = time.monotonic() + patience_s
-        self._waiting = b""
+        self._waiting = self._peeked = b""
         self._head_bytes = 0
         self._chunk_bytes = 0  # still to come of the present chunk
         if not (found := _STATUS.match(self._line())):
             raise NotUnderstood
         self.status = 401 if found[3] else int(found[2])
         # After ICY the stream may start at once. Any header lines are then noise to the framer.
-        headers = self._headers() if self.status == 200 and found[1] != b"ICY" else {}
-        self._is_chunked = b"chunked" in headers.get(b"transfer-encoding", b"")
-        kind = headers.get(b"content-type", b"")
-        self.is_table = found[1] == b"SOURCETABLE" or b"sourcetable" in kind or kind.startswith(b"text/")
+        headers = self._headers() if self.status // 100 in (2, 3) and found[1] != b"ICY" else {}
+        self.location = headers.get(b"location", b"").decode(errors="replace")  # of a redirect
+        self._is_chunked = b"chunked" in headers.get(b"transfer-encoding", b"").lower()
+        kind = headers.get(b"content-type", b"").lower()
+        self.is_table = found[1] == b"SOURCETABLE" or b"sourcetable" in kind or kind.startswith(b"text/html")
+        if kind.startswith(b"text/") and not self.is_table:  # casters label tables so, and streams too
+            self.is_table = bool(_TABLE_START.match(self._peek()))
 
     def read(self, timeout_s: float) -> bytes:
-        return self._take() or self._take(self._link.read(timeout_s))
+        peeked, self._peeked = self._peeked, b""
+        return peeked or self._take() or self._take(self._link.read(timeout_s))
 
     def write(self, data: bytes) -> None:
         self._link.write(data)
 
     def close(self) -> None:
         self._link.close()
+
+    def _peek(self) -> bytes:
+        deadline_s = time.monotonic() + _TABLE_WITHIN_S
+        with suppress(LinkError):  # the next read meets it again
+            while not self._peeked and time.monotonic() < deadline_s:
+                self._peeked = self.read(_SLICE_S)
+        return self._peeked
 
     def _line(self) -> bytes:
         while b"\n" not in self._waiting and self._head_bytes <= _MAX_HEAD_BYTES:
@@ -68,8 +82,8 @@ class Response:
             if _TABLE_START.match(line):  # no empty line came before it
                 self._waiting = line + b"\n" + self._waiting
                 break
-            name, _, value = line.lower().partition(b":")
-            headers[name.strip()] = value.strip()
+            name, _, value = line.partition(b":")
+            headers[name.strip().lower()] = value.strip()
         return headers
 
     def _take(self, data: bytes = b"") -> bytes:
