@@ -13,6 +13,7 @@ rosidl_generate_interfaces(${PROJECT_NAME}
   msg/Multipath.msg
   msg/Navigation.msg
   msg/Observations.msg
+  msg/RtkStatus.msg
   msg/SignalFlag.msg
   msg/Solution.msg
   msg/StateEphemeris.msg

@@ -39,6 +39,7 @@ class Job:
     smooth: bool = False
     base: Sequence[Path] = ()
     base_position: str = ""
+    second: Sequence[Path] = ()
     odometry: OdometryFeed | None = None
     truth: Path | None = None
     fixes: Path | None = None
@@ -57,7 +58,7 @@ def add_report(parser: argparse.ArgumentParser) -> None:
 def process(job: Job) -> None:
     """Write the job's outputs, all of them or none, and print a summary."""
     odometry = job.odometry.path if job.odometry else None
-    check_outputs(job.outputs, [*job.files, *job.base, job.truth, odometry])
+    check_outputs(job.outputs, [*job.files, *job.base, *job.second, job.truth, odometry])
     detector = Detector(job.detector) if job.solver_gets_flags or job.flags or job.report else None
     with ExitStack() as stack:
         results = _Results(job, stack)
@@ -91,9 +92,12 @@ def _forward(
             need_orbits=bool(positioner),
             base=job.base,
             base_position=job.base_position,
+            second=job.second,
             progress=stack.enter_context(progress_bar()),
         )
+        has_second = False
         for epoch, navigation in with_navigation(stack.enter_context(closing(records))):
+            has_second |= bool(epoch.corrections and epoch.corrections.second is not None)
             if job.odometry and positioner:
                 yield from map(_reckoned, job.odometry.before(epoch.time, positioner))
             flags = detector.update(epoch) if detector else None
@@ -102,6 +106,8 @@ def _forward(
             yield _Step(epoch, navigation, flags, solution)
         if job.odometry and positioner:
             yield from map(_reckoned, job.odometry.finish(positioner))
+        if job.positioning:
+            refusals.check_second(job.files[0], job.positioning.second_antenna, has_second)
 
 
 def _reckoned(solution: Solution) -> _Step:

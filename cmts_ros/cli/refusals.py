@@ -45,6 +45,14 @@ def check_tested(path: Path, summary: Summary) -> None:
         _note("no signal could be tested; the test needs unbroken tracking, at about 1 Hz or faster")
 
 
+def check_second(path: Path, second_antenna: str, has_second: bool) -> None:
+    """Only a bag may or may not bring a second receiver by itself."""
+    if second_antenna and not has_second:
+        raise InputError(f"{path}: holds no second receiver for --second-antenna; add --second FILE")
+    if has_second and not second_antenna:
+        _note('the bag holds a second receiver; for its heading, add --second-antenna "X Y Z"')
+
+
 def note_systems_without_orbits(summary: Summary) -> None:
     """Many navigation files have no regional system, so the summary alone names those."""
     if names := [SYSTEM_NAMES[system] for system in summary.systems_without_orbits() if system in "GREC"]:

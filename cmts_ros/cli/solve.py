@@ -8,6 +8,7 @@ from cmts_ros.cli.processing import Job, add_report, process
 from cmts_ros.detection import DetectorSettings
 from cmts_ros.gnss import InputError
 from cmts_ros.positioning import PositioningSettings
+from cmts_ros.recordings.bags import is_bag
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -29,16 +30,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def _add_corrections(parser: argparse.ArgumentParser) -> None:
-    group = parser.add_argument_group("corrections")
-    group.add_argument(
-        "--base",
-        nargs="+",
-        action="extend",
-        type=Path,
-        default=[],
-        metavar="FILE",
-        help="a base station's recording, in any format; name the rover's files before this",
-    )
+    group = parser.add_argument_group("other receivers")
+    for flag, whose in (("--base", "a base station's"), ("--second", "a second antenna's")):
+        text = f"{whose} recording, in any format; name the rover's files before this"
+        group.add_argument(flag, nargs="+", action="extend", type=Path, default=[], metavar="FILE", help=text)
     group.add_argument(
         "--base-position",
         default="",
@@ -56,12 +51,21 @@ def _add_corrections(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> None:
     if arguments.smooth and arguments.mode != "filter":
         raise InputError(f"--smooth refines the filter's track; leave out --mode {arguments.mode}")
+    if arguments.second and not arguments.second_antenna:
+        raise InputError('--second needs the place of its antenna; add --second-antenna "X Y Z"')
+    if arguments.second_antenna and not (arguments.second or any(map(is_bag, arguments.files))):
+        raise InputError("--second-antenna needs that antenna's recording; add --second FILE")
+    if arguments.second_antenna and arguments.mode != "filter":
+        raise InputError(f"a second antenna aids the filter only; leave out --mode {arguments.mode}")
+    if {path.resolve() for path in arguments.second} == {path.resolve() for path in arguments.files}:
+        raise InputError("--second names the first receiver's recording; give the other receiver's")
     process(
         Job(
             files=arguments.files,
             date=arguments.date,
             base=arguments.base,
             base_position=arguments.base_position,
+            second=arguments.second,
             odometry=odometry.open_feed(arguments),
             detector=options.settings_from(arguments, DetectorSettings),
             positioning=options.settings_from(arguments, PositioningSettings),

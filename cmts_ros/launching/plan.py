@@ -10,7 +10,7 @@ from typing import Any
 from cmts_ros.gnss import InputError
 from cmts_ros.launching.scope import Parent
 from cmts_ros.nodes.overrides import OWNERS, SPECS, Overrides, boolean
-from cmts_ros.nodes.settings import NODE_SETTINGS, PUBLISHED, DriverSettings, from_parameters
+from cmts_ros.nodes.settings import NODE_SETTINGS, PUBLISHED, DriverSettings, WiringSettings, from_parameters
 from cmts_ros.nodes.sources import SIMULATOR, split_files
 from cmts_ros.recordings.bags import paths
 
@@ -38,6 +38,7 @@ ARGUMENTS = OPTIONS | {
     for name, spec in SPECS.items()
     if (node := OWNERS.get(name))
 }
+_BOTH_DRIVERS = ("configure", "rate_hz", "baud", "cache_dir", "date", "stamp", "use_sim_time")
 _FOLDER = "name the folder that ros2 bag made"
 
 
@@ -73,6 +74,8 @@ class Plan:
             self._overrides.take("use_sim_time", True)
         for node in NODE_SETTINGS:
             self._complete(node)
+        wiring = WiringSettings(**from_parameters(WiringSettings, self.parameters["positioning"]))
+        wiring.check_transform(self.value("second_antenna"))
         self.use_sim_time = self.value("use_sim_time")
 
         self.speed, driver = self.value("speed"), DriverSettings(source=self.value("source"))
@@ -83,6 +86,7 @@ class Plan:
             self._check_bag(bool(given.get("source")) and not driver.is_foreign)
         if self.replays and driver.source.partition(":")[0] != SIMULATOR:
             split_files(driver.source)
+        self.second_driver = self._second_driver(driver) if self.value("second_source") else {}
         if self.replays and self.speed != 1 and self.topic(self.value("odom_topic")) == self.topic("wheels"):
             self.suggest("stamp", "gnss")  # arrivals at another pace would contradict the wheels' speed
         if self.record:
@@ -133,6 +137,24 @@ class Plan:
                 if name.endswith("frame_id") and spec.default and self.frame_prefix:
                     values.setdefault(name, self.frame_prefix + spec.default)
             record(**from_parameters(record, values))
+
+    def _second_driver(self, first: DriverSettings) -> dict[str, Any]:
+        """The parameters of a live second receiver's driver. Two recordings keep in step in one driver."""
+        second = DriverSettings(source=self.value("second_source"))
+        if not self.value("second_antenna"):
+            raise InputError('second_source needs the place of its antenna; add second_antenna:="X Y Z"')
+        if not self.has_driver:
+            raise InputError("bag and second_source exclude each other; the bag brings its second receiver")
+        if first.is_live != second.is_live:
+            raise InputError("source and second_source must both be receivers, or both be recordings")
+        if "auto" in (first.source, second.source) or first.source == second.source:
+            raise InputError("source and second_source must each name a receiver of its own, and not be auto")
+        if not second.is_live:
+            split_files(second.source, "second_source")
+            return {}
+        values = self.parameters["driver"]
+        own = {"source": values.pop("second_source"), "frame_id": f"{self.value('frame_id')}_second"}
+        return {name: values[name] for name in _BOTH_DRIVERS if name in values} | own
 
     def _check_bag(self, has_source: bool) -> None:
         if not os.path.exists(self.bag):

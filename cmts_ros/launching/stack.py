@@ -68,7 +68,9 @@ class Stack:
     def add_gnss(self) -> None:
         plan = self.plan
         for name in plan.nodes:
-            self._add_node(name)
+            self._add_node(name, plan.namespace, plan.parameters[name])
+        if plan.second_driver:
+            self._add_node("driver", f"{plan.namespace.rstrip('/')}/second", plan.second_driver)
         if plan.record:
             self._add_recorder()
         if plan.bag:
@@ -87,7 +89,7 @@ class Stack:
             self._has_ended = ending.stops
         return ending or None
 
-    def _add_node(self, name: str) -> None:
+    def _add_node(self, name: str, namespace: str, values: dict[str, Any]) -> None:
         plan = self.plan
         replays = name == "driver" and plan.replays
         respawns = plan.respawn and not replays
@@ -99,11 +101,9 @@ class Stack:
                 return Ending(f"the {name} node failed, as it says above")
             return self._finish("the replay ended", bool(plan.record)) if status == 0 and replays else None
 
-        values = plan.parameters[name]
-        files = [self._written(name, {"/**": {"ros__parameters": values}})] if values else []
-        node = Program(
-            name, (), "cmts_ros", name, namespace=plan.namespace, parameters=files, respawn=respawns
-        )
+        stem = name if namespace == plan.namespace else "second"
+        files = [self._written(stem, {"/**": {"ros__parameters": values}})] if values else []
+        node = Program(name, (), "cmts_ros", name, namespace=namespace, parameters=files, respawn=respawns)
         self.add(node, on_exit)
 
     def _add_recorder(self) -> None:

@@ -20,7 +20,7 @@ from cmts_ros.messages import schema
 
 if TYPE_CHECKING:
     from cmts_ros.detection import Flags
-    from cmts_ros.positioning import Solution
+    from cmts_ros.positioning import RtkStatus, Solution
 
 _INT32_MAX = 2**31 - 1
 
@@ -132,6 +132,15 @@ class Encoder:
             verdict=self._column(verdicts.verdict, np.uint8),
             **{name: self._column(getattr(verdicts, name)) for name in schema.VERDICT_FLOATS},
             used=self._column(verdicts.used, np.bool_),
+        )
+
+    def rtk_status(self, header: Any, solution: Solution, status: RtkStatus) -> Any:
+        return self._type("cmts_ros/msg/RtkStatus")(
+            **_opening(header, solution.time, solution.simulated),
+            detail=status.detail,
+            **{name: int(getattr(status, name)) for name in schema.RTK_STATUS_INTEGERS},
+            **{name: float(getattr(status, name)) for name in schema.RTK_STATUS_FLOATS},
+            baseline_enu_m=_flat(status.baseline_enu_m),
         )
 
     def fix(self, header: Any, solution: Solution) -> Any:

@@ -3,6 +3,8 @@
 from pathlib import Path
 
 NO_GLONASS_CHANNEL = -128
+# Of a second receiver on the vehicle, within the first one's namespace.
+SECOND_TOPIC = "second/observations"
 
 FLAG_INTEGERS = ("state", "reason", "source", "dof")
 FLAG_FLOATS = (
@@ -11,6 +13,8 @@ FLAG_FLOATS = (
 )  # fmt: skip
 
 RTK_SCALARS = ("lat_deg", "lon_deg", "height_m", "horizontal_accuracy_m", "vertical_accuracy_m")
+RTK_STATUS_INTEGERS = ("state", "satellites", "satellites_fixed", "signals_fixed")
+RTK_STATUS_FLOATS = ("ratio", "log10_odds", "age_s", "distance_m")
 
 SOLUTION_SCALARS = ("lat_deg", "lon_deg", "height_m", "hpl_m", "hdop", "vdop", "clock_m", "clock_drift_mps")
 SOLUTION_SHAPES = {

@@ -111,8 +111,9 @@ def typed(name: str, value: Any) -> Any:
         return boolean(value)
     if spec.kind is str:
         if isinstance(value, list) and all(isinstance(item, str) for item in value):
-            value = join_files(value) if name == "source" else ",".join(value)
-        word = str(value).lower()
+            value = join_files(value) if name.endswith("source") else ",".join(value)
+        # YAML has read `off` as false.
+        word = "off" if "off" in spec.choices and boolean(value) is False else str(value).lower()
         return word if word in spec.choices or type(value) is int else value
     if type(value) in (int, float, str):
         with suppress(ValueError, OverflowError):

@@ -9,6 +9,7 @@ from cmts_ros.detection import DetectorSettings
 from cmts_ros.gnss import InputError
 from cmts_ros.gnss.settings import Settings, Spec, numbers, setting
 from cmts_ros.messages.motion import TURN_DEG, MotionSettings
+from cmts_ros.messages.schema import SECOND_TOPIC
 from cmts_ros.positioning import PositioningSettings
 from cmts_ros.receiver import ReceiverSettings, is_live
 from cmts_ros.receiver.corrections.settings import CorrectionSettings
@@ -38,11 +39,15 @@ class DriverSettings(Settings):
         False, "start when `ros2 bag record` has subscribed, or after 30 s; implied by `record`"
     )
     odometry_file: str = setting("", "a table or bag of odometry, to replay on `wheels` with the source")
+    second_source: str = setting(
+        "", "the receiver of `second_antenna`: like `source`, and likewise live or a recording"
+    )
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if self.source.lower().startswith(("ntrip://", "ntrips://")):  # before a message repeats its password
-            raise InputError("source is the robot's own receiver; give a caster as corrections")
+        for name in ("source", "second_source"):  # before a message repeats a caster's password
+            if getattr(self, name).lower().startswith(("ntrip://", "ntrips://")):
+                raise InputError(f"{name} is the robot's own receiver; give a caster as corrections")
         try:
             self.day()
         except ValueError:
@@ -83,15 +88,19 @@ class WiringSettings(MotionSettings):
     datum: str = setting(
         "", "`latitude longitude` of the map's origin, and its height if wanted; empty for the first good fix"
     )
-    publish_tf: bool = setting(False, "publish the transform from the map's frame to that of `odom_topic`")
+    publish_tf: bool = setting(
+        False, "publish the transform from the map's frame to that of `odom_topic`, or else to the robot's"
+    )
 
     def __post_init__(self) -> None:
         super().__post_init__()
         lat_deg, lon_deg, *height_m = self.datum_numbers() or (0.0, 0.0)
         if abs(lat_deg) > 90 or abs(lon_deg) > 180 or abs(sum(height_m)) > 1e5:
             raise InputError(f"datum must be a latitude and then a longitude, in degrees, not {self.datum!r}")
-        if self.publish_tf and not self.odom_topic:
-            raise InputError("publish_tf needs the wheels' pose; name its topic as odom_topic")
+
+    def check_transform(self, second_antenna: str) -> None:
+        if self.publish_tf and not (self.odom_topic or second_antenna):
+            raise InputError("publish_tf needs second_antenna, or wheels: name their topic as odom_topic")
 
     def datum_numbers(self) -> list[float]:
         return numbers("datum", self.datum, "latitude longitude", "lat lon height") if self.datum else []
@@ -106,10 +115,11 @@ NODE_SETTINGS: dict[str, tuple[type[Settings], ...]] = {
 
 # What each node publishes. `record` takes it, and `bag` moves it aside if that node runs.
 _POSE_TOPICS = ("velocity", "velocity/body", "heading", "orientation", "odometry")
+RTK_TOPICS = {"rtk": "rtk", "second_antenna": "rtk/second_antenna"}  # by the field of a `Solution`
 PUBLISHED = {
-    "driver": ("observations", "navigation", "receiver/fix", "corrections"),
+    "driver": ("observations", "navigation", "receiver/fix", "corrections", SECOND_TOPIC),
     "detector": ("multipath",),
-    "positioning": ("fix", "solution", "verdicts", *_POSE_TOPICS),
+    "positioning": ("fix", "solution", "verdicts", *RTK_TOPICS.values(), *_POSE_TOPICS),
 }
 # These are drawn only for a subscriber, and not recorded.
 PICTURES = ("markers/sky", "markers/track")

@@ -19,6 +19,7 @@ from cmts_ros.recordings.merge import Merger
 from cmts_ros.recordings.sources import Format, Hints, Records, Source, identify
 from cmts_ros.screening import screened, with_navigation
 from cmts_ros.screening.rtk_pairing import with_rtk_fixes
+from cmts_ros.screening.second_receiver import with_second
 
 _Path = str | PathLike[str]
 _Progress = Callable[[int, int], None]
@@ -30,6 +31,7 @@ def read(
     date: datetime.date | None = None,
     base: Iterable[_Path] | _Path = (),
     base_position: str = "",
+    second: Iterable[_Path] | _Path = (),
 ) -> Iterator[tuple[Epoch, Navigation]]:
     """Each epoch of a recording, with the navigation data in force at its time.
 
@@ -38,10 +40,12 @@ def read(
     be passed over is counted in one warning per file, through the `cmts_ros` logger.
 
     With a base station's files, each epoch carries its corrections. `base_position` is `LAT LON HEIGHT`, in
-    place of what those files say.
+    place of what those files say. `second` is the recording of a second receiver on the vehicle.
     """
-    files = [base] if isinstance(base, str | PathLike) else base
-    return with_navigation(read_records(paths, date=date, base=files, base_position=base_position))
+    base, second = ([files] if isinstance(files, str | PathLike) else files for files in (base, second))
+    return with_navigation(
+        read_records(paths, date=date, base=base, base_position=base_position, second=second)
+    )
 
 
 def read_records(
@@ -53,22 +57,26 @@ def read_records(
     need_orbits: bool = False,
     base: Iterable[_Path] = (),
     base_position: str = "",
+    second: Iterable[_Path] = (),
 ) -> Records:
     """The navigation files' records, and then the epochs by time, with what was broadcast between them.
 
     `progress` is called with the bytes done and the total. With `need_orbits`, a recording that had no
     ephemeris in force at any epoch raises InputError at its end.
     """
-    base, position_m = list(base), parse_base_position(base_position)
+    base, second, position_m = list(base), list(second), parse_base_position(base_position)
     with ExitStack() as cleanup:
         plan = _plan(paths, Hints(date), need_epochs, cleanup)
         files = plan.epochless
         coverage = Coverage([(file.source.name, file.records) for file in files]) if need_orbits else None
         records = with_rtk_fixes(_records(plan, progress, cleanup))
+        start = min((time for time, _ in plan.starts), default=None)
+        if second:
+            hints = Hints(date, start, dict(plan.hints.glonass_channels))
+            records = with_second(records, _other_records(second, hints, cleanup), str(second[0]))
         if base:
-            start = min((time for time, _ in plan.starts), default=None)
             hints = Hints(date, start, dict(plan.hints.glonass_channels), is_base=True)
-            records = with_base(records, _base_records(base, hints, cleanup), str(base[0]), position_m)
+            records = with_base(records, _other_records(base, hints, cleanup), str(base[0]), position_m)
         elif position_m is not None:
             records = with_base_position(records, position_m)
         has_signals = False
@@ -121,7 +129,7 @@ def _navigation(files: "list[_Epochless]") -> Iterator[Record]:
         yield from file.records
 
 
-def _base_records(paths: list[_Path], hints: Hints, cleanup: ExitStack) -> Iterator[Record]:
+def _other_records(paths: list[_Path], hints: Hints, cleanup: ExitStack) -> Iterator[Record]:
     yield from _records(_plan(paths, hints, True, cleanup), None, cleanup)
 
 

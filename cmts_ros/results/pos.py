@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from cmts_ros.gnss import Floats
+from cmts_ros.positioning.rtk_status import RtkStatus
 from cmts_ros.positioning.solution import Note, Solution, Status
 from cmts_ros.results.writer import FixWriter, satellites_used, to_milliseconds
 
@@ -18,7 +19,8 @@ _TITLES = (
     "  sdne(m)  sdeu(m)  sdun(m) age(s)  ratio    vn(m/s)    ve(m/s)    vu(m/s)"
     "      sdvn      sdve      sdvu     sdvne     sdveu     sdvun\n"
 )
-_POSITION = "%s %14.9f %14.9f %10.4f %3d %3d" + " %8.4f" * 6 + "   0.00    0.0"
+_POSITION = "%s %14.9f %14.9f %10.4f %3d %3d" + " %8.4f" * 6 + " %6.2f %6.1f"
+_LARGEST_RATIO = 999.9
 _VELOCITY = " %10.5f" * 3 + " %9.5f" * 6
 
 
@@ -34,12 +36,14 @@ class PosWriter(FixWriter):
         if not solution.has_position:
             return ""
         is_predicted = solution.status == Status.COASTING or Note.DEAD_RECKONING in solution.notes
+        rtk = solution.rtk or RtkStatus()
         line = _POSITION % (
             to_milliseconds(solution.time.calendar(), " ").replace("-", "/"),
             *(solution.lat_deg, solution.lon_deg, solution.height_m),
             _QUALITY_DEAD_RECKONING if is_predicted else _QUALITIES[solution.kind],
-            satellites_used(solution),
+            rtk.satellites if rtk.state else satellites_used(solution),
             *_deviations(solution.covariance_enu_m2),
+            *np.nan_to_num([rtk.age_s, np.minimum(rtk.ratio, _LARGEST_RATIO)]),
         )
         east, north, up = solution.velocity_enu_mps.tolist()
         if math.isfinite(east):  # a line may end before the velocity, and zero would mean "standing"

@@ -8,8 +8,9 @@ from collections.abc import Iterable
 import numpy as np
 
 from cmts_ros.detection.flags import Flags, Reason, State
-from cmts_ros.gnss import GpsTime
+from cmts_ros.gnss import GpsTime, Rtk
 from cmts_ros.gnss.signals import SYSTEM_NAMES, satellite_name
+from cmts_ros.positioning.rtk_status import RtkStatus
 from cmts_ros.positioning.solution import Note, Solution, Status, Use
 from cmts_ros.results.verdict_tally import Tally, VerdictTally, metres, percent
 
@@ -33,6 +34,7 @@ class Summary:
         self._flagged_by_channel: Counter[int] = Counter()
         self.verdicts = VerdictTally()
         self.odometry = OdometryTally()
+        self._base, self._second = RtkTally(), RtkTally()
         self.mode = ""
         self._smoothed = False
         self.why_no_fix = ""
@@ -60,6 +62,8 @@ class Summary:
             self.mode, self.why_no_fix = solution.mode, solution.detail
             self._smoothed = self._smoothed or Note.SMOOTHED in solution.notes
             self.verdicts.add(time - self.first, solution)
+            self._base.add(solution.rtk)
+            self._second.add(solution.second_antenna)
             self.odometry.add(time - self.first, solution)
 
     @property
@@ -109,7 +113,8 @@ class Summary:
         if self.kinds.keys() - {"", "standalone"}:
             kinds = (f"{count} {kind}" for kind, count in self.kinds.most_common() if kind)
             rows.append(("Kinds", ", ".join(kinds)))
-        return rows + self.odometry.rows()
+        rows += self._base.rows("RTK", self.epochs) + self._second.rows("Second antenna", self.epochs)
+        return rows + self.odometry.rows("Heading" if self._second.states else "Odometry")
 
     def _verdict_rows(self) -> list[tuple[str, str]]:
         whole = self.verdicts.whole()
@@ -171,6 +176,27 @@ def printable(text: str) -> str:
     return text.encode(errors="replace").decode()
 
 
+class RtkTally:
+    """How often the integers against another receiver were fixed, and why not."""
+
+    def __init__(self) -> None:
+        self.states: Counter[Rtk] = Counter()
+        self._reasons: Counter[str] = Counter()  # whatever their figures
+        self._words: dict[str, str] = {}
+
+    def add(self, status: RtkStatus | None) -> None:
+        if status:
+            self.states[status.state] += 1
+            if status.detail and status.state != Rtk.FIXED:
+                self._reasons[kind := re.sub(r"[-\d.]+", "", status.detail)] += 1
+                self._words[kind] = status.detail
+
+    def rows(self, label: str, epochs: int) -> list[tuple[str, str]]:
+        why = [f"; at {count} not: {self._words[kind]}" for kind, count in self._reasons.most_common(1)]
+        text = f"fixed at {self.states[Rtk.FIXED] / epochs:.1%} of {epochs} epochs{''.join(why)}"
+        return [(label, text)] if self.states else []
+
+
 class OdometryTally:
     """What odometry did for a run, and what was wrong with it."""
 
@@ -187,11 +213,11 @@ class OdometryTally:
             self._counts[kind] += 1
             self._faults[kind] = self._faults.get(kind, (since_s,))[0], fault
 
-    def rows(self) -> list[tuple[str, str]]:
+    def rows(self, label: str = "Odometry") -> list[tuple[str, str]]:
         if not (self._reckoned or self._with_heading or self._faults):
             return []
         text = f"{self._with_heading} fixes have a heading; {self._reckoned} are by dead reckoning"
-        return [("Odometry", "\n".join([text, *self.faults()]))]
+        return [(label, "\n".join([text, *self.faults()]))]
 
     def faults(self) -> list[str]:
         return [

@@ -13,10 +13,12 @@ from cmts_ros.results.writer import FixWriter
 _FIX_HEADER = (
     "gps_week,gps_tow_s,status,lat_deg,lon_deg,height_m,cov_ee_m2,cov_en_m2,cov_nn_m2,cov_uu_m2,"
     "vel_e_mps,vel_n_mps,vel_u_mps,hpl_m,n_used,n_excluded,hdop,vdop,clock_m,simulated,mode,notes,detail,"
-    "kind,heading_deg,heading_sigma_deg\n"
+    "kind,heading_deg,heading_sigma_deg,satellites_fixed,ratio,base_age_s,base_distance_m,rtk_detail,"
+    "roll_deg,pitch_deg,roll_sigma_deg,pitch_sigma_deg\n"
 )
 # Variances go by significant digits, since a small one must not be rounded to "perfect".
 _FIX_NUMBERS = ",%.9f,%.9f,%.4f,%.6g,%.6g,%.6g,%.6g,%.4f,%.4f,%.4f,%.3f,%d,%d,%.2f,%.2f,%.3f,%d"
+_TILT_CELLS = ",%.2f" * 4
 
 # Each of these columns is the field of `Flags` with the same name.
 _FLAG_NUMBERS = ("noise_m", "mdj_m", "mdr_mps", "code_error_m", "code_offset_m")
@@ -51,10 +53,15 @@ class FixesCsvWriter(FixWriter):
             *(solution.clock_m, solution.simulated),
         )
         heading = f",{round(solution.heading_deg, 2) % 360:.2f},{solution.heading_sigma_deg:.2f}"
+        rtk_cells = ",,,,,"
+        if rtk := solution.rtk:
+            figures = f",{rtk.satellites_fixed},{rtk.ratio:.1f},{rtk.age_s:.2f},{rtk.distance_m:.3f}"
+            rtk_cells = f"{_blank_missing(figures)},{_quoted(rtk.detail)}"
+        tilt_deg = solution.roll_deg, solution.pitch_deg, solution.roll_sigma_deg, solution.pitch_sigma_deg
         return (
             f"{time_cells(solution.time)},{solution.status.name.lower()}{_blank_missing(numbers)},"
             f"{solution.mode},{_note_names(solution.notes)},{_quoted(solution.detail)},{solution.kind}"
-            f"{_blank_missing(heading)}\n"
+            f"{_blank_missing(heading)}{rtk_cells}{_blank_missing(_TILT_CELLS % tilt_deg)}\n"
         )
 
 

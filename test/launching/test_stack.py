@@ -141,7 +141,7 @@ def test_fusion_has_the_robots_own_frames_and_imu():
         ({"world_frame_id": "earth"}, "odom or map"),
         ({"fusion_params_file": "absent.yaml"}, "there is no file absent.yaml"),
         ({"loop": "true"}, "stops when time runs backwards"),
-        ({"publish_tf": "true"}, "name its topic as odom_topic"),
+        ({"publish_tf": "true"}, "name their topic as odom_topic"),
         ({"publish_tf": "true", "odom_topic": "/odom", "world_frame_id": "map"}, "the filter publishes map"),
         ({"imu_topic": ""}, "needs an IMU"),
     ],
@@ -149,3 +149,38 @@ def test_fusion_has_the_robots_own_frames_and_imu():
 def test_fusion_refuses_what_would_never_publish(arguments, words):
     with pytest.raises(InputError, match=words):
         FUSION(Scope(arguments))
+
+
+def test_a_live_second_receiver_gets_a_driver_of_its_own_and_a_recorded_one_does_not():
+    shared = {"second_antenna": "-0.5 0 0", "rate_hz": "10", "record": "new"}
+    stack = detector(source="/dev/ttyA", second_source="/dev/ttyB", corrections="rtcm", **shared)
+    drivers = {each.namespace: parameters(each) for each in stack.programs if each.name == "driver"}
+    assert drivers["/gnss/second"] == {"source": "/dev/ttyB", "rate_hz": 10.0, "frame_id": "gnss_second"}
+    assert drivers["/gnss"]["source"] == "/dev/ttyA" and "second_source" not in drivers["/gnss"]
+    assert {"/gnss/second/observations", "/gnss/rtk/second_antenna"} <= set(stack.plan.recorded_topics())
+    stack = detector(source="run", second_source="run/metadata.yaml", **shared)
+    (driver,) = (each for each in stack.programs if each.name == "driver")
+    assert parameters(driver)["second_source"] == "run/metadata.yaml"
+
+
+@pytest.mark.parametrize(
+    ("arguments", "complaint"),
+    [
+        ({"source": "/dev/ttyA", "second_antenna": ""}, "add second_antenna"),
+        ({}, "not be auto"),
+        ({"source": "/dev/ttyB"}, "a receiver of its own"),
+        ({"source": "run"}, "both be recordings"),
+        ({"bag": "run"}, "the bag brings"),
+    ],
+)
+def test_a_second_receiver_that_cannot_work_is_refused(arguments, complaint):
+    with pytest.raises(InputError, match=complaint):
+        detector(**{"second_source": "/dev/ttyB", "second_antenna": "1 0 0"} | arguments)
+
+
+def test_ambiguities_stay_off_however_yaml_reads_the_word():
+    Path("my.yaml").write_text("/**:\n  ros__parameters: {ambiguities: off}\n")
+    parent = Parent(parameters=[("ambiguities", False)])
+    for scope in (Scope({"ambiguities": "off"}), Scope({"params_file": "my.yaml"}), Scope({}, parent)):
+        (stack := Stack(scope)).add_gnss()
+        assert parameters(programs(stack)["positioning"])["ambiguities"] == "off"

@@ -82,6 +82,8 @@ def a_solution(**changes):
     given |= {"status": Status.DEGRADED, "mode": "filter", "notes": Note.STANDING | Note.SUSPECTS_KEPT}
     # These travel in messages of their own, or within `detail`.
     given |= {"verdicts": None, "heading_deg": np.nan, "heading_sigma_deg": np.nan, "odometry_fault": ""}
+    given |= {"rtk": None, "second_antenna": None}
+    given |= dict.fromkeys(("roll_deg", "roll_sigma_deg", "pitch_deg", "pitch_sigma_deg"), np.nan)
     return filled(Solution, time=TIME, signals=signals, detail="σ", simulated=True, **given | changes)
 
 

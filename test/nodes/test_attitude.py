@@ -5,12 +5,14 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
+from support.results import solution_at
 
 from cmts_ros.nodes.positioning.attitude import Attitude, BodyFrame
 from cmts_ros.nodes.settings import WiringSettings
 
 VELOCITY_MPS = np.array([3.0, 4.0, 0.5])
 COVARIANCE = np.diag([0.01, 0.04, 0.09])
+EXACT = 1e-16 * np.eye(3)
 
 
 def imu(quaternion, covariance=(0.0,) * 9):
@@ -30,7 +32,7 @@ def test_mounting_and_heading_offset_agree_with_scipy():
     mounting = {"imu_roll_deg": 170.0, "imu_pitch_deg": -20.0, "imu_yaw_deg": 90.0}
     frame = BodyFrame(WiringSettings(**mounting, imu_heading_offset_deg=7.0))
     body = turned(5, -10, 130)
-    frame.add(0, imu((turned(0, 0, -7) * body * turned(170, -20, 90)).as_quat()))
+    frame.add(0, imu((turned(0, 0, -7) * body * turned(170, -20, 90)).as_quat(), EXACT.ravel()))
     velocity_mps, covariance = frame.attitude(0).in_body(VELOCITY_MPS, COVARIANCE)
     assert velocity_mps == pytest.approx(body.inv().apply(VELOCITY_MPS))
     assert covariance == pytest.approx(body.as_matrix().T @ COVARIANCE @ body.as_matrix())
@@ -38,7 +40,7 @@ def test_mounting_and_heading_offset_agree_with_scipy():
 
 def test_doubt_about_the_heading_becomes_doubt_about_the_sideways_speed():
     frame = BodyFrame(WiringSettings())
-    frame.add(0, imu(turned(0, 0, 90).as_quat(), np.diag([0, 0, 0.1**2]).ravel()))
+    frame.add(0, imu(turned(0, 0, 90).as_quat(), (EXACT + np.diag([0, 0, 0.1**2])).ravel()))
     velocity_mps, covariance = frame.attitude(0).in_body(np.array([0.0, 10.0, 0.0]), np.zeros((3, 3)))
     assert velocity_mps == pytest.approx([10, 0, 0])
     assert covariance == pytest.approx(np.diag([0.0, 1.0, 0.0]))
@@ -71,3 +73,23 @@ def test_a_relative_yaw_is_noticed_and_replaced_while_roll_and_pitch_stay():
     assert frame.yaw_error_deg == pytest.approx(120)
     found = Rotation.from_quat(list(frame.attitude(0).quaternion().values()))
     assert found.as_matrix() == pytest.approx(body.as_matrix())
+
+
+def test_a_covariance_that_the_imu_leaves_at_zero_is_not_passed_on_as_perfect():
+    frame = BodyFrame(WiringSettings())
+    frame.add(0, imu(turned(0, 0, 90).as_quat(), np.diag([0, 0, 0.1**2]).ravel()))
+    assert np.sqrt(frame.attitude(0).covariance_rad2.diagonal()) == pytest.approx(
+        [0.035, 0.035, 0.1], abs=1e-3
+    )
+
+
+def test_two_antennas_in_line_give_the_pitch_and_leave_the_roll_in_doubt():
+    north = {"heading_deg": 0.0, "heading_sigma_deg": 0.5, "pitch_deg": 10.0, "pitch_sigma_deg": 1.0}
+    attitude = Attitude.of(solution_at(0, **north))
+    forward = attitude.enu_from_body.apply([1, 0, 0])
+    assert forward == pytest.approx([0, np.cos(np.radians(10)), np.sin(np.radians(10))])
+    sigmas_rad = np.radians([0.5 * forward[1], 1.0 * forward[1]])
+    assert np.sqrt(attitude.spread(forward).diagonal()[[0, 2]]) == pytest.approx(sigmas_rad)
+    assert forward @ attitude.covariance_rad2 @ forward == pytest.approx(0.1**2, rel=0.01)
+    rolled = Attitude.of(solution_at(0, **north, roll_deg=20.0, roll_sigma_deg=1.0))
+    assert rolled.enu_from_body.apply([0, -1, 0])[2] < -0.3  # the right side is down

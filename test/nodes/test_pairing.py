@@ -3,10 +3,12 @@ import support.ros  # noqa: F401  # isort: skip
 import random
 
 import numpy as np
+import pytest
 from support.results import CHANNELS, START, flags_at
 
 from cmts_ros.gnss import Epoch, Navigation
 from cmts_ros.nodes.positioning.pairing import Pairing
+from cmts_ros.screening.second_receiver import SecondEpochs
 
 
 def pairing(**options):
@@ -105,3 +107,32 @@ def test_queues_are_bounded():
         pairs.add_navigation(1 + time_s, Navigation())
     assert len(released(pairs)) == 9
     assert [revision for revision in range(1, 10) if revision in pairs.revisions] == [6, 7, 8, 9]
+
+
+@pytest.mark.parametrize(
+    ("second_s", "late_s", "paired", "longest_s", "why"),
+    [
+        (np.arange(20) / 4, 0.125, 20, 0.125, None),
+        (np.arange(40) / 8, -0.125, 20, 0.0, None),
+        (np.arange(5.0), 0.125, 5, 0.125, "every 1.00 s"),
+        (np.arange(20) / 4, 2.0, 0, 0.0, "late or has stopped"),
+        (np.arange(4) / 4, 0.125, 4, 0.0, "late or has stopped"),
+        ([], 0.0, 0, 0.0, "sent nothing"),
+    ],
+)
+def test_a_second_receiver_is_waited_for_only_while_it_is_due(second_s, late_s, paired, longest_s, why):
+    pairs, partners = pairing(use_flags=False), []
+    pairs.second = SecondEpochs()
+    for now_s in np.arange(-1, 40) / 8:
+        if now_s >= 0 and now_s % 0.25 == 0:
+            add_epoch(pairs, now_s)
+        partners += [(each.header, each.epoch.corrections.second, now_s) for each in pairs.ready()]
+        if now_s - late_s in second_s:  # by a clock that is 3 ms off
+            pairs.second.add(Epoch.build(START.plus(now_s - late_s - 0.003), CHANNELS))
+        partners += [(each.header, each.epoch.corrections.second, now_s) for each in pairs.ready()]
+        pairs.pass_time(0.125)
+    waits_s = [solved_s - time_s for time_s, _, solved_s in partners]
+    offsets_s = [second.time - START - time_s for time_s, second, _ in partners if second]
+    assert len(waits_s) == 20 and max(waits_s) <= 0.375 and max(waits_s[10:]) == longest_s
+    assert len(offsets_s) == paired and offsets_s == pytest.approx([-0.003] * len(offsets_s))
+    assert why is None or why in pairs.second.why_missing(START.plus(4.75))

@@ -44,6 +44,8 @@ TYPES = {
     "multipath": msg.Multipath,
     "solution": msg.Solution,
     "verdicts": msg.Verdicts,
+    "rtk": msg.RtkStatus,
+    "second_antenna": msg.RtkStatus,
     "fix": NavSatFix,
     "velocity": TwistWithCovarianceStamped,
     "body": TwistWithCovarianceStamped,

@@ -40,6 +40,8 @@ class Live:
             raise InputError("base is for a recording; give a live base station as corrections")
         if driver.odometry_file:
             raise InputError("odometry_file is for a recording; give a live robot's wheels as odom_topic")
+        if driver.second_source:
+            raise InputError("a live second_source needs the launch file, which starts a driver for it")
         foreign = ForeignTopics(node, driver.source) if driver.is_foreign else None
         self._topics: list[TopicStream] = [foreign] if foreign else []
         self._epoch: Epoch | None = None

@@ -9,6 +9,7 @@ from sensor_msgs.msg import NavSatFix
 from cmts_ros import msg
 from cmts_ros.gnss import Epoch, GpsTime, InputError, Navigation, ReceiverFix, Record
 from cmts_ros.gnss.time import MAX_CLOCK_OFFSET_S
+from cmts_ros.messages.schema import SECOND_TOPIC
 from cmts_ros.nodes.arrivals import TOLERANCE_S, Arrivals
 from cmts_ros.nodes.base import ChainNode, Health, Level
 from cmts_ros.nodes.discovery import wait_for_recorder
@@ -48,6 +49,7 @@ class DriverNode(ChainNode):
         if settings.is_live:
             self._source = Live(self, settings, receiver, corrections)
         else:
+            self._second = self.advertise(msg.Observations, SECOND_TOPIC, EPOCHS)
             flow = FlowControl(self, self._observations, self._stop)
             self._source = Replay(self, settings, corrections, flow, self._header)
         self._reader = threading.Thread(target=self._read, daemon=True)
@@ -115,6 +117,8 @@ class DriverNode(ChainNode):
         self._navigation.offer(header, navigation, epoch.time)
         if epoch.corrections is not None:  # first, so that a subscriber has them when the epoch comes
             self._corrections.publish(ENCODER.corrections(header, epoch))
+            if (second := epoch.corrections.second) is not None:  # which only a replay has
+                self._second.publish(ENCODER.observations(header, second, 0))
         self._observations.publish(ENCODER.observations(header, epoch, navigation.revision, sequence))
         self.count_epoch(header, started_s)
         if self._epoch is None and epoch.simulated:

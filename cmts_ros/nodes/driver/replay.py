@@ -109,12 +109,15 @@ class Replay:
 
 def _records(settings: DriverSettings, corrections: CorrectionSettings) -> Iterator[Record]:
     if scene := _scene(settings.source):
-        if corrections.base:
-            raise InputError("base is for a recording, and not for a simulated scene; leave it out")
+        if corrections.base or settings.second_source:
+            name = "base" if corrections.base else "second_source"
+            raise InputError(f"{name} is for a recording, and not for a simulated scene; leave it out")
         return simulation.records(scene)
     files = split_files(settings.source)
     base = split_files(corrections.base, "base") if corrections.base else []
-    return read_records(files, date=settings.day(), base=base, base_position=corrections.base_position)
+    second = split_files(settings.second_source, "second_source") if settings.second_source else []
+    day, position = settings.day(), corrections.base_position
+    return read_records(files, date=day, base=base, base_position=position, second=second)
 
 
 def _odometry(settings: DriverSettings) -> Iterator[Odometry] | None:

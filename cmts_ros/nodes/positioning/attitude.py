@@ -11,6 +11,7 @@ from scipy.spatial.transform import Rotation
 from cmts_ros.gnss import Floats
 from cmts_ros.messages.motion import has_orientation
 from cmts_ros.nodes.settings import WiringSettings
+from cmts_ros.positioning import Solution
 
 # An orientation further than this from the epoch's stamp is not used: 3° in a brisk turn.
 _REACH_NS = 100_000_000
@@ -19,6 +20,8 @@ _KEPT_SAMPLES = 1000
 _SLOPE_RAD = 0.1
 # An IMU's yaw is wrong if it is further from the heading than this and three sigmas, so many times running.
 _COMPASS_RAD, _TELLING_EPOCHS = math.radians(5.0), 3
+# For an IMU that leaves its covariance at zero, which means unknown, but is read as perfect.
+_UNSTATED_RAD2 = np.radians([2.0, 2.0, 5.0]) ** 2
 
 
 @dataclass(frozen=True)
@@ -29,6 +32,18 @@ class Attitude:
     @classmethod
     def level(cls, yaw_rad: float, yaw_rad2: float) -> "Attitude":
         return cls(Rotation.from_rotvec([0.0, 0.0, yaw_rad]), np.diag([_SLOPE_RAD**2] * 2 + [yaw_rad2]))
+
+    @classmethod
+    def of(cls, solution: Solution) -> "Attitude":
+        """Of one that has a heading. A roll or a pitch that it lacks is taken for level."""
+        angles_rad = np.radians([90 - solution.heading_deg, -solution.pitch_deg, solution.roll_deg])
+        sigmas_rad = np.radians(
+            [solution.heading_sigma_deg, solution.pitch_sigma_deg, solution.roll_sigma_deg]
+        )
+        is_known = np.isfinite(angles_rad + sigmas_rad)
+        rotation, yaw_rad = Rotation.from_euler("ZYX", np.where(is_known, angles_rad, 0.0)), angles_rad[0]
+        axes = np.array([[0, 0, 1], [-math.sin(yaw_rad), math.cos(yaw_rad), 0], rotation.apply([1, 0, 0])])
+        return cls(rotation, axes.T @ np.diag(np.where(is_known, sigmas_rad, _SLOPE_RAD) ** 2) @ axes)
 
     @property
     def yaw_rad(self) -> float:
@@ -78,11 +93,15 @@ class BodyFrame:
         if imu is None or abs(at_ns - stamp_ns) > _REACH_NS:
             return heading
         covariance_rad2 = np.nan_to_num(np.reshape(imu.orientation_covariance, (3, 3)))
+        stated_rad2 = covariance_rad2.diagonal()
+        covariance_rad2 = covariance_rad2 + np.diag(
+            np.where(stated_rad2 > 0, 0.0, _UNSTATED_RAD2 - stated_rad2)
+        )
         measured = Rotation.from_quat([getattr(imu.orientation, part) for part in "xyzw"])
         own = Attitude(measured * self._imu_from_body, covariance_rad2).turned(self.enu_from_reference)
         if heading:
             error_rad = math.remainder(heading.yaw_rad - own.yaw_rad, math.tau)
-            sigma_rad = math.sqrt(heading.covariance_rad2[2, 2] + abs(own.covariance_rad2[2, 2]))
+            sigma_rad = math.sqrt(heading.covariance_rad2[2, 2] + abs(stated_rad2[2]))
             is_wrong = abs(error_rad) > _COMPASS_RAD + 3 * sigma_rad
             self._contradictions = self._contradictions + 1 if is_wrong else 0
             if self._contradictions >= _TELLING_EPOCHS or self.yaw_error_deg is not None:

@@ -58,6 +58,16 @@ class MapTransform:
             move.rotation.w, move.rotation.z = half.real, half.imag
             self._publisher.publish(self._kind(transforms=[stamped]))
 
+    def send_pose(self, odometry: Any) -> None:
+        """With no wheels there is no `odom`, and the robot hangs on the map. None while it has no heading."""
+        self.trouble = "" if odometry else "no transform: the two antennas give no heading"
+        if odometry:
+            stamped = TransformStamped(header=odometry.header, child_frame_id=odometry.child_frame_id)
+            place, move = odometry.pose.pose.position, stamped.transform
+            move.translation.x, move.translation.y, move.translation.z = place.x, place.y, place.z
+            move.rotation = odometry.pose.pose.orientation
+            self._publisher.publish(self._kind(transforms=[stamped]))
+
     def correct(self, at_ns: int, antenna_m: complex, arm_m: complex, yaw_rad: float | None) -> None:
         """The antenna was there at that stamp of the wheels. With no yaw, the last rotation stays."""
         if (pose := self._pose(at_ns)) is None:

@@ -14,20 +14,23 @@ from cmts_ros import msg
 from cmts_ros.detection import Flags
 from cmts_ros.gnss import Epoch, GpsTime, Navigation, Odometry
 from cmts_ros.gnss.time import MAX_CLOCK_OFFSET_S
-from cmts_ros.messages import corrections_from, navigation_from, time_from
+from cmts_ros.messages import corrections_from, epoch_from, navigation_from, time_from
 from cmts_ros.messages.motion import stamp_ns
+from cmts_ros.messages.schema import SECOND_TOPIC
 from cmts_ros.nodes.base import TICK_S, EpochConsumer, Health, Level
 from cmts_ros.nodes.positioning.markers import Track, sky_markers
 from cmts_ros.nodes.positioning.motion_inputs import MotionInputs
 from cmts_ros.nodes.positioning.pairing import Paired, Pairing
 from cmts_ros.nodes.positioning.pose_outputs import PoseOutputs
-from cmts_ros.nodes.settings import WiringSettings
+from cmts_ros.nodes.settings import RTK_TOPICS, WiringSettings
 from cmts_ros.nodes.topics import ENCODER, EPOCHS, LATCHED, QUEUE_EPOCHS, flags_from_serialized
 from cmts_ros.positioning import Note, Positioner, PositioningSettings, Solution
 from cmts_ros.positioning.settings import TUNABLE
+from cmts_ros.screening.second_receiver import SecondEpochs
 
 # Dead reckoning starts afresh from each epoch of a backlog, so it waits this long for the next.
 _BACKLOG_S = 1.0
+_RTK_VALUES = ("detail", "satellites_fixed", "ratio", "age_s", "distance_m")
 
 
 class PositioningNode(EpochConsumer):
@@ -35,6 +38,7 @@ class PositioningNode(EpochConsumer):
         super().__init__("positioning")
         self._positioner = Positioner(self.declare(PositioningSettings, self._retune, TUNABLE))
         self._wiring = wiring = self.declare(WiringSettings)
+        wiring.check_transform(self._positioner.settings.second_antenna)
         timeout_s = wiring.pairing_timeout_s
         self._pairing = Pairing(timeout_s, EPOCHS.depth, LATCHED.depth, use_flags=wiring.use_flags)
         self._awaiting_odometry: deque[Paired] = deque()
@@ -43,19 +47,24 @@ class PositioningNode(EpochConsumer):
         self._last: tuple[Any, Solution] | None = None  # with its header
         self._solved = GpsTime(0, 0.0)  # the last epoch's time
         self._backlog_s = 0.0  # how much longer to wait
-        self._without_flags = 0
+        self._without_flags = self._without_second = 0
+        self._second_trouble = ""  # since the last report
         self._flags_stopped = self._had_fix = False
 
         self._fix = self.advertise(NavSatFix, "fix", EPOCHS)
         self._pose = PoseOutputs(self, wiring, self._positioner.settings.antenna_m)
         self._solution = self.advertise(msg.Solution, "solution", EPOCHS)
         self._verdicts = self.advertise(msg.Verdicts, "verdicts", EPOCHS)
+        self._rtk = {name: self.advertise(msg.RtkStatus, topic, EPOCHS) for name, topic in RTK_TOPICS.items()}
         self._sky_view = self.advertise(MarkerArray, "markers/sky", 1)
         self._track_view = self.advertise(MarkerArray, "markers/track", 1)
         self.create_subscription(msg.Navigation, "navigation", self._on_navigation, LATCHED)
         self.create_subscription(msg.Corrections, "corrections", self._on_corrections, EPOCHS)
         if wiring.use_flags:
             self.create_subscription(msg.Multipath, "multipath", self._on_multipath, EPOCHS, raw=True)
+        if self._positioner.settings.second_antenna:
+            self._pairing.second = SecondEpochs()
+            self.create_subscription(msg.Observations, SECOND_TOPIC, self._on_second, EPOCHS)
         self._motion = MotionInputs(self, wiring, self._on_twist, self._on_imu)
 
     def on_epoch(self, message: Any, epoch: Epoch) -> None:
@@ -89,8 +98,19 @@ class PositioningNode(EpochConsumer):
         values["ephemerides"] = len(self._pairing.latest.ephemerides)
         values |= {"signals_used": solution.n_used, "signals_excluded": solution.n_excluded}
         troubles = ["no flags from the detector"] * self._flags_stopped
-        if learnt := self._positioner.calibration:
+        for name in RTK_TOPICS:
+            if status := getattr(solution, name):
+                values |= {f"{name}_{field}": getattr(status, field) for field in _RTK_VALUES}
+                values[f"{name}_state"] = status.state.name.lower()
+        if self._pairing.second:
+            values["epochs_without_second"] = self._without_second
+            troubles, self._second_trouble = (
+                troubles + [self._second_trouble] * bool(self._second_trouble),
+                "",
+            )
+        if self._positioner.calibration or self._pairing.second:
             values |= {"heading_deg": solution.heading_deg, "heading_sigma_deg": solution.heading_sigma_deg}
+        if learnt := self._positioner.calibration:
             values["speed_error_percent"] = 100 / learnt.speed_scale - 100
             values["odometry_lag_ms"] = 1e3 * learnt.lag_s
             values["gyro_bias_degps"] = math.degrees(learnt.gyro_bias_radps)
@@ -115,6 +135,11 @@ class PositioningNode(EpochConsumer):
     def _on_corrections(self, message: Any) -> None:
         if dated := self.decoded("corrections", lambda m: (time_from(m), corrections_from(m)), message):
             self._pairing.corrections.add(*dated)
+            self._solve_what_is_ready()
+
+    def _on_second(self, message: Any) -> None:
+        if self._pairing.second and (epoch := self.decoded(SECOND_TOPIC, epoch_from, message)) is not None:
+            self._pairing.second.add(epoch)
             self._solve_what_is_ready()
 
     def _on_navigation(self, message: Any) -> None:
@@ -168,6 +193,11 @@ class PositioningNode(EpochConsumer):
         self._publish_solution(header, solution)
         self.count_epoch(header, started_s)
         self._without_flags += self._wiring.use_flags and flags is None
+        if self._pairing.second and epoch.corrections and epoch.corrections.second is None:
+            self._without_second += 1
+            why = self._pairing.second.why_missing(epoch.time)
+            self._second_trouble = f"going on without {self.resolve_topic_name(SECOND_TOPIC)}: {why}"
+            self.warn("second", self._second_trouble)
 
     def _is_new(self, solution: Solution) -> bool:
         """Whether its instant is later than all that have been published. A receiver's clock may step."""
@@ -198,6 +228,9 @@ class PositioningNode(EpochConsumer):
         self._tell_changes(solution)
 
     def _publish_solution(self, header: Any, solution: Solution) -> None:
+        for name, publisher in self._rtk.items():
+            if (status := getattr(solution, name)) and publisher.get_subscription_count():
+                publisher.publish(ENCODER.rtk_status(header, solution, status))
         if self._verdicts.get_subscription_count():
             self._verdicts.publish(ENCODER.verdicts(header, solution))
         if self._solution.get_subscription_count():

@@ -9,6 +9,10 @@ import numpy as np
 
 from cmts_ros.detection import Flags
 from cmts_ros.gnss import Epoch, GpsTime, Navigation
+from cmts_ros.screening.second_receiver import SecondEpochs
+
+# Of the timeout, for a second receiver: a fix is worth more in time than with its heading.
+_SECOND_SHARE = 0.25
 
 
 class Paired(NamedTuple):
@@ -53,6 +57,7 @@ class Pairing:
     """
 
     def __init__(self, timeout_s: float, epochs: int, revisions: int, *, use_flags: bool = True) -> None:
+        self.second: SecondEpochs | None = None  # for its owner to set
         self.flags = EpochTopic(2 * epochs, is_awaited=use_flags)
         # Most drivers have no corrections, and those that do send them first.
         self.corrections = EpochTopic(2 * epochs, is_awaited=False)
@@ -82,12 +87,15 @@ class Pairing:
             is_late = self._now_s - since_s > self._timeout_s or len(self.waiting) > self._most_epochs
             lacks_navigation = self._awaits_navigation and revision and revision not in self.revisions
             lacks_others = self.flags.is_pending(epoch.time) or self.corrections.is_pending(epoch.time)
+            is_early = self._now_s - since_s <= self._timeout_s * _SECOND_SHARE
+            lacks_others |= bool(is_early and self.second and self.second.is_due(epoch.time))
             if (lacks_navigation or lacks_others) and not is_late:
                 return
             self.waiting.popleft()
             self._awaits_navigation &= not lacks_navigation
             if (corrections := self.corrections.take(epoch.time)) is not None:
                 epoch = replace(epoch, corrections=corrections)
+            epoch = self.second.attach(epoch) if self.second else epoch
             flags = self.flags.take(epoch.time)
             fits = flags is not None and np.array_equal(flags.channel, epoch.channel)
             yield Paired(header, epoch, self.revisions.get(revision, self.latest), flags if fits else None)

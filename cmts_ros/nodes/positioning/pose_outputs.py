@@ -55,8 +55,7 @@ class PoseOutputs:
         """`wheels_ns` is the wheels' stamp for the solution's instant."""
         settings, heading = self._settings, None
         if math.isfinite(solution.heading_deg):
-            yaw_rad, sigma_rad = map(math.radians, (90 - solution.heading_deg, solution.heading_sigma_deg))
-            heading = Attitude.level(yaw_rad, sigma_rad**2)
+            heading = Attitude.of(solution)
             if self.heading.get_subscription_count():
                 self.heading.publish(self._imu(header, heading))
         attitude = self.body.attitude(stamp_ns(header), heading)
@@ -85,7 +84,9 @@ class PoseOutputs:
             message = self._pose(header, antenna_m, covariance_m2, in_map)
             message.twist = self._base_twist(body, yaw_rate_radps)
             self._odometry.publish(message)
-            if self.transform:
+            if self.transform and not settings.odom_topic:
+                self.transform.send_pose(message if in_map else None)
+            elif self.transform:
                 place_m, arm_m = complex(*antenna_m[:2]), complex(*self._antenna_m[:2])
                 self.transform.correct(wheels_ns, place_m, arm_m, in_map.yaw_rad if in_map else None)
 

@@ -1,4 +1,4 @@
-"""Gives each epoch of a bag its corrections and its navigation data, whichever was recorded first."""
+"""Gives each epoch of a bag its corrections, second receiver and navigation data, in any order."""
 
 from collections import deque
 from collections.abc import Iterator
@@ -9,7 +9,9 @@ from cmts_ros import messages
 from cmts_ros.gnss import Epoch, GpsTime, Navigation, Record
 from cmts_ros.gnss.corrections import Corrections
 from cmts_ros.messages.motion import stamp_ns
+from cmts_ros.messages.schema import SECOND_TOPIC
 from cmts_ros.recordings.bags.typestore import CORRECTIONS, NAVIGATION, OBSERVATIONS
+from cmts_ros.screening.second_receiver import SecondEpochs
 
 # The driver repeats `navigation` every 10 s, so a bag that starts mid-run has it by then.
 _MAX_WAIT_NS = 12 * 10**9
@@ -28,7 +30,8 @@ class _Waiting(NamedTuple):
 class Pairing:
     """Turns our own messages into records. A `Navigation` comes before the first epoch that goes with it."""
 
-    def __init__(self, *, has_corrections: bool = False) -> None:
+    def __init__(self, *, has_corrections: bool = False, has_second: bool = False) -> None:
+        self._second = SecondEpochs() if has_second else None
         self._has_corrections = has_corrections
         self._corrections: dict[GpsTime, Corrections] = {}
         self.unpaired = 0  # epochs whose revision was not in the bag
@@ -46,6 +49,8 @@ class Pairing:
             self._corrections[messages.time_from(message)] = messages.corrections_from(message)
             if len(self._corrections) > _MAX_WAITING:
                 del self._corrections[next(iter(self._corrections))]
+        elif type_name == SECOND_TOPIC and self._second:
+            self._second.add(messages.epoch_from(message))
         elif type_name == OBSERVATIONS:
             epoch = messages.epoch_from(message)
             self._last_epoch = epoch, stamp_ns(message.header)
@@ -84,10 +89,12 @@ class Pairing:
                 navigation = self._revisions.get(revision) if revision else self._latest
                 lacks_corrections = self._has_corrections and record.time not in self._corrections
                 may_wait = recorded_ns > overdue_ns and len(self._waiting) <= _MAX_WAITING
-                if (navigation is None or lacks_corrections) and may_wait:
+                lacks_second = self._second and self._second.may_come(record.time)
+                if (navigation is None or lacks_corrections or lacks_second) and may_wait:
                     return
                 if corrections := self._corrections.pop(record.time, None):
                     record = replace(record, corrections=corrections)
+                record = self._second.attach(record) if self._second else record
                 if navigation is None:
                     navigation = self._latest
                     self.unpaired += 1

@@ -6,6 +6,7 @@ from typing import Any
 
 from cmts_ros.formats.ubx import UbxDecoder, foreign, foreign_layouts
 from cmts_ros.gnss import Epoch, InputError, Record, logger
+from cmts_ros.messages.schema import SECOND_TOPIC
 from cmts_ros.recordings.bags import paths, receivers, typestore
 from cmts_ros.recordings.bags.pairing import Pairing
 from cmts_ros.recordings.bags.storage import Storage
@@ -45,7 +46,9 @@ class Decoder:
 
     def __init__(self, bag: Path, topics: list[Topic]) -> None:
         self.undecodable = 0
-        self.pairing = Pairing(has_corrections=any(topic.type == CORRECTIONS for topic in topics))
+        self._seconds = [topic for topic in topics[1:] if topic.type == OBSERVATIONS]
+        has_corrections = any(topic.type == CORRECTIONS for topic in topics)
+        self.pairing = Pairing(has_corrections=has_corrections, has_second=bool(self._seconds))
         self._ubx = None if topics[0].type == OBSERVATIONS else UbxDecoder()
         self._typestore = _foreign_typestore(bag, topics) if self._ubx else typestore.own_typestore()
 
@@ -63,7 +66,9 @@ class Decoder:
                 if self._ubx:
                     yield from self._ubx.decode(*foreign.to_frame(topic.type, message))
                 else:
-                    yield from self.pairing.add(topic.type, message, time_ns)
+                    yield from self.pairing.add(
+                        SECOND_TOPIC if topic in self._seconds else topic.type, message, time_ns
+                    )
             except ValueError:
                 self.undecodable += 1
         yield from self.pairing.finish()

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from cmts_ros.formats.ubx import foreign
 from cmts_ros.gnss import InputError
+from cmts_ros.messages.schema import SECOND_TOPIC
 from cmts_ros.recordings.bags.stored import Topic
 from cmts_ros.recordings.bags.typestore import CORRECTIONS, NAV_SAT_FIX, NAVIGATION, OBSERVATIONS
 
@@ -22,8 +23,11 @@ def choose_receiver(bag: Path, topics: Collection[Topic], choice: str) -> list[T
     named = [topic for topic in every if f"{topic.path}/".startswith(f"{choice}/")]
     # Our driver may have been fed by another's topics, which then hold the same epochs.
     fitting = [topic for topic in named if topic.type == OBSERVATIONS] or named
+    seconds = {f"{topic.namespace}/{SECOND_TOPIC}" for topic in fitting if topic.type == OBSERVATIONS}
+    fitting = [topic for topic in fitting if topic.path not in seconds]
     if len(fitting) == 1:
-        return [fitting[0], *_companions(fitting[0], topics)]
+        second = [topic for topic in every if topic.path == f"{fitting[0].namespace}/{SECOND_TOPIC}"]
+        return [fitting[0], *_companions(fitting[0], set(topics) - set(second)), *second]
     options = " or ".join(f"{bag}{_shortest_name(topic, every)}" for topic in fitting or every)
     cause = f"holds {len(fitting)} receivers" if fitting else f"holds no receiver under {choice}"
     raise InputError(f"{bag}: this bag {cause}; name one as {options}")

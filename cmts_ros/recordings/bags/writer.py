@@ -12,6 +12,7 @@ from typing import Any
 
 from cmts_ros import messages
 from cmts_ros.gnss import Epoch, InputError, Navigation, ReceiverFix, Record, require
+from cmts_ros.messages.schema import SECOND_TOPIC
 from cmts_ros.recordings.bags.typestore import own_typestore
 from cmts_ros.screening import NavigationTracker
 
@@ -99,6 +100,8 @@ class _Timeline:
             yield f"{_NAMESPACE}/navigation", time_ns, self._encoder.navigation(header, navigation)
         if epoch.corrections is not None:
             yield f"{_NAMESPACE}/corrections", time_ns, self._encoder.corrections(header, epoch)
+            if (second := epoch.corrections.second) is not None:
+                yield f"{_NAMESPACE}/{SECOND_TOPIC}", time_ns, self._encoder.observations(header, second, 0)
         self.epochs += 1
         message = self._encoder.observations(header, epoch, navigation.revision, self.epochs)
         yield f"{_NAMESPACE}/observations", time_ns, message
