@@ -98,6 +98,8 @@ def _check(given: dict[str, str], plan: Plan) -> None:
         raise InputError(
             "publish_tf: with world_frame_id:=map the filter publishes map -> odom; leave it out"
         )
+    if plan.value("publish_tf") and not plan.value("odom_topic"):
+        raise InputError("publish_tf: with no wheels, the robot's frame would get two parents; leave it out")
 
 
 def _frames(given: dict[str, str], plan: Plan) -> dict[str, Any]:
