@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from cmts_ros.detection.flags import State
-from cmts_ros.gnss import Floats, Ints
+from cmts_ros.detection.flags import Reason, State
+from cmts_ros.gnss import Floats, GpsTime, Ints
 from cmts_ros.gnss.frames import enu_rotation, geodetic_from_ecef
 from cmts_ros.gnss.signals import satellite_ids, satellite_name, signal_name
 from cmts_ros.positioning.verdicts import Verdict
@@ -45,10 +45,7 @@ def by_satellite(columns: Sequence[Column]) -> list[SatelliteRows]:
 
 
 def satellite_chart(rows: SatelliteRows, *, with_verdicts: bool) -> Chart:
-    """Counts and the place in the sky for each column, and each signal's statistic and error.
-
-    That error is the one that the fix found, or without verdicts the one that the detector expected.
-    """
+    """Counts and the place in the sky for each column, and each signal's statistic and errors."""
     column, first = np.unique(rows.column, return_index=True)
     states, verdicts = (np.add.reduceat(counts, first) for counts in rows.tables[:2])
     azimuth_deg, elevation_deg = np.fmax.reduceat(rows.tables.angles_deg, first).T
@@ -66,14 +63,23 @@ def satellite_chart(rows: SatelliteRows, *, with_verdicts: bool) -> Chart:
 
 
 def _signal_chart(rows: SatelliteRows, channel: int, with_verdicts: bool) -> Chart:
-    tested = (rows.channel == channel) & np.isfinite(rows.tables.peak[:, 0])
-    statistic, threshold, flagged = rows.tables.peak[tested].T
+    """The marks of flags go to the chart of what decided them: the statistic, or else the expected error."""
+    statistic, threshold, flagged, reason = rows.tables.peak.T
+    by_size, by_offset = ((flagged == 1) & (reason == each) for each in (Reason.ERROR_SIZE, Reason.OFFSET))
+    tested = (rows.channel == channel) & np.isfinite(statistic)
+    sized = (rows.channel == channel) & np.isfinite(rows.tables.expected_m)
     chart: Chart = {"name": signal_name(channel)}
     chart["test"] = {
         "column": _runs(rows.column[tested]),
-        "statistic": _rounded(statistic),
-        "threshold": _rounded(threshold, 1),
-        "flagged": _runs(np.flatnonzero(flagged)),
+        "statistic": _rounded(statistic[tested]),
+        "threshold": _rounded(threshold[tested]),
+        "flagged": _runs(np.flatnonzero(((flagged == 1) & ~by_size & ~by_offset)[tested])),
+    }
+    chart["expected"] = {
+        "column": _runs(rows.column[sized]),
+        "size": _rounded(rows.tables.expected_m[sized], 1),
+        "flagged": _runs(np.flatnonzero(by_size[sized])),
+        "held": _runs(np.flatnonzero(by_offset[sized])),
     }
     if with_verdicts:
         sized = (rows.channel == channel) & np.isfinite(rows.tables.worst[:, 0])
@@ -85,14 +91,25 @@ def _signal_chart(rows: SatelliteRows, channel: int, with_verdicts: bool) -> Cha
             "verdict": _runs(verdict, step=0),
             "used": _runs(used, step=0),
         }
-    else:
-        sized = (rows.channel == channel) & np.isfinite(rows.tables.expected_m)
-        chart["expected"] = {
-            "column": _runs(rows.column[sized]),
-            "size": _rounded(rows.tables.expected_m[sized], 1),
-            "flagged": _runs(np.flatnonzero(rows.tables.states[sized, State.MULTIPATH])),
-        }
     return chart
+
+
+def moments_chart(columns: Sequence[Column]) -> Chart:
+    """When and where each column is, and how good its worst fix was."""
+    texts = {text: index for index, text in enumerate(dict.fromkeys(column.fix.why for column in columns))}
+    places_m = (column.positions_m.get("fix", column.positions_m.get("plain")) for column in columns)
+    return {
+        "unixMs": [GpsTime.from_seconds(column.gps_s).unix_ns() // 10**6 for column in columns],
+        "degrees": [
+            at if at is None else _rounded(np.degrees(geodetic_from_ecef(at)[:2]), 6) for at in places_m
+        ],
+        "kind": _runs(np.array([column.fix.kind for column in columns]), step=0),
+        "why": _runs(np.array([texts[column.fix.why] for column in columns]), step=0),
+        "texts": list(texts),
+        "age": _rounded(np.array([column.fix.age_s for column in columns]), 1),
+        "isAided": any(column.fix.is_aided for column in columns),
+        "tolerance": _rounded(np.array([column.tolerance_m for column in columns]), 1),
+    }
 
 
 def track_chart(columns: Sequence[Column], truth: Truth | None) -> Chart | None:
@@ -111,7 +128,7 @@ def track_chart(columns: Sequence[Column], truth: Truth | None) -> Chart | None:
     lat_rad, lon_rad, _ = geodetic_from_ecef(origin_m)
     level = enu_rotation(lat_rad, lon_rad)[:2]
     return {
-        "origin": [round(float(np.degrees(angle)), 6) for angle in (lat_rad, lon_rad)],
+        "origin": _rounded(np.degrees([lat_rad, lon_rad]), 6),
         **{name: list(map(_rounded, level @ (track_m - origin_m).T)) for name, track_m in tracks_m.items()},
     }
 

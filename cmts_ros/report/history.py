@@ -8,10 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cmts_ros.detection.flags import Flags, State
+from cmts_ros.detection.flags import Flags, Reason, State
 from cmts_ros.gnss import Epoch, Floats, GpsTime, Ints
 from cmts_ros.positioning.solution import Note, Solution
 from cmts_ros.positioning.verdicts import Verdict
+from cmts_ros.report.fix_states import FixState, FixStates
 
 # More than a screen has pixels across, and few enough to keep the page small.
 _MOST_COLUMNS = 2000
@@ -19,6 +20,8 @@ _FIRST_WIDTH_S = 1 / 128
 
 # A longer hole, or a step backwards, is closed up on the time axis: it would leave no room for the data.
 _LONGEST_HOLE_S = 3600.0
+
+ROBOT_RINGS, ROBOT_SECTORS = 3, 16
 
 # By `Verdict`. A fault ranks below what is wrong, so that it hides no reflection.
 _RANKS = np.array([0, 1, 3, 3, 2])
@@ -29,7 +32,7 @@ class Tables(NamedTuple):
 
     states: Ints  # a count for each `State`
     verdicts: Ints  # a count for each `Verdict`
-    peak: Floats  # statistic, threshold and whether flagged, of the most suspect epoch
+    peak: Floats  # statistic, threshold, whether flagged and the `Reason`, of the most suspect epoch
     expected_m: Floats  # the largest error that the detector expected
     worst: Floats  # error, its sigma, verdict and whether used, of the epoch with the worst verdict
     angles_deg: Floats  # azimuth and elevation
@@ -37,7 +40,7 @@ class Tables(NamedTuple):
     @classmethod
     def empty(cls, rows: int) -> Tables:
         states, verdicts = (np.zeros((rows, len(kind)), dtype=np.int32) for kind in (State, Verdict))
-        shapes = ((rows, 3), (rows,), (rows, 4), (rows, 2))
+        shapes = ((rows, 4), (rows,), (rows, 4), (rows, 2))
         return cls(states, verdicts, *(np.full(shape, np.nan) for shape in shapes))
 
     def merged(self, later: Tables) -> Tables:
@@ -62,6 +65,8 @@ class Column:
     channel: Ints
     tables: Tables
     positions_m: Mapping[str, Floats]  # Earth-fixed, by track, of the first epoch that is on the most tracks
+    fix: FixState
+    tolerance_m: float  # the detector's, at its lowest
 
     def merged(self, later: Column) -> Column:
         same = np.array_equal(self.channel, later.channel)
@@ -74,6 +79,8 @@ class Column:
             channel,
             self._widened(channel).merged(later._widened(channel)),
             max(self.positions_m, later.positions_m, key=len),
+            self.fix.merged(later.fix),
+            np.fmin(self.tolerance_m, later.tolerance_m),
         )
 
     def _widened(self, channel: Ints) -> Tables:
@@ -90,6 +97,8 @@ class History:
     def __init__(self) -> None:
         self.columns: list[Column] = []
         self.holes_closed = 0
+        self.robot_sky = np.zeros((2, ROBOT_RINGS, ROBOT_SECTORS), dtype=int)  # signals judged, and wrong
+        self._fix_states, self._tolerance_m = FixStates(), np.nan
         self._width_s = _FIRST_WIDTH_S
         self._last: GpsTime | None = None
         self._time_s, self._interval_s = 0.0, 1.0
@@ -97,6 +106,10 @@ class History:
     def add(self, epoch: Epoch, flags: Flags | None, solutions: Mapping[str, Solution]) -> None:
         """`solutions` are by track: `plain`, and for a run that solves, `fix` and perhaps `forward`."""
         self._advance(epoch.time)
+        if flags is not None:
+            self._follow_tolerance(flags)
+        if "fix" in solutions and np.isfinite(solutions["fix"].heading_deg):
+            self._count_in_robot_frame(solutions["fix"])
         if "fix" in solutions and Note.DEAD_RECKONING in solutions["fix"].notes:
             solutions = {**solutions, "reckoned": solutions["fix"]}
         self._append(
@@ -108,6 +121,8 @@ class History:
                 channel=epoch.channel,
                 tables=_tables(flags, solutions.get("fix"), solutions["plain"]),
                 positions_m={name: s.position_ecef_m for name, s in solutions.items() if s.has_position},
+                fix=self._fix_states.of(epoch, solutions.get("fix", solutions["plain"])),
+                tolerance_m=self._tolerance_m,
             )
         )
         while len(self.columns) > _MOST_COLUMNS:
@@ -115,6 +130,21 @@ class History:
             narrow, self.columns = self.columns, []
             for column in narrow:
                 self._append(column)
+
+    def _follow_tolerance(self, flags: Flags) -> None:
+        """Flags do not carry it, but it lies between the clean signals' errors and those found too large."""
+        clean_m = flags.code_error_m[flags.state == int(State.CLEAN)].max(initial=0.0)
+        too_large_m = flags.code_error_m[flags.reason == int(Reason.ERROR_SIZE)]
+        self._tolerance_m = np.fmin.reduce(too_large_m, initial=np.maximum(self._tolerance_m, clean_m))
+
+    def _count_in_robot_frame(self, fix: Solution) -> None:
+        if (verdicts := fix.verdicts) is not None:
+            rank = _RANKS[verdicts.verdict] * (verdicts.elevation_deg > 0)
+            ring = verdicts.elevation_deg[rank > 0] * (ROBOT_RINGS / 90.001)
+            sector = (verdicts.azimuth_deg[rank > 0] - fix.heading_deg) * (ROBOT_SECTORS / 360)
+            at = ring.astype(int), sector.round().astype(int) % ROBOT_SECTORS
+            np.add.at(self.robot_sky[0], at, 1)
+            np.add.at(self.robot_sky[1], at, rank[rank > 0] == _RANKS.max())
 
     def _advance(self, time: GpsTime) -> None:
         last, self._last = self._last, time
@@ -144,7 +174,7 @@ def _severity(worst: Floats) -> Floats:
 
 def _suspicion(peak: Floats) -> Floats:
     """Any flagged epoch ranks above any other, and then the statistic counts against its threshold."""
-    statistic, threshold, flagged = peak.T
+    statistic, threshold, flagged, _ = peak.T
     return np.where(np.isnan(statistic), -1.0, flagged + statistic / (statistic + threshold))
 
 
@@ -154,7 +184,7 @@ def _tables(flags: Flags | None, fix: Solution | None, plain: Solution) -> Table
     tables.angles_deg[:, 0], tables.angles_deg[:, 1] = signals.azimuth_deg, signals.elevation_deg
     tables.states[rows, State.UNTESTED if flags is None else flags.state] = 1
     if flags is not None:
-        tables.peak.T[:] = flags.statistic, flags.threshold, tables.states[:, State.MULTIPATH]
+        tables.peak.T[:] = flags.statistic, flags.threshold, tables.states[:, State.MULTIPATH], flags.reason
         tables.expected_m[:] = flags.code_error_m
     verdicts = fix.verdicts if fix else None
     tables.verdicts[rows, Verdict.UNKNOWN if verdicts is None else verdicts.verdict] = 1

@@ -1,10 +1,8 @@
 """The report: one HTML file that opens offline."""
 
-import json
 import re
 from dataclasses import replace
 from html import escape
-from pathlib import Path
 
 from cmts_ros.detection.flags import Flags
 from cmts_ros.gnss import Epoch, Navigation, require
@@ -13,10 +11,9 @@ from cmts_ros.report import charts, findings, markup
 from cmts_ros.report.charts import SatelliteRows
 from cmts_ros.report.history import History
 from cmts_ros.results import Scorer, Truth
-from cmts_ros.results.summary import Summary, printable
+from cmts_ros.results.summary import Summary
 
-_ASSETS = Path(__file__).parent / "assets"
-_SCRIPTS = ("data", "plot", "timelines", "signals", "track", "sky", "report")
+_SCRIPTS = ("place", "data", "plot", "timelines", "signals", "track", "sky", "rtk", "moment", "report")
 
 
 class Report:
@@ -59,23 +56,18 @@ class Report:
     def html(self) -> str:
         satellites = charts.by_satellite(self._history.columns)
         with_verdicts = self._summary.verdicts.whole().judged > 0
-        data = json.dumps(self._charts(satellites, with_verdicts), separators=(",", ":"))
+        data = self._charts(satellites, with_verdicts)
         parts = {
-            "title": escape(printable(self._title)),
-            "badge": '<span class="badge">Simulated data</span>' * self._summary.simulated,
             "recording": escape(self._summary.rows()[0][1]),
             "findings": markup.cards(self._findings(satellites, with_verdicts)),
             "satellites": markup.satellite_rows(self._summary.verdicts.satellites()),
-            "rows": markup.labelled_rows(self.rows()),
-            "data": data.replace("<", "\\u003c"),
-            "style": _asset("report.css"),
-            "script": "\n".join(_asset(f"{name}.js") for name in _SCRIPTS),
+            "rows": markup.labelled_rows((label, markup.in_words(text)) for label, text in self.rows()),
+            "script": "\n".join(markup.asset(f"{name}.js") for name in _SCRIPTS),
             "plotly": self._plotly.get_plotlyjs(),
         }
         unwanted = "flags" if with_verdicts else "verdicts"
-        template = re.sub(rf"(?s)<!--{unwanted}-->.*?<!--/{unwanted}-->", "", _asset("report.html"))
-        # In one pass, so that a title is never taken for a placeholder.
-        return re.sub(r"\{\{(\w+)\}\}", lambda match: parts[match[1]], template)
+        template = re.sub(rf"(?s)<!--{unwanted}-->.*?<!--/{unwanted}-->", "", markup.asset("report.html"))
+        return markup.filled(template, self._title, self._summary.simulated, data, parts)
 
     def _findings(self, satellites: list[SatelliteRows], with_verdicts: bool) -> list[findings.Finding]:
         summary = self._summary
@@ -93,6 +85,7 @@ class Report:
         errors = {name: scorer.errors() for name, scorer in self._scorers.items()}
         has_truth = errors and errors["fix"].has_truth.any()
         worst = self._summary.verdicts.satellites() if with_verdicts else self._summary.most_flagged()
+        stretch = self._summary.verdicts.worst_stretch()
         return {
             "time": [round(column.time_s, 3) for column in columns],
             "epochsPerColumn": max((column.epochs for column in columns), default=0),
@@ -101,10 +94,9 @@ class Report:
             "withVerdicts": with_verdicts,
             "chosen": worst[0][0] if worst else None,
             "satellites": [charts.satellite_chart(rows, with_verdicts=with_verdicts) for rows in satellites],
+            "moments": charts.moments_chart(columns),
+            "worstStretch": stretch and (stretch.start_s + stretch.end_s) / 2,
+            "robotSky": self._history.robot_sky.tolist() if self._history.robot_sky.any() else None,
             "track": charts.track_chart(columns, self._truth),
             "error": charts.error_chart(columns, errors) if has_truth else None,
         }
-
-
-def _asset(name: str) -> str:
-    return (_ASSETS / name).read_text(encoding="utf-8")

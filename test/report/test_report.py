@@ -1,32 +1,28 @@
 import html
 import json
 import re
-import shutil
-import subprocess
+from collections import Counter
 from dataclasses import replace
 
 import numpy as np
 import pytest
+from support.browser import DESKTOP, PHONE
 from support.results import START, flags_at, solution_at, verdicts_at
 
-from cmts_ros import Detector, Epoch, Navigation, Positioner, PositioningSettings, State, Verdict
+from cmts_ros import Detector, Epoch, Navigation, Note, Positioner, PositioningSettings, State, Verdict
+from cmts_ros.gnss import ReceiverFix, Rtk
+from cmts_ros.gnss.corrections import BaseEpoch, Corrections
 from cmts_ros.gnss.signals import channel_id
+from cmts_ros.positioning import RtkStatus
 from cmts_ros.report import Report
 from cmts_ros.report.charts import by_satellite, satellite_chart
+from cmts_ros.report.fix_states import FixStates
 from cmts_ros.report.history import History
 from cmts_ros.screening import with_navigation
 from cmts_ros.simulation import SCENES, records, truth
 
 SCENE = replace(SCENES["city"], duration_s=60)
 TITLE = '</title><script>console.error("ran")</script> & {{plotly}} <img src=x>.ubx'
-# Picks the last satellite and, where there is a slider, the last moment.
-USER = """<script>
-for (const [id, event] of [["satellite", "change"], ["moment", "input"]]) {
-  const control = document.getElementById(id);
-  if (control) control.value = control.max ?? control.lastChild.value;
-  control?.dispatchEvent(new Event(event));
-}
-</script>"""
 
 
 @pytest.fixture(scope="module")
@@ -46,10 +42,10 @@ def page_of(results, *arguments):
 
 
 def with_faults(solution):
-    """Every wrong signal is at fault itself."""
+    """Every wrong signal is at fault itself, and the fix is differential throughout."""
     verdict = solution.verdicts.verdict
     faulty = replace(solution.verdicts, verdict=np.where(verdict > Verdict.DIRECT, Verdict.FAULT, verdict))
-    return replace(solution, verdicts=faulty)
+    return replace(solution, verdicts=faulty, notes=Note.DIFFERENTIAL)
 
 
 @pytest.fixture(scope="module")
@@ -178,21 +174,119 @@ def test_the_time_axis_keeps_holes_and_closes_jumps():
     assert history.holes_closed == 2
 
 
-@pytest.mark.parametrize(("command", "charts"), [("smooth", 7), ("faulty", 6), ("detect", 3)])
-def test_a_browser_draws_the_charts_with_a_silent_console(tmp_path, pages, command, charts):
-    """The page's security policy refuses every request, and each refusal would show on the console."""
-    browser = shutil.which("chromium") or shutil.which("google-chrome")
-    if not browser:
-        pytest.skip("no browser: sudo apt install chromium")
-    page = tmp_path / "report.html"
-    page.write_text(pages[command] + USER, encoding="utf-8")
-    options = (
-        "--headless --no-sandbox --disable-gpu --disable-quic --no-first-run --disable-background-networking "
-        "--disable-component-update --disable-sync --enable-logging=stderr --dump-dom"
-    )
-    arguments = [browser, *options.split(), f"--user-data-dir={tmp_path / 'profile'}", page.as_uri()]
-    shown = subprocess.run(arguments, capture_output=True, encoding="utf-8", timeout=120, check=True)
-    assert [line for line in shown.stderr.splitlines() if ":CONSOLE" in line] == []
-    assert "default-src 'none'" in shown.stdout
-    assert shown.stdout.count('class="js-plotly-plot"') == charts
-    assert ('From which direction<span id="sky-time">, at 59.0 s' in shown.stdout) == (command != "detect")
+def test_each_flag_is_marked_over_the_limit_that_decided_it(run, pages):
+    data, marks = data_in(pages["solve"]), Counter()
+    for signal in (signal for satellite in data["satellites"] for signal in satellite["signals"]):
+        test, expected = signal["test"], signal["expected"]
+        assert all(test["statistic"][at] >= test["threshold"][at] for at in test["flagged"])
+        tolerance_m = [data["moments"]["tolerance"][expected["column"][at]] for at in expected["flagged"]]
+        assert all(
+            5 <= limit_m <= expected["size"][at]
+            for at, limit_m in zip(expected["flagged"], tolerance_m, strict=True)
+        )
+        marks.update(
+            statistic=len(test["flagged"]), size=len(expected["flagged"]), held=len(expected["held"])
+        )
+    assert marks["size"] and marks["statistic"]
+    assert marks.total() == sum(np.count_nonzero(flags.state == State.MULTIPATH) for *_, flags, _ in run)
+
+
+def test_a_sector_that_turns_with_the_robot_shows_in_its_frame(run, pages):
+    def with_mast(at, solution):
+        heading_deg, verdicts = 37.0 * at % 360, solution.verdicts
+        is_behind = np.abs((verdicts.azimuth_deg - heading_deg) % 360 - 135) < 11.25
+        verdicts = replace(verdicts, verdict=np.where(is_behind, Verdict.MULTIPATH, Verdict.DIRECT))
+        return replace(solution, heading_deg=heading_deg, verdicts=verdicts)
+
+    page = page_of((*result[:3], with_mast(at, result[3])) for at, result in enumerate(run))
+    judged, wrong = np.sum(data_in(page)["robotSky"], axis=1)
+    assert (wrong / judged).tolist() == [0] * 6 + [1] + [0] * 9
+    assert data_in(pages["solve"])["robotSky"] is None
+
+
+def test_the_receivers_rtk_and_a_silent_base_are_named_as_causes(run):
+    states, (epoch, *_, fix) = FixStates(), run[30]
+
+    def why(after_s, notes, rtk=None, base=()):
+        theirs = rtk and ReceiverFix(epoch.time, True, 0.0, 0.0, 0.0, rtk=rtk)
+        later = replace(epoch, time=epoch.time.plus(after_s), corrections=Corrections(base, theirs))
+        return states.of(later, replace(fix, notes=notes, detail="")).why
+
+    assert why(0, Note.RTK_FIXED, Rtk.FIXED, (BaseEpoch(epoch, np.zeros(3)),)) == ""
+    assert why(1, Note.RTK_FLOAT, Rtk.FLOAT) == "the receiver gave only a float RTK position"
+    assert why(2, Note(0), Rtk.FIXED) == "the receiver's own RTK is better, and was not followed"
+    assert why(30, Note(0)) == "the newest corrections are 30 s old; the receiver gave no RTK position"
+
+
+def opened(tab, tmp_path, page, *arguments):
+    (path := tmp_path / "report.html").write_text(page, encoding="utf-8")
+    return tab.open(path, *arguments)
+
+
+@pytest.mark.parametrize(("command", "charts"), [("smooth", 8), ("faulty", 8), ("detect", 3)])
+def test_a_browser_draws_the_charts_with_a_silent_console(tmp_path, tab, pages, command, charts):
+    opened(tab, tmp_path, pages[command])
+    assert tab.value("document.querySelectorAll('.js-plotly-plot').length") == charts
+    tab.slide("#moment", 59)
+    assert tab.text("#sky-time") == ", at 59.0 s"
+    assert "default-src 'none'" in pages[command] and tab.complaints() == []
+
+
+def test_the_sky_agrees_with_the_table_and_says_why_it_has_no_verdicts_yet(tmp_path, tab, run):
+    """The ephemerides come after 20 s."""
+    positioner = Positioner()
+    late = [
+        (epoch, navigation if at >= 20 else Navigation(), flags)
+        for at, (epoch, navigation, flags, _) in enumerate(run)
+    ]
+    opened(tab, tmp_path, page_of((*step, positioner.update(*step)) for step in late))
+    table = dict(tab.value("rankingRows.map(({cells}) => [cells[0].innerText, cells[3].innerText])"))
+    dots = tab.value("element('sky').data[0]")
+    assert dict(zip(dots["customdata"], dots["hovertext"], strict=True)) == {
+        name: f"{share} wrong" for name, share in table.items()
+    }
+    shares = [float(table[name][:-1]) for name in dots["customdata"]]
+    assert dots["marker"]["color"] == pytest.approx(shares, abs=0.5) and max(shares) > 10
+
+    tab.slide("#moment", 5)
+    assert set(tab.value("element('sky').data[0].customdata")) == set(run[5][0].satellite)
+    assert "no position" in tab.text("#sky-remark") and "ephemeri" in tab.text("#sky-remark")
+    assert "reflected" in tab.text("#sky-key") and not tab.value("element('sky-key').hidden")
+    assert "20 no ephemeris" in tab.text("body") and not re.search("[a-z]_[a-z]", tab.text("body"))
+
+
+def with_rtk(at, epoch, navigation, flags, solution):
+    """Fixed, but for the base's silence from 20 to 40 s, which is borne for 5 s."""
+    is_lost = 25 <= at < 40
+    rtk = RtkStatus(detail="too few <b>carriers" * is_lost, age_s=at - 19.0 if 20 <= at < 40 else 0.0)
+    notes = Note.RTK_FLOAT if is_lost else Note.RTK_FIXED
+    return epoch, navigation, flags, replace(solution, notes=notes, rtk=rtk, detail="", heading_deg=90.0)
+
+
+@pytest.mark.parametrize("size", [DESKTOP, PHONE])
+def test_a_click_tells_when_where_and_why_rtk_was_lost(tmp_path, tab, run, size):
+    opened(tab, tmp_path, page_of(with_rtk(at, *result) for at, result in enumerate(run)), size, "Asia/Seoul")
+    assert tab.text("#losses tbody").split("\t") == [
+        *("10:00:07", "15 s", "RTK fixed → RTK float"),
+        "too few <b>carriers; the newest corrections are 20 s old",
+    ]
+    assert tab.value("document.documentElement.scrollWidth <= innerWidth")
+    if size == PHONE:
+        charts = ("track", "sky", "kinds", "verdicts", "statistic", "robot-sky")
+        assert [chart for chart in charts if tab.swipe(f"#{chart}") < 50] == []
+
+    tab.click("#flags .nsewdrag", 30.5 / 60, 0.05)
+    tab.wait_for("chosenColumn !== null")
+    fix = run[30][3]
+    assert tab.text("#when").startswith("10:00:12 GMT+9 (01:00:12 UTC), 7 Feb 2024")
+    assert f"mlat={fix.lat_deg:.6f}&mlon={fix.lon_deg:.6f}" in tab.value("element('where').firstChild.href")
+    assert tab.text("#state").startswith("RTK float, corrections 11 s old: too few <b>carriers")
+    assert set(tab.value("timeCharts().map(({layout: {shapes: [line]}}) => line.visible && line.x0)")) == {
+        30.5
+    }
+    sky = tab.box("#small-sky")
+    assert sky["height"] > 150 and sky["top"] > 0 and sky["bottom"] < size[1] and sky["right"] < size[0]
+    assert tab.value("element('small-sky').data[0].r.length") == len(set(run[30][0].satellite))
+    tab.click("#closer")
+    tab.wait_for("String(element('kinds').layout.xaxis.range) === '20,40'")
+    assert tab.complaints() == []

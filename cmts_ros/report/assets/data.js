@@ -1,7 +1,5 @@
 // The numbers of charts.py, unpacked, and what several charts derive from them.
-"use strict";
 
-const element = (id) => document.getElementById(id);
 const sum = (values) => values.reduce((total, value) => total + value, 0);
 const known = (values) => values.filter((value) => value !== null);
 
@@ -11,6 +9,7 @@ function quantile(values, share) {
 
 const expanded = ({ step, first, runs }) => runs.flatMap((length, run) => Array.from({ length }, (_, n) => first[run] + n * step));
 const data = JSON.parse(element("data").textContent, (_, value) => (value?.runs ? expanded(value) : value));
+const { moments } = data;
 const allColumns = data.time.map((_, column) => column);
 
 // A column lasts until the next one, unless a hole lies between them.
@@ -19,6 +18,10 @@ const step = quantile(data.time.slice(1).map((time, index) => time - data.time[i
 const joinsNext = data.time.map((time, index) => data.time[index + 1] - time <= HOLE_IN_STEPS * step);
 const ends = data.time.map((time, index) => (joinsNext[index] ? data.time[index + 1] : time + step));
 const columnAt = (time) => Math.max(0, data.time.findLastIndex((start) => start <= time));
+
+const TWO_DIGITS = { hour: "2-digit", minute: "2-digit", second: "2-digit" };
+// In the reader's own time zone.
+const timeOfDay = (column, more) => new Date(Math.round(moments.unixMs[column] / 50) * 50).toLocaleTimeString("en-GB", { ...TWO_DIGITS, ...more });
 
 const VERDICTS = ["unknown", "direct", "multipath", "reflected", "fault"];
 // A fault ranks below what is wrong, so that it hides no reflection.
@@ -56,15 +59,35 @@ function cellsOf(satellite) {
   });
 }
 
+// Before the first fix or a satellite's ephemeris its direction is not known, but it moves by only 3° in this time.
+const DIRECTION_HOLDS_S = 360;
+const isPlaced = (cell) => cell.elevation > -90;
+
+function borrowDirections(cells) {
+  const placed = new Set(cells.filter(isPlaced));
+  for (const order of [cells, [...cells].reverse()]) {
+    let last;
+    for (const cell of order) {
+      if (placed.has(cell)) last = cell;
+      else if (last && Math.abs(moments.unixMs[cell.column] - moments.unixMs[last.column]) < 1000 * DIRECTION_HOLDS_S) {
+        Object.assign(cell, { azimuth: last.azimuth, elevation: last.elevation });
+      }
+    }
+  }
+}
+
 const cellsByColumn = allColumns.map(() => []);
 for (const satellite of data.satellites) {
   satellite.cells = cellsOf(satellite);
+  borrowDirections(satellite.cells);
   for (const cell of satellite.cells) cellsByColumn[cell.column].push(cell);
 }
 
 const satelliteNamed = (name) => data.satellites.find((satellite) => satellite.name === name);
 const judgedIn = (cells) => sum(cells.map((cell) => cell.judged));
 const badPercent = (cells) => (100 * sum(cells.map((cell) => cell.bad))) / Math.max(1, sum(cells.map((cell) => cell.total)));
+// Whole, unless that would make a few look like none, or most like all; the table does the same.
+const inPercent = (percent) => `${percent.toFixed(percent % 100 ? Math.max(0, Math.ceil(-Math.log10(Math.min(percent, 100 - percent)))) : 0)}%`;
 const signed = (metres) => `${metres > 0 ? "+" : ""}${metres.toFixed(1)} m`;
 const verdictInWords = ({ verdict, error, used }) =>
   error === null ? verdict : `${verdict}, ${signed(error)}, ${used ? "relied on" : "not relied on"}`;

@@ -1,23 +1,35 @@
 // What the charts share. Text reaches the page through textContent, or through plain() into Plotly.
 
-const pageStyle = getComputedStyle(document.body);
-const colour = (name) => pageStyle.getPropertyValue(`--${name}`).trim();
 const plain = (text) => text.replace(/&/g, "&amp;").replace(/</g, "&lt;");
 
 const BAD_SCALE = [[0, colour("direct")], [0.2, "#f6d374"], [0.45, "#e69f00"], [0.7, "#c24e00"], [1, "#4a1500"]];
 const TRACK_NAMES = { plain: "plain", forward: "forward filter", fix: data.track?.forward ? "smoothed" : plain(data.mode) };
+const isNarrow = innerWidth < 600;
+const LEFT_MARGIN = isNarrow ? 46 : 60;
 const wholeTime = [0, ends[ends.length - 1]];
 let shownTime = wholeTime;
+let chosenColumn = null;
+
+// Plotly would take a swipe for a drag. Without it, the page scrolls, and a tap still arrives as a click.
+addEventListener("touchstart", (event) => event.stopPropagation(), { capture: true, passive: true });
+
+// The first shape of every chart over time.
+function momentLine() {
+  const x = chosenColumn === null ? 0 : (data.time[chosenColumn] + ends[chosenColumn]) / 2;
+  return { type: "line", x0: x, x1: x, yref: "paper", y0: 0, y1: 1, visible: chosenColumn !== null, opacity: 1, line: { color: colour("ink"), width: 2 } };
+}
+
+const drawOverTime = (id, traces, { shapes = [], ...layout }) => draw(id, traces, { xaxis: timeAxis(), hoverdistance: 200, shapes: [momentLine(), ...shapes], ...layout });
 
 function draw(id, traces, layout) {
   const common = {
     font: { family: pageStyle.fontFamily, size: 12, color: colour("ink") },
-    margin: { l: 60, r: 10, t: 30, b: 44 },
+    margin: { l: LEFT_MARGIN, r: 10, t: 30, b: 44 },
     legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom" },
     hovermode: "closest",
   };
   const modeBarButtons = [["zoom2d", "pan2d", "resetScale2d", "toImage"]];
-  Plotly.react(id, traces, { ...common, ...layout }, { responsive: true, displaylogo: false, modeBarButtons });
+  Plotly.react(id, traces, { ...common, ...layout }, { responsive: true, displaylogo: false, modeBarButtons, ...(isNarrow && { displayModeBar: false }) });
 }
 
 function explainAbsence(id, text) {

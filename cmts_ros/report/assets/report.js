@@ -1,46 +1,25 @@
 // Draws the page, and lets a choice of satellite, moment or span of time in one chart reach the others.
 
-const drawnCharts = (...ids) => ids.map(element).filter((chart) => chart?.layout);
-const timeCharts = () => drawnCharts("verdicts", "range-error", "statistic", "error", "flags");
 const rankingRows = [...document.querySelectorAll("#ranking tbody tr")];
 
 function chooseSatellite(name) {
   element("satellite").value = name;
   for (const row of rankingRows) row.classList.toggle("chosen", row.cells[0].textContent === name);
   if (data.withVerdicts) drawRangeError(satelliteNamed(name));
-  else drawExpectedError(satelliteNamed(name));
+  drawExpectedError(satelliteNamed(name));
   drawStatistic(satelliteNamed(name));
-}
-
-// A column, or null for the whole run.
-function chooseMoment(column) {
-  element("whole-run").disabled = column === null;
-  element("moment").value = column ?? 0;
-  element("sky-time").textContent = column === null ? "" : `, at ${data.time[column].toFixed(1)} s`;
-  if (column === null) drawWholeSky();
-  else drawSkyAt(column);
-  showMomentOnTrack(column);
 }
 
 function linkSatellites() {
   for (const { name, cells } of data.satellites) {
-    element("satellite").add(new Option(`${name} (${judgedIn(cells) ? `${badPercent(cells).toFixed(1)}% ${BAD}` : "not judged"})`, name));
+    element("satellite").add(new Option(`${name} (${judgedIn(cells) ? `${inPercent(badPercent(cells))} ${BAD}` : "not judged"})`, name));
   }
   element("satellite").addEventListener("change", (event) => chooseSatellite(event.target.value));
   for (const row of rankingRows) row.addEventListener("click", () => chooseSatellite(row.cells[0].textContent));
   for (const chart of drawnCharts("verdicts", "flags")) {
     chart.on("plotly_click", ({ points }) => chooseSatellite(data.satellites[points[0].pointIndex[0]].name));
   }
-  for (const chart of drawnCharts("sky")) chart.on("plotly_click", ({ points }) => chooseSatellite(points[0].customdata));
-}
-
-function linkMoments() {
-  element("moment").max = allColumns.length - 1;
-  element("moment").addEventListener("input", (event) => chooseMoment(Number(event.target.value)));
-  element("whole-run").disabled = true;
-  element("whole-run").addEventListener("click", () => chooseMoment(null));
-  element("track").on("plotly_click", ({ points }) => chooseMoment(columnAt(points[0].customdata)));
-  for (const chart of timeCharts()) chart.on("plotly_click", ({ points }) => chooseMoment(columnAt(points[0].x)));
+  for (const chart of drawnCharts("sky")) chart.on("plotly_click", ({ points }) => chooseSatellite(points[0].customdata ?? element("satellite").value));
 }
 
 function linkTimeAxes() {
@@ -68,16 +47,25 @@ if (data.track) drawTrack(data.track);
 else explainAbsence("track", `The track ${NEEDS_POSITION}`);
 if (cellsByColumn.some((cells) => cells.some(isAboveHorizon))) drawWholeSky();
 else explainAbsence("sky", `The sky plot ${NEEDS_POSITION}`);
+if (moments.isAided) {
+  drawKinds();
+  listLosses(chooseMoment);
+} else element("rtk-section").remove();
+if (data.robotSky) drawRobotSky(data.robotSky);
+else element("robot-section").remove();
 if (data.error) drawError(data.error);
 else element("error-section").remove();
 if (data.satellites.length) {
   describeTimeAxis();
-  if (data.withVerdicts) drawVerdicts();
+  if (data.withVerdicts) {
+    drawVerdicts();
+    element("verdicts").parentElement.after(element("signals-section"));
+  }
   drawFlags();
   linkSatellites();
   chooseSatellite(data.chosen ?? data.satellites[0].name);
 } else {
   for (const id of ["flags", "statistic"]) explainAbsence(id, "No satellite was tracked.");
 }
-if (data.withVerdicts) linkMoments();
+if (allColumns.length) linkMoments();
 linkTimeAxes();

@@ -1,4 +1,4 @@
-// The sky plot, of the whole run or of one column.
+// The sky plot, of the whole run or of one column, and in the robot's frame.
 
 const SKY_STEP_DEG = 8; // the whole run has a dot for each stretch of this length along a satellite's path
 
@@ -25,23 +25,25 @@ function labelSides(dots) {
   });
 }
 
-function drawSky(dots, colours) {
+function polarAxes(ticktext) {
+  const lines = { gridcolor: colour("rule"), linecolor: colour("muted"), ticks: "" };
+  return {
+    angularaxis: { ...lines, rotation: 90, direction: "clockwise", tickvals: [0, 90, 180, 270], ticktext },
+    radialaxis: { ...lines, range: [90, 0], tickvals: [30, 60], ticksuffix: "°", showline: false, tickfont: { color: colour("muted") } },
+  };
+}
+
+const skyLayout = (id) => ({ height: Math.min(500, element(id).clientWidth + 60), margin: { l: 28, r: 28, t: 30, b: 76 }, showlegend: false });
+const UNDER_THE_SKY = { orientation: "h", y: -0.06, yanchor: "top", len: 0.7 };
+
+function skyDots(dots, colours, shrink) {
   const each = (key) => dots.map((dot) => dot[key]);
-  const shrink = dots.length > 150 ? 0.5 : 1;
-  const trace = {
+  return {
     type: "scatterpolar", mode: "markers+text", cliponaxis: false, textfont: { size: 10 }, textposition: labelSides(dots),
     theta: each("azimuth"), r: each("elevation"), text: each("label"), customdata: each("name"), hovertext: each("words"),
     marker: { size: dots.map((dot) => shrink * dotSize(dot.error)), opacity: 0.9, line: { color: colour("muted"), width: 0.7 }, ...colours },
     hovertemplate: "%{customdata}: %{hovertext}<br>azimuth %{theta:.0f}, elevation %{r:.0f}°<extra></extra>",
   };
-  const lines = { gridcolor: colour("rule"), linecolor: colour("muted"), ticks: "" };
-  draw("sky", [trace], {
-    height: 500, margin: { l: 28, r: 28, t: 30, b: 76 }, showlegend: false,
-    polar: {
-      angularaxis: { ...lines, rotation: 90, direction: "clockwise", tickvals: [0, 90, 180, 270], ticktext: [..."NESW"] },
-      radialaxis: { ...lines, range: [90, 0], tickvals: [30, 60], ticksuffix: "°", showline: false, tickfont: { color: colour("muted") } },
-    },
-  });
 }
 
 function stretchesOfPath({ cells }) {
@@ -58,19 +60,60 @@ function stretchesOfPath({ cells }) {
   return stretches;
 }
 
-function drawWholeSky() {
-  const dots = data.satellites.flatMap((satellite) => stretchesOfPath(satellite).filter(judgedIn).map((cells, index) => {
-    const percent = badPercent(cells);
+// A satellite with one dot has the share that the table gives it. Only a longer path is told in parts.
+function wholeRunDots(satellite) {
+  const stretches = stretchesOfPath(satellite).filter(judgedIn);
+  const whole = `${inPercent(badPercent(satellite.cells))} ${BAD}`;
+  return stretches.map((cells, index) => {
+    const percent = badPercent(stretches.length > 1 ? cells : satellite.cells);
     const error = quantile(cells.filter((cell) => isWrong(cell.verdict)).map((cell) => Math.abs(cell.error)), 0.5);
-    const words = `${percent.toFixed(1)}% ${BAD}${error ? `, typically by ${error.toFixed(0)} m` : ""}`;
+    const words = stretches.length > 1 ? `${whole} in all, and ${inPercent(percent)} here` : whole;
     return { ...cells[cells.length >> 1], label: index ? "" : satellite.name, percent, error, words };
-  }));
-  drawSky(dots, badColours(dots.map((dot) => dot.percent), 0, { orientation: "h", y: -0.02, yanchor: "top", len: 0.7 }));
+  });
 }
 
+function drawWholeSky() {
+  const bySatellite = data.satellites.map(wholeRunDots);
+  const [dots, joined] = [bySatellite.flat(), bySatellite.flatMap((own) => [...own, { azimuth: null, elevation: null }])];
+  const paths = {
+    type: "scatterpolar", mode: "lines", hoverinfo: "skip", line: { color: colour("muted"), width: 0.8 },
+    theta: joined.map((dot) => dot.azimuth), r: joined.map((dot) => dot.elevation),
+  };
+  const colours = badColours(dots.map((dot) => dot.percent), 0, UNDER_THE_SKY);
+  draw("sky", [skyDots(dots, colours, dots.length > 60 || isNarrow ? 0.6 : 1), paths], { ...skyLayout("sky"), polar: polarAxes([..."NESW"]) });
+}
+
+function stateOf({ verdict, states }) {
+  if (data.withVerdicts) return verdict;
+  return states.multipath ? "flagged" : states.clean ? "clean" : "untested";
+}
+
+// In its own place, and small in the panel that follows the reader.
 function drawSkyAt(column) {
   const dots = cellsByColumn[column].filter(isAboveHorizon).map((cell) => ({
-    ...cell, words: verdictInWords(cell), label: isWrong(cell.verdict) ? `${cell.name}<br>${cell.error.toFixed(0)} m` : cell.name,
+    ...cell, words: data.withVerdicts ? verdictInWords(cell) : stateOf(cell),
+    label: isWrong(cell.verdict) ? `${cell.name}<br>${cell.error.toFixed(0)} m` : cell.name,
   }));
-  drawSky(dots, { color: dots.map((dot) => colour(dot.verdict)) });
+  const colours = { color: dots.map((dot) => colour(stateOf(dot))) };
+  if (element("sky").layout) {
+    draw("sky", [skyDots(dots, colours, isNarrow ? 0.7 : 1)], { ...skyLayout("sky"), polar: polarAxes([..."NESW"]) });
+  }
+  const [small, polar] = [skyDots(dots.map((dot) => ({ ...dot, label: dot.bad ? dot.name : "" })), colours, 0.55), polarAxes([..."NESW"])];
+  polar.radialaxis.showticklabels = false;
+  const side = isNarrow ? 160 : 230;
+  const layout = { width: side, height: side, margin: { l: 18, r: 18, t: 18, b: 18 }, font: { size: 9 }, polar };
+  Plotly.react("small-sky", [small], layout, { staticPlot: true });
+}
+
+// Counts of judged and of wrong signals, by ring of elevation and by sector clockwise from the robot's front.
+function drawRobotSky([judged, wrong]) {
+  const [ringDeg, sectorDeg] = [90 / judged.length, 360 / judged[0].length];
+  const patches = judged.flatMap((counts, ring) => counts.map((count, sector) => (
+    { count, bearing: sector * sectorDeg, lowest: ring * ringDeg, percent: (100 * wrong[ring][sector]) / count }))).filter(({ count }) => count);
+  const each = (key) => patches.map((patch) => patch[key]);
+  draw("robot-sky", [{
+    type: "barpolar", theta: each("bearing"), base: each("lowest"), r: patches.map(() => ringDeg), width: sectorDeg,
+    marker: { ...badColours(each("percent"), 0, UNDER_THE_SKY), line: { color: "white", width: 1 } }, hoverinfo: "text",
+    hovertext: patches.map(({ count, bearing, percent }) => `${bearing}° right of the front:<br>${inPercent(percent)} of ${count} judged signals wrong`),
+  }], { ...skyLayout("robot-sky"), margin: { l: 40, r: 40, t: 30, b: 76 }, polar: { ...polarAxes(["front", "right", "back", "left"]), barmode: "overlay" } });
 }

@@ -39,10 +39,11 @@ function drawTimeline(id, { grounds, isKnown, inWords, markOf }) {
     hoverongaps: false, hovertemplate: "%{text}<br>%{x:.1f} s<extra></extra>",
   };
   const ticktext = data.satellites.map((satellite) => satellite.name);
-  draw(id, [ground], {
+  drawOverTime(id, [ground], {
     height: 80 + rows.length * (rows.length > 24 ? 16 : 22),
     xaxis: { ...timeAxis(), showgrid: false },
     yaxis: { tickvals: rows, ticktext, range: [rows.length - 0.5, -0.5], fixedrange: true, showgrid: false, zeroline: false, ticks: "" },
+    hoverdistance: 20,
     shapes: marks(markOf),
   });
 }
@@ -71,5 +72,5 @@ function drawError(error) {
     { ...overTime(allColumns, error[key]), name: TRACK_NAMES[key] ?? "protection level", line: { color: colour(key), ...styles[key] } }));
   const tops = [quantile(known(error.plain), 0.98), quantile(known(error.protection), 0.9), quantile(known(error.fix), 1)];
   const range = [0, 1.1 * Math.max(0.1, ...tops.filter(Boolean))];
-  draw("error", traces, { height: 320, xaxis: timeAxis(), yaxis: axis("Horizontal error (m)", { range }), hovermode: "x unified" });
+  drawOverTime("error", traces, { height: 320, yaxis: axis("Horizontal error (m)", { range }), hovermode: "x unified" });
 }

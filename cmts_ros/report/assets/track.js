@@ -20,7 +20,7 @@ const trackSpan = (track) => Math.max(...[0, 1].map((coordinate) => trackRange(t
 
 // The two ends of a ray to each satellite that had this verdict in the column.
 function rays(track, column, verdict, fullLength) {
-  const [east, north] = track.fix.map((values) => values[column]);
+  const [east, north] = (track.fix ?? track.plain).map((values) => values[column]);
   return cellsByColumn[column].filter((cell) => east !== null && cell.verdict === verdict).map(({ azimuth, error }) => {
     const [length, angle] = [fullLength * Math.min(Math.abs(error) / FULL_MARK_M, 1.5), (azimuth * Math.PI) / 180];
     return [[east, north], [east + length * Math.sin(angle), north + length * Math.cos(angle)]];
@@ -50,7 +50,7 @@ function raysAlongTrack(track) {
 // The place at one column, with a ray to each satellite that was wrong then. Shapes, unlike traces, redraw alone.
 function showMomentOnTrack(column) {
   const { track } = data;
-  const [xanchor, yanchor] = track.fix.map((values) => values[column] ?? null);
+  const [xanchor, yanchor] = (track.fix ?? track.plain).map((values) => values[column] ?? null);
   const ray = (verdict) => ({
     type: "path", opacity: 1, line: { color: colour(verdict), width: 2.5 },
     path: rays(track, column, verdict, 2 * FULL_RAY * trackSpan(track)).map(([from, to]) => `M${from}L${to}`).join(""),
@@ -71,8 +71,8 @@ function badDots(track) {
   const palest = 10 * Math.floor(Math.min(quantile(sorted(percent), 0.1) ?? 0, 80) / 10);
   return {
     x: sorted(east), y: sorted(north), customdata: sorted(data.time), mode: "markers", showlegend: false,
-    marker: { size: 9, line: { width: 0 }, ...badColours(sorted(percent), palest) },
-    hovertemplate: `%{customdata:.1f} s: %{marker.color:.0f}% ${BAD}<extra></extra>`,
+    marker: { size: 12, line: { width: 0 }, ...badColours(sorted(percent), palest, isNarrow && { ...UNDER_THE_SKY, y: -0.2 }) },
+    text: worstLast.map((column) => timeOfDay(column)), hovertemplate: `%{text}, %{customdata:.1f} s: %{marker.color:.0f}% ${BAD}<extra></extra>`,
   };
 }
 
@@ -81,11 +81,12 @@ function drawTrack(track) {
     { ...line(allColumns, ...track[name]), name: TRACK_NAMES[name], line: { color: colour(name), width }, hoverinfo: "skip", ...more });
   const isFixed = track.truth && new Set(known(track.truth[0])).size === 1;
   const traces = [
-    path("plain", 0.6, { mode: "lines+markers", marker: { size: 2 }, opacity: 0.7 }),
-    data.withVerdicts && raysAlongTrack(track),
     badDots(track),
+    data.withVerdicts && raysAlongTrack(track),
+    path("plain", 0.6, { mode: "lines+markers", marker: { size: 2 }, opacity: 0.7 }),
     path("reckoned", 9, { name: "dead reckoning", opacity: 0.45 }),
     path("forward", 1.3),
+    path("fix", 4, { line: { color: "white", width: 3.5 }, showlegend: false }),
     path("fix", 1.5),
     path("truth", 1, {
       name: "truth", mode: isFixed ? "markers" : "lines", line: { color: "black", width: 1, dash: "dot" },
@@ -93,9 +94,9 @@ function drawTrack(track) {
     }),
   ];
   draw("track", traces.filter(Boolean), {
-    height: 540,
+    height: isNarrow ? 500 : 540,
     xaxis: axis("East (m)", { range: trackRange(track, 0) }),
     yaxis: axis("North (m)", { range: trackRange(track, 1), scaleanchor: "x" }),
   });
-  element("origin").textContent = `Zero is at latitude ${track.origin[0]}°, longitude ${track.origin[1]}°.`;
+  element("origin").append("Zero is at ", mapLink(...track.origin), ".");
 }
