@@ -14,6 +14,8 @@ from typing import NoReturn
 _COMMANDS = {
     "detect": "flag multipath in a recording; needs no ephemeris",
     "solve": "compute fixes from a recording",
+    "survey": "add a run to a site's map of what blocks the sky",
+    "forecast": "say from a site's map where and when GNSS will be good",
     "design": "print the test's threshold and its smallest detectable jump and ramp",
     "simulate": "write a simulated UBX log with its truth and labels",
     "convert": "convert a recording to a ROS 2 bag or to RINEX",

@@ -35,7 +35,7 @@ def add_settings(
         group.add_argument(
             flag_name(name, spec),
             dest=name,
-            type=_checked(spec),
+            type=checked(spec),
             default=(defaults or {}).get(name, spec.default),
             metavar="|".join(spec.choices) or spec.unit.upper() or None,
             help=spec.description.replace("`", "") + default,
@@ -46,13 +46,14 @@ def settings_from(arguments: argparse.Namespace, settings: type[_S]) -> _S:
     return settings(**{name: getattr(arguments, name) for name in settings.specs() if name in arguments})
 
 
-def add_inputs(parser: argparse.ArgumentParser) -> None:
+def add_inputs(parser: argparse.ArgumentParser, what: str = "") -> None:
     parser.add_argument(
         "files",
         nargs="+",
         type=lambda text: Path("/dev/stdin" if text == "-" else text),
         metavar="FILE",
-        help="UBX, SBF, RINEX, RTCM 3, GnssLogger text or a bag, in any mix and order; - is standard input",
+        help=what
+        or "UBX, SBF, RINEX, RTCM 3, GnssLogger text or a bag, in any mix and order; - is standard input",
     )
     parser.add_argument(
         "--date", type=_date, metavar="YYYY-MM-DD", help="the day of an RTCM recording that has no ephemeris"
@@ -73,7 +74,7 @@ def _date(text: str) -> date:
     return day
 
 
-def _checked(spec: Spec) -> Callable[[str], Any]:
+def checked(spec: Spec) -> Callable[[str], Any]:
     def parse(text: str) -> Any:
         try:
             value = spec.kind(text)

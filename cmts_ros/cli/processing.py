@@ -2,10 +2,11 @@
 
 import argparse
 import sys
-from collections.abc import Generator, Sequence
+from collections.abc import Callable, Generator, Sequence
 from contextlib import ExitStack, closing
 from dataclasses import dataclass
 from datetime import date
+from importlib import import_module
 from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
@@ -45,6 +46,11 @@ class Job:
     fixes: Path | None = None
     flags: Path | None = None
     report: Path | None = None
+    site: Path | None = None
+    on_fix: Callable[[Epoch, Navigation, Solution], None] | None = None
+    at_end: Callable[[], list[tuple[str, str]]] = (
+        list  # when all else has succeeded; gives rows of the summary
+    )
 
     @property
     def outputs(self) -> list[Path]:
@@ -58,7 +64,7 @@ def add_report(parser: argparse.ArgumentParser) -> None:
 def process(job: Job) -> None:
     """Write the job's outputs, all of them or none, and print a summary."""
     odometry = job.odometry.path if job.odometry else None
-    check_outputs(job.outputs, [*job.files, *job.base, *job.second, job.truth, odometry])
+    check_outputs(job.outputs, [*job.files, *job.base, *job.second, job.truth, job.site, odometry])
     detector = Detector(job.detector) if job.solver_gets_flags or job.flags or job.report else None
     with ExitStack() as stack:
         results = _Results(job, stack)
@@ -139,7 +145,9 @@ class _Results:
         self._forward_scorer = Scorer(truth) if truth and job.smooth else None
         self._report = report.Report(title, truth, job.positioning) if job.report else None
         self._fixes = stack.enter_context(open_fixes(job.fixes)) if job.fixes else None
-        flags = open_flags(job.flags, with_verdicts=bool(job.positioning)) if job.flags else None
+        self._site = import_module("cmts_ros.site.site").read_site(job.site) if job.site else None
+        columns = {"with_verdicts": bool(job.positioning), "with_site": bool(job.site)}
+        flags = open_flags(job.flags, **columns) if job.flags else None
         self._flags = stack.enter_context(flags) if flags else None
         self._page = stack.enter_context(open_text(job.report)) if job.report else None
 
@@ -147,7 +155,11 @@ class _Results:
         epoch, navigation, flags, solution, forward = step
         self._summary.add(epoch.time, flags, solution, simulated=epoch.simulated)
         if self._flags and flags is not None:
-            self._flags.write(flags, solution.verdicts if solution else None, simulated=epoch.simulated)
+            blocked = self._site.p_blocked(solution) if self._site else None
+            verdicts = solution.verdicts if solution else None
+            self._flags.write(flags, verdicts, simulated=epoch.simulated, p_blocked=blocked)
+        if self._job.on_fix and solution:
+            self._job.on_fix(epoch, navigation, solution)
         if self._fixes and solution:
             self._fixes.write(solution)
         if self._scorer and solution:
@@ -182,12 +194,12 @@ class _Results:
             if writer:
                 writer.finish()
         refusals.note_systems_without_orbits(self._summary)
-        return rows
+        return rows + self._job.at_end()
 
 
 def _print_summary(job: Job, rows: list[tuple[str, str]]) -> None:
     written = ", ".join(str(path) for path in job.outputs if path != STANDARD_OUTPUT)
-    if written or not job.outputs:
+    if written or not (job.outputs or job.on_fix):
         rows.append(("Wrote", written or "nothing; name a file with -o"))
     piped = any(path in (STANDARD_OUTPUT, Path("/dev/stdout")) for path in job.outputs)
     print(aligned(rows), file=sys.stderr if piped else sys.stdout)

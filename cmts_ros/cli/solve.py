@@ -1,6 +1,7 @@
 """`cmts solve`: flags, then fixes."""
 
 import argparse
+from dataclasses import replace
 from pathlib import Path
 
 from cmts_ros.cli import odometry, options
@@ -12,6 +13,13 @@ from cmts_ros.recordings.bags import is_bag
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_run_arguments(parser)
+    options.add_path(
+        parser, "--site", help="add to --flags the chance, by this map, that each signal is blocked"
+    )
+
+
+def add_run_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_inputs(parser)
     fixes = "write the fixes as .csv, .gpx, .kml or RTKLIB .pos; - is CSV on standard output"
     options.add_path(parser, "-o", "--output", help=fixes)
@@ -49,6 +57,12 @@ def _add_corrections(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
+    if arguments.site and not arguments.flags:
+        raise InputError("--site adds a column to the flags, and leaves the fix as it is; add --flags FILE")
+    process(replace(job_from(arguments), site=arguments.site))
+
+
+def job_from(arguments: argparse.Namespace) -> Job:
     if arguments.smooth and arguments.mode != "filter":
         raise InputError(f"--smooth refines the filter's track; leave out --mode {arguments.mode}")
     if arguments.second and not arguments.second_antenna:
@@ -59,21 +73,19 @@ def run(arguments: argparse.Namespace) -> None:
         raise InputError(f"a second antenna aids the filter only; leave out --mode {arguments.mode}")
     if {path.resolve() for path in arguments.second} == {path.resolve() for path in arguments.files}:
         raise InputError("--second names the first receiver's recording; give the other receiver's")
-    process(
-        Job(
-            files=arguments.files,
-            date=arguments.date,
-            base=arguments.base,
-            base_position=arguments.base_position,
-            second=arguments.second,
-            odometry=odometry.open_feed(arguments),
-            detector=options.settings_from(arguments, DetectorSettings),
-            positioning=options.settings_from(arguments, PositioningSettings),
-            solver_gets_flags=not arguments.no_detector,
-            smooth=arguments.smooth,
-            truth=arguments.truth,
-            fixes=arguments.output,
-            flags=arguments.flags,
-            report=arguments.report,
-        )
+    return Job(
+        files=arguments.files,
+        date=arguments.date,
+        base=arguments.base,
+        base_position=arguments.base_position,
+        second=arguments.second,
+        odometry=odometry.open_feed(arguments),
+        detector=options.settings_from(arguments, DetectorSettings),
+        positioning=options.settings_from(arguments, PositioningSettings),
+        solver_gets_flags=not arguments.no_detector,
+        smooth=arguments.smooth,
+        truth=arguments.truth,
+        fixes=arguments.output,
+        flags=arguments.flags,
+        report=arguments.report,
     )

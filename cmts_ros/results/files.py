@@ -42,12 +42,14 @@ def open_fixes(path: Path) -> Iterator[FixWriter]:
 
 
 @contextmanager
-def open_flags(path: Path, *, with_verdicts: bool = False) -> Iterator[FlagsCsvWriter]:
+def open_flags(
+    path: Path, *, with_verdicts: bool = False, with_site: bool = False
+) -> Iterator[FlagsCsvWriter]:
     """A writer of the detector's flags as CSV, with or without columns for the fix's verdicts."""
     if path.suffix.lower() not in _CSV_EXTENSIONS:
         raise InputError(f"{path}: flags cannot be written as {path.suffix}; use .csv")
     with open_text(path) as file:
-        yield FlagsCsvWriter(file, with_verdicts=with_verdicts)
+        yield FlagsCsvWriter(file, with_verdicts=with_verdicts, with_site=with_site)
 
 
 @contextmanager

@@ -4,7 +4,7 @@ from functools import lru_cache
 from typing import TextIO
 
 from cmts_ros.detection.flags import Flags, Reason, Source, State
-from cmts_ros.gnss import GpsTime
+from cmts_ros.gnss import Floats, GpsTime
 from cmts_ros.gnss.signals import satellite_name, signal_name
 from cmts_ros.positioning.solution import Note, Solution
 from cmts_ros.positioning.verdicts import Verdict, Verdicts
@@ -68,11 +68,18 @@ class FixesCsvWriter(FixWriter):
 class FlagsCsvWriter:
     """A row for every signal of every epoch: the detector's flag, and if asked for, the fix's verdict."""
 
-    def __init__(self, file: TextIO, *, with_verdicts: bool = False) -> None:
+    def __init__(self, file: TextIO, *, with_verdicts: bool = False, with_site: bool = False) -> None:
         self._file, self._with_verdicts = file, with_verdicts
-        file.write(f"{_FLAG_HEADER}{_VERDICT_HEADER * with_verdicts}\n")
+        file.write(f"{_FLAG_HEADER}{_VERDICT_HEADER * with_verdicts}{',p_blocked' * with_site}\n")
 
-    def write(self, flags: Flags, verdicts: Verdicts | None = None, *, simulated: bool = False) -> None:
+    def write(
+        self,
+        flags: Flags,
+        verdicts: Verdicts | None = None,
+        *,
+        simulated: bool = False,
+        p_blocked: Floats | None = None,
+    ) -> None:
         row = f"{time_cells(flags.time)}{_FLAG_CELLS},{simulated:d}"
         columns = [
             map(_named_cells, flags.channel.tolist(), flags.state.tolist(), flags.reason.tolist()),
@@ -88,6 +95,8 @@ class FlagsCsvWriter:
             columns += [getattr(verdicts, name).tolist() for name in _VERDICT_NUMBERS]
         elif self._with_verdicts:
             row += _NO_VERDICT_CELLS
+        if p_blocked is not None:
+            row, columns = f"{row},%.3f", [*columns, p_blocked.tolist()]
         self._file.write(_blank_missing("".join(map(f"{row}\n".__mod__, zip(*columns, strict=True)))))
 
     def finish(self) -> None:
