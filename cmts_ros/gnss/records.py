@@ -7,6 +7,7 @@ from enum import IntEnum
 from cmts_ros.gnss.arrays import Floats
 from cmts_ros.gnss.ephemeris import Broadcast
 from cmts_ros.gnss.epoch import Epoch
+from cmts_ros.gnss.frames import ecef_from_geodetic
 from cmts_ros.gnss.navigation import Navigation
 from cmts_ros.gnss.time import GpsTime
 
@@ -34,6 +35,13 @@ class ReceiverFix:
     vertical_accuracy_m: float = math.nan
     differential: bool = False  # corrected in any way, by SBAS too
     rtk: Rtk = Rtk.NONE
+
+    @property
+    def rtk_position_m(self) -> Floats | None:
+        """Earth-fixed, if it is RTK and a place on Earth."""
+        if not (self.rtk and abs(self.lat_deg) <= 90 and abs(self.lon_deg) <= 360 and abs(self.height_m) < 1e5):
+            return None
+        return ecef_from_geodetic(math.radians(self.lat_deg), math.radians(self.lon_deg), self.height_m)
 
 
 @dataclass(frozen=True, eq=False)

@@ -3,15 +3,20 @@
 import math
 from dataclasses import dataclass, field
 from enum import Enum, auto
+from typing import NamedTuple
 
 import numpy as np
 
 from cmts_ros.detection.flags import Flags, State
 from cmts_ros.gnss import Bools, Epoch, Floats, Ints, Ionosphere, ReceiverFix, Rtk
+from cmts_ros.positioning.ambiguities.carriers import Arcs
+from cmts_ros.positioning.ambiguities.resolver import Resolution
 from cmts_ros.positioning.estimator.gaussian import Normal
+from cmts_ros.positioning.estimator.measurement import Measurement
 from cmts_ros.positioning.integrity import residual_variance_m2
 from cmts_ros.positioning.measurements.line_of_sight import LinesOfSight, lines_of_sight
 from cmts_ros.positioning.measurements.satellites import SatelliteStates
+from cmts_ros.positioning.rtk_status import RtkStatus
 from cmts_ros.positioning.solution import Note, Status
 
 
@@ -24,6 +29,7 @@ class Inputs:
     mask_deg: float
     deficit_db: Floats  # below the strongest signals
     rtk_fix: ReceiverFix | None = None  # if it is to be followed
+    second: tuple[Epoch, SatelliteStates] | None = None  # of a second antenna
 
     def sight_from(self, origin_m: Floats) -> LinesOfSight:
         tow_s = self.epoch.time.tow_s
@@ -51,6 +57,17 @@ class Motion:
 UNKNOWN_MOTION = Motion(np.full(3, np.nan), np.full((3, 3), np.nan), math.nan)
 
 
+class Angles(NamedTuple):
+    """Of the vehicle, as a `Solution` has them."""
+
+    heading_deg: float = math.nan
+    heading_sigma_deg: float = math.nan
+    roll_deg: float = math.nan
+    roll_sigma_deg: float = math.nan
+    pitch_deg: float = math.nan
+    pitch_sigma_deg: float = math.nan
+
+
 class Datum(Enum):
     """What the receiver's RTK positions have shown of their base's position."""
 
@@ -71,12 +88,16 @@ class Findings:
     carriers: int = 0  # how many measured the last step
     rivals_m: list[Floats] = field(default_factory=list)  # to other places that may be right
     reckoned: bool = False  # odometry measured the last step
-    heading_deg: float = math.nan
-    heading_sigma_deg: float = math.nan
+    angles: Angles = Angles()
+    second_antenna: RtkStatus | None = None
+    baseline: Normal | None = None  # to the second antenna, if it is fixed
     odometry_fault: str = ""
     rtk: Rtk = Rtk.NONE  # that of the receiver's position, if it was taken
     rtk_position: Normal | None = None  # from the origin, if it is given out as it came
     rtk_fault: str = ""
+    arcs: Arcs | None = None  # the carriers against a base's
+    resolution: Resolution = Resolution(detail="it needs the mode `filter`, and `ambiguities` other than off")
+    fixed: Measurement | None = None  # what their integers add to the belief, in this epoch or earlier
     datum: Datum = Datum.UNKNOWN
     datum_number: int = 0  # counts up when the datum is learnt anew
 
@@ -97,6 +118,8 @@ class Estimate:
     datum_m: Floats | float = 0.0  # what the RTK base's datum adds to the position, and not to the ranges
     # An ionosphere that is far from its model is far from smooth too, and may put a range off by this much.
     unmodelled_m: Floats | float = 0.0
+    kind: Rtk = Rtk.NONE
+    rtk: RtkStatus | None = None
 
     def position_m(self) -> Floats:
         return self.sight.position_m(self.offset_m + self.datum_m)

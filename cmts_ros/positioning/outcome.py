@@ -12,6 +12,7 @@ from cmts_ros.positioning.integrity import long_sigma_m, protection_level_m
 from cmts_ros.positioning.measurements.base import is_differential
 from cmts_ros.positioning.measurements.error_model import lasting_sigma_m
 from cmts_ros.positioning.measurements.line_of_sight import LinesOfSight
+from cmts_ros.positioning.rtk_status import RtkStatus
 from cmts_ros.positioning.settings import PositioningSettings
 from cmts_ros.positioning.snapshot.least_squares import dilution, is_near_earth, redundancy
 from cmts_ros.positioning.solution import Note, Signals, Solution, Status, Use
@@ -43,7 +44,7 @@ def with_position(inputs: Inputs, estimate: Estimate, settings: PositioningSetti
         status=status,
         mode=settings.mode,
         signals=signals,
-        notes=_kind(inputs, estimate) | _notes(inputs),
+        notes=_kind(inputs, estimate) | _notes(inputs) | math.isfinite(findings.angles.heading_deg) * Note.HEADING,
         detail="; ".join(filter(None, (detail, findings.odometry_fault, findings.rtk_fault))),
         lat_deg=math.degrees(lat_rad),
         lon_deg=math.degrees(lon_rad),
@@ -59,9 +60,10 @@ def with_position(inputs: Inputs, estimate: Estimate, settings: PositioningSetti
         if len(used)
         else math.nan,
         clock_drift_mps=motion.drift_mps,
-        heading_deg=findings.heading_deg,
-        heading_sigma_deg=findings.heading_sigma_deg,
+        **findings.angles._asdict(),
+        second_antenna=findings.second_antenna,
         odometry_fault=findings.odometry_fault,
+        rtk=estimate.rtk or _unused_base(inputs, estimate.findings.resolution.detail),
         simulated=inputs.epoch.simulated,
     )
 
@@ -78,8 +80,14 @@ def without_position(inputs: Inputs, failure: NoFix, settings: PositioningSettin
         signals=signals,
         notes=_notes(inputs),
         detail=failure.detail,
+        rtk=_unused_base(inputs, failure.detail),
         simulated=inputs.epoch.simulated,
     )
+
+
+def _unused_base(inputs: Inputs, why: str) -> RtkStatus | None:
+    base = inputs.satellites.base
+    return base and RtkStatus(detail=base.fault or why, age_s=base.age_s)
 
 
 def _verdicts(inputs: Inputs, signals: Signals, estimate: Estimate | None) -> Verdicts:
@@ -109,7 +117,7 @@ def _status(
     estimate: Estimate, sigma_m: float, hdop: float, settings: PositioningSettings
 ) -> tuple[Status, str]:
     findings = estimate.findings
-    if findings.rtk and sigma_m <= settings.max_sigma_m:
+    if (findings.rtk or estimate.kind == Rtk.FIXED) and sigma_m <= settings.max_sigma_m:
         return Status.FIX, ""
     if Note.DEAD_RECKONING in findings.notes:
         if sigma_m > settings.max_sigma_m:
@@ -136,7 +144,7 @@ def _status(
 
 def _kind(inputs: Inputs, estimate: Estimate) -> Note:
     """The estimate's notes, with the kind of fix."""
-    notes, rtk = estimate.findings.notes, estimate.findings.rtk
+    notes, rtk = estimate.findings.notes, estimate.kind
     if rtk:
         return notes & ~Note.DEAD_RECKONING | (Note.RTK_FIXED if rtk == Rtk.FIXED else Note.RTK_FLOAT)
     return notes | is_differential(estimate.weight_per_m2, inputs.satellites) * Note.DIFFERENTIAL

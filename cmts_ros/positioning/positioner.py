@@ -1,5 +1,6 @@
 """The solver as the node and the command line use it."""
 
+import math
 from abc import ABC
 from collections.abc import Callable, Sequence
 from copy import deepcopy
@@ -12,7 +13,8 @@ from cmts_ros.detection.flags import Flags
 from cmts_ros.gnss import Epoch, GpsTime, InputError, Navigation, Odometry, ReceiverFix, logger
 from cmts_ros.positioning.estimate import Estimate, Inputs, NoFix
 from cmts_ros.positioning.estimator.filter import Filter, Record, single_epoch
-from cmts_ros.positioning.estimator.sources.receiver_rtk import ReceiverRtk
+from cmts_ros.positioning.estimator.sources.rtk.receiver import ReceiverRtk
+from cmts_ros.positioning.estimator.sources.second_antenna import SecondAntenna
 from cmts_ros.positioning.estimator.sources.wheels.calibration import Calibration
 from cmts_ros.positioning.estimator.sources.wheels.source import Wheels
 from cmts_ros.positioning.estimator.sources.wheels.streams import Streams
@@ -46,7 +48,10 @@ class Positioner(ABC):  # noqa: B024 (so that a Smoother can count as one)
         self._satellites, self._base, self._deficit = Satellites(self._settings), BaseStation(), Deficit()
         self._odometry, self._missing, self._navigation = Streams(), MissingEpochs(), Navigation()
         self._wheels = Wheels(self._odometry, complex(*self._settings.antenna_m[:2]))
-        self._filter = Filter(self._settings.max_coast_s, [ReceiverRtk(), *sources, self._wheels])
+        self._second = Satellites(PositioningSettings())
+        antennas = [SecondAntenna(self._settings.baseline_m)] if self._settings.second_antenna else []
+        aids = [ReceiverRtk(), *antennas, *sources, self._wheels]
+        self._filter = Filter(self._settings.max_coast_s, aids, ambiguities=self._settings.ambiguities)
         self._before_gap = self._filter, self._wheels
         self._has_warned = False
 
@@ -73,6 +78,7 @@ class Positioner(ABC):  # noqa: B024 (so that a Smoother can count as one)
                 self._filter, self._wheels = self._before_gap
             self._missing.see(epoch)
             self._navigation = navigation
+        second = epoch.corrections.second if epoch.corrections else None
         with np.errstate(all="ignore"):  # NaN marks what is missing, and runs through every column
             inputs = Inputs(
                 epoch,
@@ -82,6 +88,7 @@ class Positioner(ABC):  # noqa: B024 (so that a Smoother can count as one)
                 self._settings.elevation_mask_deg,
                 self._deficit.update_db(epoch),
                 self._rtk_fix(epoch),
+                (second, self._second.at(second, navigation)) if second is not None else None,
             )
             solution = self._solve(inputs)
         record, self._filter.record = self._filter.record, None
@@ -92,6 +99,12 @@ class Positioner(ABC):  # noqa: B024 (so that a Smoother can count as one)
     def add_odometry(self, sample: Odometry) -> None:
         """Take samples in order of time, each before the epoch that follows it. Only `filter` uses them."""
         self._odometry.add(sample)
+
+    def suggest_heading(self, heading_deg: float, sigma_deg: float = 5.0) -> None:
+        """One to start from, clockwise from true north. It needs a yaw rate; the first metres check it."""
+        if not (math.isfinite(heading_deg) and 0 < sigma_deg <= 20):
+            raise InputError(f"a heading needs a sigma above 0 and up to 20°, not {heading_deg} ± {sigma_deg}")
+        self._wheels.suggested = heading_deg, sigma_deg
 
     @property
     def calibration(self) -> Calibration | None:

@@ -70,8 +70,8 @@ class PositioningSettings(Settings):
     def __post_init__(self) -> None:
         if isinstance(self.receiver_rtk, bool):
             object.__setattr__(self, "receiver_rtk", str(self.receiver_rtk).lower())
-        if self.ambiguities is False:  # which is how YAML reads `off`
-            object.__setattr__(self, "ambiguities", "off")
+        if isinstance(self.ambiguities, bool):  # which is how YAML reads `off`
+            object.__setattr__(self, "ambiguities", "fix" if self.ambiguities else "off")
         super().__post_init__()
         letters = "".join(_words(self.systems))
         if not letters or set(letters) - set(_SYSTEMS):

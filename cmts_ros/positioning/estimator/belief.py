@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable, Iterator, Mapping
 from copy import copy
+from itertools import accumulate
 
 import numpy as np
 from scipy.special import exprel
@@ -20,6 +21,7 @@ from cmts_ros.positioning.estimator.gaussian import (
 )
 from cmts_ros.positioning.estimator.measurement import Innovation, Measurement
 from cmts_ros.positioning.estimator.states import Key
+from cmts_ros.positioning.measurements.error_laws import NormalErrors
 
 
 class Belief:
@@ -90,8 +92,20 @@ class Belief:
 
     def remove(self, key: Key) -> None:
         if key in self._slices:
-            kept = np.delete(np.eye(len(self._corrected)), self._slices[key], axis=0)
-            self._select([other for other in self._slices if other != key], kept)
+            self.resize(key, key._replace(size=0), np.zeros(0, dtype=int))
+
+    def resize(self, old: Key, new: Key, kept: Ints) -> None:
+        """Replace a state by one that has these of its elements, and then zeros. It comes last."""
+        size = len(self._corrected)
+        part, origins = self._slices.get(old, slice(size, size)), np.arange(size)
+        added = np.full(new.size - len(kept), size)
+        origins = np.concatenate([origins[: part.start], origins[part.stop :], part.start + kept, added])
+        keys = [key for key in self._slices if key != old] + [new] * (new.size > 0)
+        ends = accumulate(key.size for key in keys)
+        self._slices = {key: slice(end - key.size, end) for key, end in zip(keys, ends, strict=True)}
+        self._ageing = np.column_stack([self._ageing, [0.0, 0.0]])[:, origins]
+        self._corrected, self._elements = np.append(self._corrected, 0.0)[origins], {}
+        self._apply(Selection(origins, size))
 
     def clone(self, clones: Mapping[Key, Key]) -> None:
         """Give each clone the present value of its original, with all its correlations."""
@@ -132,6 +146,11 @@ class Belief:
         ageing[0, part] = density / (2 * sigma**2)
         self._ageing = ageing
         self._correct(PriorChange(self.elements((key,)), np.diag(added), -added * self[key]))
+
+    def measurement_of(self, key: Key, value: Normal) -> Measurement:
+        """That a state has this value. The correlations between its elements are left out."""
+        errors = NormalErrors(value.covariance.diagonal())
+        return Measurement({key: np.eye(key.size)}, value.mean - self[key], errors)
 
     def distance(self, measurement: Measurement) -> float:
         """By how many standard deviations one sample of a measurement misses its prediction."""
@@ -182,15 +201,7 @@ class Belief:
         self.operations.append(operation)
 
     def _append(self, key: Key, normal: Normal, rate: Floats | float, density: Floats) -> None:
-        self.remove(key)
-        size = len(self._corrected)
-        self._select([*self._slices, key], np.eye(size + key.size, size))
-        self._ageing[0, size:], self._ageing[1, size:] = rate, density
+        self.resize(key, key, np.zeros(0, dtype=int))
+        self._ageing[0, -key.size :], self._ageing[1, -key.size :] = rate, density
         self.shift(key, normal.mean)
         self.propagate((key,), None, normal.covariance)
-
-    def _select(self, keys: list[Key], matrix: Floats) -> None:
-        ends = np.cumsum([key.size for key in keys]).tolist()
-        self._slices = {key: slice(end - key.size, end) for key, end in zip(keys, ends, strict=True)}
-        self._ageing, self._corrected, self._elements = self._ageing @ matrix.T, matrix @ self._corrected, {}
-        self._apply(Selection(matrix))

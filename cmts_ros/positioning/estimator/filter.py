@@ -13,10 +13,10 @@ from cmts_ros.positioning.estimator.gaussian import Operation
 from cmts_ros.positioning.estimator.measurement import Measurement
 from cmts_ros.positioning.estimator.motion.constant_rate import Clock, ConstantVelocity
 from cmts_ros.positioning.estimator.readout import read_out
+from cmts_ros.positioning.estimator.sources.rtk.carrier_phase import CarrierPhase
 from cmts_ros.positioning.estimator.sources.carrier_step import CarrierStep
 from cmts_ros.positioning.estimator.sources.pseudorange import Pseudorange
 from cmts_ros.positioning.estimator.sources.range_rate import RangeRate
-from cmts_ros.positioning.estimator.sources.receiver_rtk import position_of
 from cmts_ros.positioning.estimator.states import POSITION
 from cmts_ros.positioning.estimator.track import MotionModel, Source, Track
 from cmts_ros.positioning.integrity import long_sigma_m
@@ -36,6 +36,7 @@ class Record:
     """All that a smoother needs of one epoch of a track, whatever states and sources there are."""
 
     number: int  # it follows the last record that had the number before; zero starts a track
+    interval_s: float
     operations: list[Operation]  # on the belief, between the ranges of that epoch and those of this one
     belief: Belief  # after them
     ranges: Measurement | None  # which the smoother weighs anew
@@ -51,6 +52,7 @@ class Filter:
         motion: MotionModel | None = None,
         *,
         stands_alone: bool = False,
+        ambiguities: str = "off",
     ) -> None:
         """The aids measure in this order, after Doppler and carriers and before the ranges."""
         self.record: Record | None = None  # of the last epoch, if a track took it
@@ -58,7 +60,8 @@ class Filter:
         self._max_coast_s = max_coast_s
         self._motion: list[MotionModel] = [motion or ConstantVelocity(), Clock()]
         self._ranges = Pseudorange(stands_alone=stands_alone)
-        self._sources = [RangeRate(), CarrierStep(), *aids, self._ranges]
+        phases = [] if ambiguities == "off" else [CarrierPhase(fixes=ambiguities == "fix")]
+        self._sources = [RangeRate(), *phases, CarrierStep(), *aids, self._ranges]
         self._calibrated = Belief()  # the last one, whose calibrations a new track takes over
         self._time = GpsTime(0, 0.0)
         self._estimate: Estimate | None = None
@@ -102,7 +105,7 @@ class Filter:
         try:
             sight = sight or coarse_sight(inputs)
         except NoFix:
-            if (origin_m := position_of(inputs.rtk_fix)) is None:
+            if not inputs.rtk_fix or (origin_m := inputs.rtk_fix.rtk_position_m) is None:
                 raise
             sight = inputs.sight_from(origin_m)
         track, self._fed, self._confirmed = Track(inputs, sight), None, None
@@ -121,7 +124,7 @@ class Filter:
         for source in self._sources:
             source.measure(track)
         ranges = self._ranges.measurement(track)
-        record = Record(track.number, belief.operations, belief.copy(), ranges, track.sight, findings)
+        record = Record(track.number, track.interval_s, belief.operations, belief.copy(), ranges, track.sight, findings)
         belief.operations = []
         if ranges is not None:
             ranged = ranges, belief.update(ranges)

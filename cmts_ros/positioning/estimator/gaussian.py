@@ -108,15 +108,20 @@ class Decay(NamedTuple):
 
 
 class Selection(NamedTuple):
-    """Elements are dropped, or new ones appended as zeros."""
+    """Elements are dropped, or new ones put in as zeros."""
 
-    matrix: Floats
+    origins: Ints  # of each element that there is afterwards; `size` for a new one
+    size: int
 
     def forward(self, normal: Normal) -> Normal:
-        return normal.mapped(self.matrix)
+        padded = Normal(np.append(normal.mean, 0.0), np.zeros((self.size + 1, self.size + 1)))
+        padded.covariance[:-1, :-1] = normal.covariance
+        return padded.part(self.origins)
 
     def backward(self, later: Normal) -> Normal:
-        return later.mapped(self.matrix.T)
+        places = np.full(self.size + 1, count := len(self.origins))
+        places[self.origins] = np.arange(count)
+        return Selection(places[:-1], count).forward(later)
 
 
 class Correction(NamedTuple):

@@ -6,11 +6,11 @@ from dataclasses import replace
 import numpy as np
 
 from cmts_ros.gnss import Bools, Floats, Ints
-from cmts_ros.positioning.estimate import UNKNOWN_MOTION, Datum, Estimate, Findings, Inputs, Motion
+from cmts_ros.positioning.estimate import UNKNOWN_MOTION, Estimate, Findings, Inputs, Motion
 from cmts_ros.positioning.estimator.belief import Belief
 from cmts_ros.positioning.estimator.measurement import Innovation, Measurement
-from cmts_ros.positioning.estimator.states import CLOCK, DATUM, DRIFT, IONOSPHERE, POSITION, VELOCITY, delay
-from cmts_ros.positioning.measurements.error_laws import NormalErrors
+from cmts_ros.positioning.estimator.rtk_choice import choose
+from cmts_ros.positioning.estimator.states import CLOCK, DRIFT, IONOSPHERE, POSITION, VELOCITY, delay
 from cmts_ros.positioning.measurements.line_of_sight import LinesOfSight
 from cmts_ros.positioning.solution import Use
 from cmts_ros.positioning.verdicts import HARMFUL_M
@@ -29,17 +29,8 @@ def read_out(
     ranged: tuple[Measurement, Innovation] | None,
 ) -> Estimate:
     """`ranged` is the update from the pseudoranges, if there were any."""
-    is_unchallenged = findings.rtk and findings.datum == Datum.UNKNOWN and not findings.rivals_m
-    if findings.datum == Datum.SAME or is_unchallenged:  # in a copy, so that the ranges stay a check on RTK
-        exactly = NormalErrors(np.full(3, 1e-6))
-        belief = belief.conditioned(Measurement({DATUM: np.eye(3)}, -belief[DATUM], exactly))
-    offset_m, covariance_m2 = belief[POSITION], belief.covariance(POSITION)
-    position_m = offset_m
-    if findings.rtk or findings.datum != Datum.UNKNOWN:
-        position_m, covariance_m2 = findings.rtk_position or belief.sum_of(POSITION, DATUM)
-    for rival_m in findings.rivals_m:  # at two standard deviations, which is inside the 95% ellipse
-        covariance_m2 = covariance_m2 + np.outer(rival_m, rival_m) / 4
-
+    belief, (position_m, covariance_m2), kind, status = choose(belief, inputs, sight, findings)
+    offset_m = belief[POSITION]
     added_m = sight.ionosphere_shapes_m().dot(belief[IONOSPHERE])
     strong_m = np.maximum(np.abs(added_m) - sight.ionosphere_m / 2, 0.0)
     sight = replace(sight, code_m=sight.code_m - added_m)
@@ -64,6 +55,8 @@ def read_out(
         findings=findings,
         datum_m=position_m - offset_m,
         unmodelled_m=strong_m,
+        kind=kind,
+        rtk=status,
     )
 
 

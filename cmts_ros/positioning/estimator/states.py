@@ -30,3 +30,8 @@ DATUM = Key("datum", 3, outlives_track=True)
 def delay(clock_group: int) -> Key:
     """How much the receiver delays one system's band."""
     return Key(f"delay {clock_group}")
+
+
+def ambiguities(count: int) -> Key:
+    """Those of the carriers against a base's, in metres."""
+    return Key("ambiguities", count)

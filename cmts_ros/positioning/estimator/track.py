@@ -3,11 +3,13 @@
 import math
 from typing import Protocol
 
+import numpy as np
+
 from cmts_ros.gnss import Floats
 from cmts_ros.positioning.estimate import Findings, Inputs
 from cmts_ros.positioning.estimator.belief import Belief
 from cmts_ros.positioning.estimator.measurement import Innovation, Measurement
-from cmts_ros.positioning.estimator.states import CLOCK, LAST_CLOCK, LAST_POSITION, POSITION, VELOCITY
+from cmts_ros.positioning.estimator.states import CLOCK, DATUM, LAST_CLOCK, LAST_POSITION, POSITION, VELOCITY
 from cmts_ros.positioning.estimator.trust import Trust
 from cmts_ros.positioning.measurements.error_model import error_scales
 from cmts_ros.positioning.measurements.line_of_sight import LinesOfSight
@@ -59,6 +61,13 @@ class Track:
         """The move since the last epoch."""
         return self.belief[POSITION] - self.belief[LAST_POSITION]
 
+    @property
+    def code_error_m(self) -> Floats:
+        """As the detector expects it, for each row of the epoch; NaN for a signal that is not usable."""
+        error_m = np.full(len(self.sight.use), np.nan)
+        error_m[self.rows] = self.scales.motion_factor - 1
+        return error_m
+
     def independent_share(self, correlation_s: float) -> float:
         """What one more sample of a first-order Gauss-Markov error is worth, against an independent one."""
         return math.tanh(self.interval_s / correlation_s / 2) if self.number else 1.0
@@ -67,6 +76,10 @@ class Track:
         self.inputs, self.sight, self.findings = inputs, sight, Findings()
         self.rows = (sight.use == int(Use.USED)).nonzero()[0]  # the usable signals
         self.scales = error_scales(inputs, sight, self.rows)
+        self.phased = self.rows[:0]  # those whose carriers have been taken against a base's
+        self.residual_m = np.zeros(len(sight.use))  # of the ranges, once they have been taken
+        # How other states would differ if the position had been another all along.
+        self.offset_effects = {LAST_POSITION: np.eye(3), DATUM: -np.eye(3)}
 
 
 class Source:

@@ -11,7 +11,8 @@ from cmts_ros.gnss.arrays import or_zero
 from cmts_ros.gnss.corrections import BASE_REACH_S, BaseEpoch
 from cmts_ros.gnss.signals import satellite_ids
 from cmts_ros.positioning.measurements.base_check import REVIEW_S, BaseCheck, Continuity
-from cmts_ros.positioning.measurements.base_errors import BaseErrors
+from cmts_ros.positioning.measurements.base_errors import BaseErrors, Table
+from cmts_ros.positioning.measurements.other_receiver import OtherReceiver, match
 from cmts_ros.positioning.measurements.satellites import SatelliteStates
 from cmts_ros.positioning.snapshot.least_squares import coarse_position_m, redundancy
 from cmts_ros.positioning.solution import Use
@@ -42,10 +43,9 @@ class BaseStation:
         self._last: Epoch | None = None
         self._taken_m = np.zeros((2, 0))  # off each of its codes and carriers
         self._in_force: tuple[BaseErrors | None, float] = None, 0.0  # and with what weight
-        self._matched: tuple[bytes, Ints, Floats] = (b"", np.zeros(0, dtype=np.int64), np.zeros(0))
         self._measured: GpsTime | None = None
         self._distance_share = 0.0
-        self._told_of_distance = False
+        self._told_of_distance = self._is_heard = False
 
     def correct(self, epoch: Epoch, navigation: Navigation, states: SatelliteStates) -> SatelliteStates:
         """Take the base's epochs that come with the rover's, and return the rover's states, corrected."""
@@ -58,12 +58,13 @@ class BaseStation:
         for base in epoch.corrections.base if epoch.corrections else ():
             self._take(base, navigation)
         if self._errors is None:
-            return states
+            fault = "the base has not told its position yet"
+            return replace(states, base=OtherReceiver.unlocated(len(epoch), fault)) if self._is_heard else states
         self._measure_distance(epoch.time, states, self._errors.position_m)
         return self._apply(epoch, states, self._errors)
 
     def _take(self, base: BaseEpoch, navigation: Navigation) -> None:
-        errors, time = self._errors, base.epoch.time
+        errors, time, self._is_heard = self._errors, base.epoch.time, True
         if not np.isfinite(base.position_m).all():
             return
         if errors is None or not np.allclose(base.position_m, errors.position_m, rtol=0, atol=1e-3):
@@ -99,10 +100,12 @@ class BaseStation:
             )
 
     def _apply(self, epoch: Epoch, states: SatelliteStates, errors: BaseErrors) -> SatelliteStates:
-        columns, mismatch_m = self._match(epoch.channel, errors.channel)
-        table = np.column_stack([errors.table, np.full(len(errors.table), np.nan)])
-        error_m, rate_mps, sigma_m, age_s, *_ = table[:, columns]
-        age_s += epoch.time - errors.epoch.time if errors.epoch is not None else math.nan
+        columns, channel, group = match(epoch.channel, errors.channel)
+        is_glonass = epoch.channel >> 24 == ord("R")
+        mismatch_m = np.hypot(_OTHER_CODE_SIGMA_M * (channel != epoch.channel), _GLONASS_SIGMA_M * is_glonass)
+        base = Table(*np.column_stack([errors.table, np.full(len(errors.table), np.nan)])[:, columns])
+        late_s = epoch.time - errors.epoch.time if errors.epoch is not None else math.nan
+        error_m, rate_mps, sigma_m, age_s = *base[:3], base.unseen_s + late_s
         is_usable = self._distance_share < 1 and not self._check.is_absurd
         weight = np.minimum(np.fmax((BASE_REACH_S - age_s) / (BASE_REACH_S - _FRESH_S), 0.0), is_usable)
         rate_mps = weight * or_zero(rate_mps)
@@ -117,8 +120,21 @@ class BaseStation:
         apart = _LASTING_FACTOR * (weight.max(initial=0.0) - weight)
         before_m, drift_m = self._taken_so_far_m(epoch, rate_mps)
         self._last, self._taken_m = epoch, np.array([error_m, drift_m])
+        fault = self._fault(late_s)
+        other = OtherReceiver(
+            errors.position_m,
+            max(late_s, 0.0),
+            base.code_m - error_m,
+            base.carrier_m + rate_mps * late_s - drift_m + (math.nan if fault else 0.0),
+            base.since_s + (channel & 0xFF) / 1e4,
+            or_zero(base.tracking).astype(np.uint8),
+            group,
+            fault,
+        )
         return replace(
             states,
+            base=other,
+            taken_m=self._taken_m,
             shift_m=self._shift_m(errors, float(weight.max()), error_m - before_m),
             pseudorange_m=states.pseudorange_m - error_m,
             carrier_m=states.carrier_m - drift_m,
@@ -127,20 +143,12 @@ class BaseStation:
             uncorrected_share=left,
         )
 
-    def _match(self, rover: Ints, base: Ints) -> tuple[Ints, Floats]:
-        """For each signal the base's column, or −1: its own code or one on its band. And their mismatch."""
-        key = rover.tobytes() + b"|" + base.tobytes()
-        if key != self._matched[0]:
-            exact = {channel: column for column, channel in enumerate(base.tolist())}
-            # The encrypted codes first, so that the open ones replace them.
-            by_band = {c >> 8: exact[c] for c in sorted(exact, key=lambda c: c & 0xFF not in b"WPYDN")}
-            columns = [exact.get(channel, by_band.get(channel >> 8, -1)) for channel in rover.tolist()]
-            is_other = ~np.isin(rover, base)
-            mismatch_m = np.hypot(
-                _OTHER_CODE_SIGMA_M * is_other, _GLONASS_SIGMA_M * (rover >> 24 == ord("R"))
-            )
-            self._matched = key, np.array(columns, dtype=np.int64), mismatch_m
-        return self._matched[1:]
+    def _fault(self, late_s: float) -> str:
+        if self._check.is_absurd:
+            return "the base is not where it is said to be"
+        if self._distance_share == 1:
+            return "the base is too far away"
+        return "" if late_s < _FRESH_S else f"the base has sent nothing usable for over {_FRESH_S:g} s"
 
     def _taken_so_far_m(self, epoch: Epoch, rate_mps: Floats) -> Floats:
         """Off each code at the last epoch, and off each carrier by now.

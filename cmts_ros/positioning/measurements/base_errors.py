@@ -9,6 +9,7 @@ from cmts_ros.detection import Detector, State
 from cmts_ros.gnss import Bools, Epoch, Floats, Ints, Navigation
 from cmts_ros.gnss.alignment import Alignment
 from cmts_ros.gnss.corrections import BASE_REACH_S
+from cmts_ros.gnss.epoch import SLIP
 from cmts_ros.gnss.robust import median
 from cmts_ros.positioning.measurements.delays import band_of, system_of
 from cmts_ros.positioning.measurements.line_of_sight import (
@@ -44,6 +45,8 @@ class Table(NamedTuple):
     rate_arc_s: Floats
     code_m: Floats
     carrier_m: Floats
+    since_s: Floats  # the time at which the carrier last broke
+    tracking: Floats
 
 
 class BaseErrors:
@@ -91,7 +94,7 @@ class BaseErrors:
         self._keep(unseen_s < BASE_REACH_S)
 
         table = Alignment(self.channel, channel).carry(self.table).copy()
-        _follow_carriers(Table(*table), sight.carrier_m[seen], interval_s)
+        _follow_carriers(Table(*table), sight.carrier_m[seen], epoch.tracking[seen], epoch.time.seconds, interval_s)
         # What parts BeiDou's two generations is mostly the satellites' doing, so it stays in their errors.
         group = 10 * system_of(group) + band_of(group)
         sigma_m = _CODE_SIGMA_M / np.sqrt(-sight.gradient[seen, 2])
@@ -107,14 +110,15 @@ class BaseErrors:
         self.channel, self.table = self.channel[kept], self.table[:, kept]
 
 
-def _follow_carriers(table: Table, carrier_m: Floats, interval_s: float) -> None:
+def _follow_carriers(table: Table, carrier_m: Floats, tracking: Ints, time_s: float, interval_s: float) -> None:
     """Move each error on by its carrier's step, and learn its rate from that."""
     rate_mps = np.nan_to_num(table.rate_mps)
     step_m = carrier_m - table.carrier_m
     if (known := np.isfinite(step_m)).any():
         step_m -= median(step_m[known])
     unbroken = np.abs(step_m - rate_mps * interval_s) < _SLIP_M + _SLIP_MPS * interval_s
-    table.carrier_m[:] = carrier_m
+    table.since_s[~unbroken | (tracking & SLIP > 0)] = time_s
+    table.carrier_m[:], table.tracking[:] = carrier_m, tracking
     table.error_m[:] += np.where(unbroken, step_m, 0.0)
     table.arc_s[known & ~unbroken] = np.nan  # the satellite's clock may have jumped, and its code with it
     table.rate_arc_s[:] = np.where(unbroken, table.rate_arc_s + interval_s, 0.0)

@@ -19,6 +19,7 @@ from cmts_ros.positioning.measurements.delays import (
     is_beidou_2,
     satellite_sigma_m,
 )
+from cmts_ros.positioning.measurements.other_receiver import OtherReceiver
 from cmts_ros.positioning.settings import PositioningSettings
 from cmts_ros.positioning.solution import Use
 
@@ -53,6 +54,8 @@ class SatelliteStates:
     clock_group: Ints
     uncorrected_share: Floats | float = 1.0  # of the atmosphere's model error, which a base takes away
     shift_m: float = 0.0  # how far the ranges have moved at once, as a base was taken up or changed
+    base: OtherReceiver | None = None
+    taken_m: Floats | float = 0.0  # by the base: a row for the codes, and one for the carriers
 
 
 class Satellites:

@@ -36,7 +36,7 @@ class Smoother:
         if self.settings.mode != "filter":
             raise InputError(f"smoothing refines the filter's track, and the mode is {self.settings.mode}")
         self.update, self.add_odometry = positioner.update, positioner.add_odometry
-        self.dead_reckon = positioner.dead_reckon
+        self.dead_reckon, self.suggest_heading = positioner.dead_reckon, positioner.suggest_heading
         self._epochs: Spool[tuple[Inputs, Navigation | None, Solution]] = Spool()
         self._records: Spool[Record | None] = Spool()
         self._tracks: list[array[int]] = []  # where each one's epochs are in the spools
@@ -68,7 +68,8 @@ class Smoother:
     def smoothed(self) -> Iterator[tuple[Epoch, Navigation, Flags | None, Solution, Solution]]:
         """Every epoch so far, with its navigation data, its flags, its forward fix and its smoothed one."""
         places = (place for track in self._tracks for place in track)
-        beliefs = (each for track in self._tracks for each in smooth(track, self._record_at))
+        fixes = self.settings.ambiguities == "fix"
+        beliefs = (each for track in self._tracks for each in smooth(track, self._record_at, fixes=fixes))
         navigation, next_place = Navigation(), next(places, None)
         for place in range(len(self._epochs)):
             inputs, changed, forward = self._epochs[place]

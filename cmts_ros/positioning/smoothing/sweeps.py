@@ -5,6 +5,7 @@ brought from the other side. Their product is all that the rest of the track say
 weighed against that. Every state is smoothed, whichever source added it.
 """
 
+from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing
 
@@ -17,39 +18,48 @@ from cmts_ros.positioning.estimator.measurement import Innovation
 from cmts_ros.positioning.estimator.sources.pseudorange import with_uncertainty
 from cmts_ros.positioning.estimator.states import POSITION, RANGE_BIAS
 from cmts_ros.positioning.integrity import long_sigma_m
+from cmts_ros.positioning.smoothing.integers import Integers
 from cmts_ros.positioning.smoothing.spool import Spool
 from cmts_ros.positioning.verdicts import HARMFUL_M
 
-# Each round is a sweep backward and one forward. One leaves a misled start half mended, and three add little.
-_ROUNDS = 2
-
 
 def smooth(
-    numbers: Sequence[int], record_at: Callable[[int], Record]
+    numbers: Sequence[int], record_at: Callable[[int], Record], *, fixes: bool
 ) -> Iterator[tuple[Record, Belief, Innovation | None]]:
-    """For each record of a track: the belief given all of them, and what became of its ranges."""
-    with closing(Spool[Normal]()) as earlier, closing(Spool[Normal]()) as later:
-        for to_come in reversed(range(_ROUNDS)):
-            later.clear()
-            _backward(map(record_at, reversed(numbers)), earlier, later)
-            earlier.clear()
-            for record, before, known, found in _forward(map(record_at, numbers), later):
-                if to_come:
-                    earlier.append(before)
-                else:
-                    known = found.evidence.forward(known) if found else known
-                    yield record, record.belief.revised(known), found
+    """For each record of a track: the belief given all of them, and what became of its ranges.
+
+    There are two rounds, each backward and forward: one leaves a misled start half mended, and three add
+    little. The first also settles the carriers' integers, if it `fixes` them, and the second uses those.
+    """
+    with (
+        closing(Spool[Normal]()) as earlier,
+        closing(Spool[Normal]()) as later,
+        closing(Integers(fixes=fixes)) as integers,
+    ):
+        for record, known in _backward(map(record_at, reversed(numbers)), earlier, later):
+            integers.backward(record, known)
+        for record, before, known, _ in _forward(map(record_at, numbers), later):
+            earlier.append(before)
+            integers.forward(record, known)
+        later.clear()
+        deque(_backward(map(integers.applied, map(record_at, reversed(numbers))), earlier, later), 0)
+        for record, _, known, found in _forward(map(integers.applied, map(record_at, numbers)), later):
+            known = found.evidence.forward(known) if found else known
+            yield integers.completed(record, known), record.belief.revised(known), found
 
 
-def _backward(records: Iterator[Record], earlier: Spool[Normal], later: Spool[Normal]) -> None:
+def _backward(
+    records: Iterator[Record], earlier: Spool[Normal], later: Spool[Normal]
+) -> Iterator[tuple[Record, Normal]]:
     """Fill `later`, last epoch first. With nothing in `earlier`, the filter's own beliefs stand in."""
     after = None
     for count, record in enumerate(records):
         before = earlier[len(earlier) - 1 - count] if len(earlier) else record.belief.error
         after = after or Normal(0 * before.mean, 0 * before.covariance)
         later.append(after)
-        if found := _weigh(record, before, after)[1]:
-            after = found.evidence.backward(after)
+        known, found = _weigh(record, before, after)
+        yield record, known
+        after = found.evidence.backward(after) if found else after
         for operation in reversed(record.operations):
             after = operation.backward(after)
 

@@ -37,8 +37,9 @@ class CarrierStep(Source):
             return
         last_m, version = Alignment(self._channel, inputs.epoch.channel).carry(self._last)
         step_m = np.where(version == inputs.satellites.version, track.sight.carrier_m - last_m, np.nan)
+        step_m[track.phased] = np.nan
         known = track.scales.cleared & np.isfinite(step_m[track.rows])
-        if not len(rows := track.rows[known]):
+        if not len(rows := track.rows[known]) or len(track.phased) > 15:
             return
         gradient, ones = track.sight.gradient[rows], np.ones((len(rows), 1))
         unpredicted_m = track.step_m + track.predicted[LAST_POSITION]  # the carriers are seen from the origin
@@ -51,7 +52,7 @@ class CarrierStep(Source):
         measurement = Measurement(jacobians, innovation_m, errors, track.independent_share(CORRELATION_S))
         if self._credit_s > 0:
             found = belief.update(measurement)
-            track.findings.carriers = len(rows)
+            track.findings.carriers += len(rows)
         else:
             found = measurement.weigh(belief.error, belief.elements(jacobians))
         # Any four steps can be fitted. Of the others, a real carrier's mostly agree to a tenth of a cycle.

@@ -18,9 +18,7 @@ from cmts_ros.positioning.estimator.gaussian import Normal
 from cmts_ros.positioning.estimator.readout import clocks_m
 from cmts_ros.positioning.estimator.states import (
     CLOCK,
-    DATUM,
     IONOSPHERE,
-    LAST_POSITION,
     POSITION,
     RANGE_BIAS,
     delay,
@@ -88,19 +86,19 @@ class LastingErrors:
             factor = min(max(max(scale, *np.abs(slopes)) / within, least), 10)
             track.belief.rescale(IONOSPHERE, _IONOSPHERE_SIGMAS * [max(factor / 2, 1), factor, factor])
 
-    def follow_base(self, belief: Belief, shift_m: float) -> None:
+    def follow_base(self, track: Track) -> None:
         """A base has moved the ranges by about this much, and what they taught holds no better."""
-        if shift_m:
-            loosen(belief, (COMMON_DILUTION * shift_m) ** 2)
-            for key in [key for key in belief if key.name.startswith("delay")]:
-                belief.shift(key, 0.0, shift_m)
+        if shift_m := track.inputs.satellites.shift_m:
+            loosen(track, (COMMON_DILUTION * shift_m) ** 2)
+            for key in [key for key in track.belief if key.name.startswith("delay")]:
+                track.belief.shift(key, 0.0, shift_m)
 
 
-def loosen(belief: Belief, variance_m2: Floats) -> None:
-    """Our own position may have been off by this all along. The receiver's RTK has not."""
-    signs = {key: sign for key, sign in ((POSITION, 1), (LAST_POSITION, 1), (DATUM, -1)) if key in belief}
-    column = np.array([*signs.values()])
-    belief.propagate(tuple(signs), None, np.kron(np.outer(column, column), np.diag(variance_m2)))
+def loosen(track: Track, variance_m2: Floats) -> None:
+    """Our own position may have been off by this all along."""
+    effects = {key: effect for key, effect in track.offset_effects.items() if key in track.belief}
+    column = np.concatenate([np.eye(3), *effects.values()])
+    track.belief.propagate((POSITION, *effects), None, (column * variance_m2).dot(column.T))
 
 
 def add_delays(belief: Belief, group: Ints, code_m: Floats) -> list[int]:

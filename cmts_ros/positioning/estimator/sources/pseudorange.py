@@ -58,7 +58,7 @@ class Pseudorange(Source):
         belief, sight, rows = track.belief, track.sight, track.rows
         self._searched_s += track.interval_s
         self._unreviewed_s += track.interval_s
-        self._lasting.follow_base(belief, track.inputs.satellites.shift_m)
+        self._lasting.follow_base(track)
         if not len(rows):
             return None
         group, gradient = track.inputs.satellites.clock_group[rows], sight.gradient[rows]
@@ -81,7 +81,7 @@ class Pseudorange(Source):
             return Measurement(jacobians, innovation_m, errors, share, is_search=True)
         if self._searched_s < _YOUNG_S and track.speed_mps > 1 and sigma_m > HARMFUL_M / 2:
             variance_m2 = np.minimum(belief.covariance(POSITION), self._before.covariance).diagonal()
-            loosen(belief, variance_m2 * track.interval_s / (self._searched_s + 1))
+            loosen(track, variance_m2 * track.interval_s / (self._searched_s + 1))
             belief.operations.pop()  # a smoother judges those ranges again instead
         white = track.scales.white_share
         measurement = Measurement(jacobians, innovation_m, errors, 1 / (white + (1 - white) / self._share))
@@ -91,7 +91,7 @@ class Pseudorange(Source):
         """Learn from the residuals, once the belief has taken the measurement."""
         inputs, rows, findings = track.inputs, track.rows, track.findings
         *_, heeded = uses(measurement, innovation, inputs.flagged[rows])
-        checked = rows[heeded]
+        checked, track.residual_m[rows] = rows[heeded], innovation.residual
         # What refuted the last track may have been the ranges' fault, so the new one has to fit them well.
         if self._is_unproven:
             self._is_unproven = track.scales.code_errors.misfit(innovation.residual) > SUSPECT_MISFIT / 2

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from cmts_ros.gnss import logger
 from cmts_ros.gnss.arrays import inverse
 from cmts_ros.positioning.estimator.belief import Belief
 from cmts_ros.positioning.estimator.measurement import Measurement
@@ -29,13 +30,15 @@ from cmts_ros.positioning.estimator.sources.wheels.streams import Streams
 from cmts_ros.positioning.estimator.sources.wheels.travel import Span, Travel, Turn
 from cmts_ros.positioning.estimator.states import VELOCITY
 from cmts_ros.positioning.estimator.track import Source, Track
-from cmts_ros.positioning.estimator.trust import Trust
+from cmts_ros.positioning.estimator.trust import GRACE_S, Trust
+from cmts_ros.positioning.measurements.error_laws import NormalErrors
 from cmts_ros.positioning.solution import Note
 
 # A yaw this uncertain is beyond a linear filter, and has to be found anew.
 _LOST_RAD = math.radians(25.0)
 # Tyres run a little askew, so even a perfect course is not quite the heading.
 _HEADING_FLOOR_RAD = math.radians(0.5)
+_ANTENNAS_CORRELATION_S = 3.0  # of their multipath
 # Below this speed of the wheels the vehicle stands, and after this time it has settled.
 _STILL_MPS, _SETTLED_S = 0.005, 0.5
 # Satellites that know the velocity better than this carry the fix alone, and check and calibrate the
@@ -49,6 +52,7 @@ class Wheels(Source):
     def __init__(self, streams: Streams, antenna_m: complex) -> None:
         super().__init__()
         self.calibration: Calibration | None = None
+        self.suggested: tuple[float, float] | None = None  # a heading and its sigma, until it is taken
         self._streams, self._antenna_m = streams, antenna_m
         self._arm_m = math.hypot(abs(antenna_m), PRIORS[LEVER_ARM][0] / 2)  # the likely length
 
@@ -70,6 +74,7 @@ class Wheels(Source):
         if not self._since_s:
             return
         turn, angle_rad = self._turn(track)
+        self._take_heading(track)
         if self._is_checked:
             self._compare_velocities(track)
         if track.number:
@@ -84,12 +89,14 @@ class Wheels(Source):
         if YAW not in belief:
             return
         yaw_rad, sigma_rad = self._yaw(belief)
-        findings.heading_deg = (90 - math.degrees(yaw_rad)) % 360
-        findings.heading_sigma_deg = math.degrees(math.hypot(sigma_rad, _HEADING_FLOOR_RAD))
+        # Two antennas need no tyres, and tell how the body stands.
+        sigma_deg = math.degrees(math.hypot(sigma_rad, _HEADING_FLOOR_RAD * (findings.baseline is None)))
+        if math.isfinite(yaw_rad) and not findings.angles.heading_sigma_deg < sigma_deg:
+            heading_deg = (90 - math.degrees(yaw_rad)) % 360
+            findings.angles = findings.angles._replace(heading_deg=heading_deg, heading_sigma_deg=sigma_deg)
         findings.odometry_fault = self._faults.in_words()
         findings.notes |= bool(findings.odometry_fault) * Note.ODOMETRY_FAULT
         findings.notes |= (findings.reckoned and not len(track.rows)) * Note.DEAD_RECKONING
-        findings.notes |= math.isfinite(yaw_rad) * Note.HEADING
         states = belief.marginal(SPEED_SCALE, GYRO_BIAS, LAG, GYRO_SCALE)
         scale, bias_radps, lag_s, gyro_scale = states.mean.tolist()
         gyro, has_gyro = self._streams.yaw_rate, self._faults.has_yaw_rate
@@ -97,7 +104,7 @@ class Wheels(Source):
         self.calibration = Calibration(scale, bias_radps, lag_s, gyro_scale * rate_radps - bias_radps)
 
     def _forget_yaw(self, belief: Belief) -> None:
-        self._is_aligned = False
+        self._is_aligned = self._is_suggested = False
         for key in (YAW, GYRO_BIAS, LAG):
             forget(belief, key, 0.0)
         # A yaw rate that comes with the speed may be the wheels' own, and those scrub in a turn.
@@ -132,6 +139,22 @@ class Wheels(Source):
         self._is_aligned &= belief.covariance(YAW).item() < _LOST_RAD**2
         return turn, angle_rad
 
+    def _take_heading(self, track: Track) -> None:
+        """From two antennas, which overrule the gyro if they have disagreed for a while, or from the user."""
+        belief, (heading_deg, sigma_deg, *_) = track.belief, track.findings.angles
+        if math.isnan(heading_deg) and self.suggested and not self._is_aligned:
+            (heading_deg, sigma_deg), self._is_suggested = self.suggested, True
+        if math.isnan(heading_deg) or not self._faults.has_yaw_rate:
+            return
+        yaw_rad, variance, self.suggested = math.radians(90 - heading_deg), np.radians([sigma_deg]) ** 2, None
+        if not self._is_aligned or self.trust.refused_s > GRACE_S:
+            forget(belief, YAW, yaw_rad, math.radians(sigma_deg))
+            self._is_aligned, self._faults.lost_course, self.trust = True, False, Trust()
+        else:
+            apart_rad = (yaw_rad - belief[YAW] + math.pi) % math.tau - math.pi
+            share = track.independent_share(_ANTENNAS_CORRELATION_S)
+            self.fuse(track, Measurement({YAW: np.ones((1, 1))}, apart_rad, NormalErrors(variance), share))
+
     def _stands(self, track: Track, span: Span) -> bool:
         if not self._faults.trusts_speed:
             return self._is_checked and track.is_standing
@@ -145,7 +168,7 @@ class Wheels(Source):
             velocities.clear()
         variance_m2ps2 = belief.covariance(VELOCITY)[:2, :2].trace() / 2
         velocities.add(self._time_s, model.level_velocity_mps(belief), variance_m2ps2, track.interval_s)
-        searching = faults.yaw_rate.flows and not self._is_aligned
+        searching = faults.yaw_rate.flows and (self._is_suggested or not self._is_aligned)
         faults.diagnose(velocities, self._time_s, is_urgent=searching)
         if faults.yaw_rate.trust.is_on_probation or (self._is_aligned and faults.reading.fault):
             faults.lose_course()
@@ -157,13 +180,21 @@ class Wheels(Source):
         if searching and faults.has_yaw_rate and (faults.trusts_speed or not self._streams.moves_sideways):
             found = velocities.yaw(belief[LAG].item(), belief[GYRO_BIAS].item(), faults.trusts_speed)
             if found:
+                if self._is_suggested:
+                    self._check_suggestion(belief, *found)
                 forget(belief, YAW, *found)
-                self._is_aligned, faults.lost_course = True, False
+                self._is_aligned, self._is_suggested, faults.lost_course = True, False, False
+
+    def _check_suggestion(self, belief: Belief, yaw_rad: float, sigma_rad: float) -> None:
+        apart_rad = abs(math.remainder(yaw_rad - belief[YAW].item(), math.tau))
+        if apart_rad > 3 * math.sqrt(sigma_rad**2 + belief.covariance(YAW).item()):
+            logger.warning("the first heading was %.0f° off the course, and is replaced", math.degrees(apart_rad))
 
     def _update(self, track: Track, turn: Turn | None, angle_rad: float) -> bool:
         """Apply what agrees with the satellites. Returns whether that measured the step."""
         belief, faults, interval_s = track.belief, self._faults, track.interval_s
-        oriented = turn if self._is_aligned else None
+        # A heading that the satellites have yet to confirm must not make the sensors seem at fault.
+        oriented = turn if self._is_aligned and not (self._is_suggested and self._is_checked) else None
         travel = self._travel(track, oriented is not None) if faults.has_speed else None
         if oriented:
             if not self._is_checked and not len(track.rows):

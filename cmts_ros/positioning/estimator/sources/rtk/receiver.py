@@ -10,11 +10,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from cmts_ros.gnss import Floats, ReceiverFix, Rtk, logger
-from cmts_ros.gnss.frames import ecef_from_geodetic
 from cmts_ros.positioning.estimate import Datum
 from cmts_ros.positioning.estimator.gaussian import Normal
 from cmts_ros.positioning.estimator.measurement import Measurement
-from cmts_ros.positioning.estimator.sources.rtk_datum import LARGEST_DATUM_M, DatumProof
+from cmts_ros.positioning.estimator.sources.rtk.datum import LARGEST_DATUM_M, DatumProof
 from cmts_ros.positioning.estimator.states import DATUM, LAST_POSITION, POSITION, Key
 from cmts_ros.positioning.estimator.track import Source, Track
 from cmts_ros.positioning.estimator.trust import GATE_SIGMAS, PROOF_S, Trust
@@ -72,7 +71,7 @@ class ReceiverRtk(Source):
             self._is_carried = track.findings.carriers > 4 and step.covariance.trace() < _LEAST_JUMP_M**2
             # Over a single step Doppler is enough.
             self._is_carried |= len(track.rows) > 4 and self._heard == track.number - 1
-        if fix is None or (position_m := position_of(fix)) is None:
+        if fix is None or (position_m := fix.rtk_position_m) is None:
             return
         is_resting = track.is_standing and len(track.inputs.epoch) > 4  # with no signals, nothing says so
         self._is_frozen = (position_m == self._last_m).all() and (self._is_frozen or not is_resting)
@@ -173,15 +172,6 @@ class ReceiverRtk(Source):
         if fault not in self._warned_of:
             self._warned_of.add(fault)
             logger.warning("%s", track.findings.rtk_fault)
-
-
-def position_of(fix: ReceiverFix | None) -> Floats | None:
-    """Earth-fixed, if it is a place on Earth."""
-    if not (
-        fix and fix.rtk and abs(fix.lat_deg) <= 90 and abs(fix.lon_deg) <= 360 and abs(fix.height_m) < 1e5
-    ):
-        return None
-    return ecef_from_geodetic(math.radians(fix.lat_deg), math.radians(fix.lon_deg), fix.height_m)
 
 
 def _sigma_m(fix: ReceiverFix) -> Floats:

@@ -1,0 +1,1 @@
+"""The carriers' whole numbers of cycles: finding them, checking them, and holding them."""
