@@ -12,9 +12,11 @@ __path__ = extend_path(__path__, __name__)
 
 if TYPE_CHECKING:
     from cmts_ros.detection import Detector, DetectorSettings, Flags, State
-    from cmts_ros.gnss import Epoch, GpsTime, InputError, Navigation, Odometry, Rtk
+    from cmts_ros.gnss import Epoch, GpsTime, Imu, InputError, Navigation, Odometry, Rtk
     from cmts_ros.positioning import (
+        ImuCalibration,
         Note,
+        Pose,
         Positioner,
         PositioningSettings,
         RtkStatus,
@@ -34,10 +36,13 @@ __all__ = [
     "Epoch",
     "Flags",
     "GpsTime",
+    "Imu",
+    "ImuCalibration",
     "InputError",
     "Navigation",
     "Note",
     "Odometry",
+    "Pose",
     "Positioner",
     "PositioningSettings",
     "Rtk",

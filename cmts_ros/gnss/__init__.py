@@ -9,12 +9,12 @@ from cmts_ros.gnss.ephemeris import Broadcast, Ephemeris, Ionosphere, LeapSecond
 from cmts_ros.gnss.epoch import Epoch
 from cmts_ros.gnss.errors import InputError, logger, require
 from cmts_ros.gnss.navigation import Navigation
-from cmts_ros.gnss.odometry import Odometry
+from cmts_ros.gnss.odometry import Imu, Odometry
 from cmts_ros.gnss.records import ReceiverFix, Record, Rtk, Station
 from cmts_ros.gnss.time import BEIDOU_LAG_S, DAY_S, WEEK_S, GpsTime
 
 __all__ = [
     "BEIDOU_LAG_S", "DAY_S", "SPEED_OF_LIGHT_MPS", "WEEK_S", "Bools", "Broadcast", "Ephemeris", "Epoch",
-    "Floats", "GpsTime", "InputError", "Ints", "Ionosphere", "LeapSeconds", "Navigation", "Odometry",
+    "Floats", "GpsTime", "Imu", "InputError", "Ints", "Ionosphere", "LeapSeconds", "Navigation", "Odometry",
     "ReceiverFix", "Record", "Rtk", "Station", "logger", "require",
 ]  # fmt: skip

@@ -17,3 +17,12 @@ class Odometry:
     speed_mps: float = math.nan  # forward; negative when reversing
     yaw_rate_radps: float = math.nan  # anticlockwise, seen from above
     lateral_mps: float = math.nan  # leftward, for a drive that can move sideways; counts only with a speed
+
+
+@dataclass(frozen=True, slots=True)
+class Imu:
+    """One sample, in the sensor's own axes. At rest the acceleration is 9.8 m/s² upward, as in REP 145."""
+
+    time: GpsTime
+    angular_rate_radps: tuple[float, float, float]
+    acceleration_mps2: tuple[float, float, float]

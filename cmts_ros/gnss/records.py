@@ -39,7 +39,9 @@ class ReceiverFix:
     @property
     def rtk_position_m(self) -> Floats | None:
         """Earth-fixed, if it is RTK and a place on Earth."""
-        if not (self.rtk and abs(self.lat_deg) <= 90 and abs(self.lon_deg) <= 360 and abs(self.height_m) < 1e5):
+        if not (
+            self.rtk and abs(self.lat_deg) <= 90 and abs(self.lon_deg) <= 360 and abs(self.height_m) < 1e5
+        ):
             return None
         return ecef_from_geodetic(math.radians(self.lat_deg), math.radians(self.lon_deg), self.height_m)
 

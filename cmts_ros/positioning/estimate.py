@@ -76,6 +76,9 @@ class Datum(Enum):
     SHIFTED = auto()
 
 
+_NOT_TRIED = Resolution(detail="it needs the mode `filter`, and `ambiguities` other than off")
+
+
 @dataclass
 class Findings:
     """What is known of an epoch besides the states. Each source fills in its part."""
@@ -88,7 +91,7 @@ class Findings:
     carriers: int = 0  # how many measured the last step
     rivals_m: list[Floats] = field(default_factory=list)  # to other places that may be right
     reckoned: bool = False  # odometry measured the last step
-    angles: Angles = Angles()
+    angles: Angles = field(default=Angles())
     second_antenna: RtkStatus | None = None
     baseline: Normal | None = None  # to the second antenna, if it is fixed
     odometry_fault: str = ""
@@ -96,7 +99,7 @@ class Findings:
     rtk_position: Normal | None = None  # from the origin, if it is given out as it came
     rtk_fault: str = ""
     arcs: Arcs | None = None  # the carriers against a base's
-    resolution: Resolution = Resolution(detail="it needs the mode `filter`, and `ambiguities` other than off")
+    resolution: Resolution = _NOT_TRIED
     fixed: Measurement | None = None  # what their integers add to the belief, in this epoch or earlier
     datum: Datum = Datum.UNKNOWN
     datum_number: int = 0  # counts up when the datum is learnt anew

@@ -44,7 +44,9 @@ def with_position(inputs: Inputs, estimate: Estimate, settings: PositioningSetti
         status=status,
         mode=settings.mode,
         signals=signals,
-        notes=_kind(inputs, estimate) | _notes(inputs) | math.isfinite(findings.angles.heading_deg) * Note.HEADING,
+        notes=_kind(inputs, estimate)
+        | _notes(inputs)
+        | math.isfinite(findings.angles.heading_deg) * Note.HEADING,
         detail="; ".join(filter(None, (detail, findings.odometry_fault, findings.rtk_fault))),
         lat_deg=math.degrees(lat_rad),
         lon_deg=math.degrees(lon_rad),
@@ -87,7 +89,7 @@ def without_position(inputs: Inputs, failure: NoFix, settings: PositioningSettin
 
 def _unused_base(inputs: Inputs, why: str) -> RtkStatus | None:
     base = inputs.satellites.base
-    return base and RtkStatus(detail=base.fault or why, age_s=base.age_s)
+    return RtkStatus(detail=base.fault or why, age_s=base.age_s) if base else None
 
 
 def _verdicts(inputs: Inputs, signals: Signals, estimate: Estimate | None) -> Verdicts:

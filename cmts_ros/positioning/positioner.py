@@ -103,7 +103,9 @@ class Positioner(ABC):  # noqa: B024 (so that a Smoother can count as one)
     def suggest_heading(self, heading_deg: float, sigma_deg: float = 5.0) -> None:
         """One to start from, clockwise from true north. It needs a yaw rate; the first metres check it."""
         if not (math.isfinite(heading_deg) and 0 < sigma_deg <= 20):
-            raise InputError(f"a heading needs a sigma above 0 and up to 20°, not {heading_deg} ± {sigma_deg}")
+            raise InputError(
+                f"a heading needs a sigma above 0 and up to 20°, not {heading_deg} ± {sigma_deg}"
+            )
         self._wheels.suggested = heading_deg, sigma_deg
 
     @property

@@ -21,6 +21,7 @@ TUNABLE = (
     "parity_sigma_m",
     "parity_pfa",
     "receiver_rtk",
+    "imu_mounting",
 )
 
 
@@ -63,6 +64,9 @@ class PositioningSettings(Settings):
         "or `off` to use the base's ranges alone",
         choices=("fix", "float", "off"),
     )
+    imu_mounting: str = setting(
+        "", "`roll pitch yaw` of the IMU in the vehicle's frame, in degrees as in a URDF; learnt if empty"
+    )
     second_antenna: str = setting(
         "", "`x y z` of a second receiver's antenna, in the frame of `antenna`; the two give the heading"
     )
@@ -86,6 +90,7 @@ class PositioningSettings(Settings):
             text = getattr(self, name)
             if max(map(abs, numbers(name, text or "0 0 0", "x y z"))) > _LONGEST_ARM_M:
                 raise InputError(f"{name} must be within {_LONGEST_ARM_M:g} m, in metres, not {text!r}")
+        numbers("imu_mounting", self.imu_mounting or "0 0 0", "roll pitch yaw")
         if self.second_antenna and math.hypot(*self.baseline_m[:2]) < _SHORTEST_BASELINE_M:
             raise InputError(
                 f"second_antenna must be at least {_SHORTEST_BASELINE_M:g} m beside the antenna, "

@@ -1,6 +1,6 @@
 """Carriers that are differenced between two receivers, and how wrong each is likely to be.
 
-The figures are a maximum-likelihood fit to what fixed positions leave of each carrier, rounded toward caution.
+The figures are a maximum-likelihood fit to what fixed positions leave of each carrier, rounded.
 """
 
 from collections import Counter
@@ -20,8 +20,8 @@ from cmts_ros.positioning.estimator.states import POSITION, ambiguities
 from cmts_ros.positioning.measurements.line_of_sight import LinesOfSight
 from cmts_ros.positioning.measurements.other_receiver import OtherReceiver
 
-# Noise and multipath of a strong, clean signal at the zenith. It grows as this power of the signal's weakness,
-# of its slant, and of its code's expected error.
+# Noise and multipath of a strong, clean signal at the zenith. It grows as this power of the signal's
+# weakness, of its slant, and of its code's expected error.
 _SIGMA_CYCLES, _POWER = 0.022, 0.35
 # A code that the detector expects to be further off than this comes with no usable carrier.
 _LARGEST_ERROR_M = 10.0
@@ -49,7 +49,8 @@ class Carriers(NamedTuple):
 
     @classmethod
     def none(cls) -> "Carriers":
-        return cls(*np.zeros((2, 0), dtype=np.int64), *np.zeros((2, 0)), np.zeros((0, 3)), *np.zeros((2, 0)))
+        whole, real = np.zeros(0, dtype=np.int64), np.zeros(0)
+        return cls(whole, whole, real, real, np.zeros((0, 3)), real, real)
 
     @classmethod
     def of(
@@ -78,7 +79,7 @@ class Carriers(NamedTuple):
         return self._replace(outlier_odds=self.outlier_odds * (1 + (code_residual_m / _RESIDUAL_M) ** 2))
 
     def newcomers(self, taken: Ints) -> Ints:
-        """Those to add: one signal of a band, and where there are too many, satellites before further bands."""
+        """Those to add: one signal of a band, and if there are too many, satellites before further bands."""
         bands, new = (self.channel >> 8).tolist(), []
         used = {bands[index] for index in taken.tolist()}
         counts, best_first = Counter(band >> 8 for band in used), np.argsort(self.sigma_m).tolist()

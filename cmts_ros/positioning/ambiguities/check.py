@@ -63,7 +63,9 @@ def _log_weight(floats: FloatSolution, integers: Floats, is_taken: Bools) -> flo
     apart -= same.dot(apart) / same.sum(axis=1)
     covariance = part.joint.covariance[3:, 3:] + _PHASE_CYCLES2 * same
     phases = len(set(part.group.tolist())) * math.log(math.tau * _PHASE_CYCLES2)  # any phase would have done
-    return (phases - np.linalg.slogdet(math.tau * covariance)[1] - Normal(apart, covariance).distance() ** 2) / 2
+    return (
+        phases - np.linalg.slogdet(math.tau * covariance)[1] - Normal(apart, covariance).distance() ** 2
+    ) / 2
 
 
 def _fix(floats: FloatSolution, position: Normal, integers: Floats, is_held: Bools, support: float) -> Fix:
@@ -71,7 +73,14 @@ def _fix(floats: FloatSolution, position: Normal, integers: Floats, is_held: Boo
     satellites = {channel >> 16 for channel in live}
     systems = {chr(satellite >> 8).replace("J", "G") for satellite in satellites}
     counts = len(satellites), len(live), len(satellites) - len(systems) - 3
-    return Fix(position, floats.arc[is_held], integers[is_held], *counts, float(support), floats.is_glonass.any())
+    return Fix(
+        position,
+        floats.arc[is_held],
+        integers[is_held],
+        *counts,
+        float(support),
+        bool(floats.is_glonass.any()),
+    )
 
 
 def _left_out(covariance: Floats, apart: Floats, is_held: Bools) -> tuple[Floats, Floats, Normal]:

@@ -1,6 +1,6 @@
 """How much the ionosphere differs between base and rover, which varies tenfold with the sun.
 
-Two bands of a satellite drift apart only by the ionosphere. How fast they do tells its size, with no integers.
+Two bands of a satellite drift apart only by the ionosphere. Their pace tells its size, with no integers.
 """
 
 import math

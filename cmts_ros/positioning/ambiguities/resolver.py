@@ -40,7 +40,9 @@ class Resolution:
         state = Rtk.FIXED if self.fix else Rtk.FLOAT if satellites > 4 else Rtk.NONE
         fixed = (self.fix.satellites, self.fix.signals) if self.fix else (0, 0)
         odds = self.log_odds / math.log(10)
-        return RtkStatus(state, self.detail, satellites, *fixed, self.ratio, odds, age_s, baseline_enu_m)
+        return RtkStatus(
+            state, self.detail, satellites, *fixed, float(self.ratio), odds, age_s, baseline_enu_m
+        )
 
 
 class Resolver:
@@ -131,7 +133,12 @@ class Resolver:
             detail = "other integers fit nearly as well" if rivals > chance else "no integers fit well enough"
             return Resolution(None, detail, ratio, log_odds), held
         fix = check(part, found.integers[best])
-        if not (fix and self._suffices(fix) and fix.spare >= self._spare and self._are_near(fix.position.mean, found.position_m[best])):
+        if not (
+            fix
+            and self._suffices(fix)
+            and fix.spare >= self._spare
+            and self._are_near(fix.position.mean, found.position_m[best])
+        ):
             return Resolution(None, _FEW, ratio, log_odds), held
         if not floats.is_live.all() and live_log_weight(part, fix) < _LOG_ODDS:
             return Resolution(None, "no integers fit well enough", ratio, log_odds), held

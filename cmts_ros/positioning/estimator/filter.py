@@ -13,10 +13,10 @@ from cmts_ros.positioning.estimator.gaussian import Operation
 from cmts_ros.positioning.estimator.measurement import Measurement
 from cmts_ros.positioning.estimator.motion.constant_rate import Clock, ConstantVelocity
 from cmts_ros.positioning.estimator.readout import read_out
-from cmts_ros.positioning.estimator.sources.rtk.carrier_phase import CarrierPhase
 from cmts_ros.positioning.estimator.sources.carrier_step import CarrierStep
 from cmts_ros.positioning.estimator.sources.pseudorange import Pseudorange
 from cmts_ros.positioning.estimator.sources.range_rate import RangeRate
+from cmts_ros.positioning.estimator.sources.rtk.carrier_phase import CarrierPhase
 from cmts_ros.positioning.estimator.states import POSITION
 from cmts_ros.positioning.estimator.track import MotionModel, Source, Track
 from cmts_ros.positioning.integrity import long_sigma_m
@@ -124,7 +124,9 @@ class Filter:
         for source in self._sources:
             source.measure(track)
         ranges = self._ranges.measurement(track)
-        record = Record(track.number, track.interval_s, belief.operations, belief.copy(), ranges, track.sight, findings)
+        record = Record(
+            track.number, track.interval_s, belief.operations, belief.copy(), ranges, track.sight, findings
+        )
         belief.operations = []
         if ranges is not None:
             ranged = ranges, belief.update(ranges)

@@ -59,7 +59,9 @@ class BaseStation:
             self._take(base, navigation)
         if self._errors is None:
             fault = "the base has not told its position yet"
-            return replace(states, base=OtherReceiver.unlocated(len(epoch), fault)) if self._is_heard else states
+            return (
+                replace(states, base=OtherReceiver.unlocated(len(epoch), fault)) if self._is_heard else states
+            )
         self._measure_distance(epoch.time, states, self._errors.position_m)
         return self._apply(epoch, states, self._errors)
 

@@ -94,7 +94,9 @@ class BaseErrors:
         self._keep(unseen_s < BASE_REACH_S)
 
         table = Alignment(self.channel, channel).carry(self.table).copy()
-        _follow_carriers(Table(*table), sight.carrier_m[seen], epoch.tracking[seen], epoch.time.seconds, interval_s)
+        _follow_carriers(
+            Table(*table), sight.carrier_m[seen], epoch.tracking[seen], epoch.time.seconds, interval_s
+        )
         # What parts BeiDou's two generations is mostly the satellites' doing, so it stays in their errors.
         group = 10 * system_of(group) + band_of(group)
         sigma_m = _CODE_SIGMA_M / np.sqrt(-sight.gradient[seen, 2])
@@ -110,7 +112,9 @@ class BaseErrors:
         self.channel, self.table = self.channel[kept], self.table[:, kept]
 
 
-def _follow_carriers(table: Table, carrier_m: Floats, tracking: Ints, time_s: float, interval_s: float) -> None:
+def _follow_carriers(
+    table: Table, carrier_m: Floats, tracking: Ints, time_s: float, interval_s: float
+) -> None:
     """Move each error on by its carrier's step, and learn its rate from that."""
     rate_mps = np.nan_to_num(table.rate_mps)
     step_m = carrier_m - table.carrier_m

@@ -1,4 +1,4 @@
-"""The carriers' integers over a whole track: carried backward from where they were found, and then forward."""
+"""The carriers' integers over a whole track: carried backward from where they were found, then forward."""
 
 from dataclasses import replace
 
@@ -56,6 +56,8 @@ class Integers:
     def _resolve(self, resolver: Resolver, record: Record, known: Normal, other: Resolution) -> None:
         found = other
         if self._fixes and (arcs := record.findings.arcs):
-            found = resolver.update(arcs.floats(record.belief.revised(known)), record.interval_s, offered=other.fix)
+            found = resolver.update(
+                arcs.floats(record.belief.revised(known)), record.interval_s, offered=other.fix
+            )
             found = other if other.is_disputed else found
         self._found.append(found)

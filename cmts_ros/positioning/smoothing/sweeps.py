@@ -24,7 +24,7 @@ from cmts_ros.positioning.verdicts import HARMFUL_M
 
 
 def smooth(
-    numbers: Sequence[int], record_at: Callable[[int], Record], *, fixes: bool
+    numbers: Sequence[int], record_at: Callable[[int], Record], *, fixes: bool = False
 ) -> Iterator[tuple[Record, Belief, Innovation | None]]:
     """For each record of a track: the belief given all of them, and what became of its ranges.
 

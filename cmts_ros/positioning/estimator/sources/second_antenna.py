@@ -38,7 +38,9 @@ class SecondAntenna(Source):
         super().__init__()
         self._baseline_m, self._length_m = baseline_m, math.hypot(*baseline_m)
         level_m = math.hypot(*baseline_m[:2])
-        sigma_m = np.array([level_m, level_m, _TILT_RAD * self._length_m]) + [_TILT_RAD * abs(baseline_m[2])] * 3
+        sigma_m = (
+            np.array([level_m, level_m, _TILT_RAD * self._length_m]) + [_TILT_RAD * abs(baseline_m[2])] * 3
+        )
         self._prior = Normal(np.array([0.0, 0.0, baseline_m[2]]), np.diag(sigma_m**2))
 
     def start(self, track: Track) -> None:
@@ -56,7 +58,9 @@ class SecondAntenna(Source):
             found = replace(found, fix=None, detail=detail)
             self.start(track)
         satellites = len(set((floats.channel >> 16).tolist())) if floats else 0
-        findings.second_antenna = found.status(satellites, 0.0, baseline.mean if baseline else np.full(3, np.nan))
+        findings.second_antenna = found.status(
+            satellites, 0.0, baseline.mean if baseline else np.full(3, np.nan)
+        )
         if baseline:
             findings.baseline, findings.angles = baseline, self._angles(baseline)
 
@@ -67,7 +71,9 @@ class SecondAntenna(Source):
         epoch, states = inputs.second
         seen = lines_of_sight(states, sight.origin_m, epoch.time.tow_s, inputs.ionosphere, 0.0)
         place, _, group = match(inputs.epoch.channel, epoch.channel)
-        code_m, carrier_m = np.append([seen.code_m, seen.carrier_m], [[np.nan]] * 2, 1)[:, place] - inputs.satellites.taken_m
+        code_m, carrier_m = (
+            np.append([seen.code_m, seen.carrier_m], [[np.nan]] * 2, 1)[:, place] - inputs.satellites.taken_m
+        )
         tracking = np.append(epoch.tracking, np.uint8(0))[place]
         other = OtherReceiver(sight.origin_m, 0.0, code_m, carrier_m, code_m, tracking, group)
         rows, carriers = Carriers.of(inputs.epoch, sight, other, track.code_error_m)

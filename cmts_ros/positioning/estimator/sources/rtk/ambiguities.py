@@ -81,7 +81,11 @@ class Ambiguities:
             self._clock_s = min(self._clock_s + max(track.interval_s, 1e-3), _MULTIPATH_S)
             gain = min(max(track.interval_s, 1e-3) / self._clock_s, 1.0)
             self._clock_m += gain * (median(code_m) - belief[_CLOCK].item() - self._clock_m)
-        factor = _LASTING * math.sqrt(max(self._noise, 1.0)) * (1 + _YOUNG_EXCESS * np.exp((self._times_s[0] - self._times_s[1]) / _YOUNG_S))
+        factor = (
+            _LASTING
+            * math.sqrt(max(self._noise, 1.0))
+            * (1 + _YOUNG_EXCESS * np.exp((self._times_s[0] - self._times_s[1]) / _YOUNG_S))
+        )
         carriers = carriers._replace(sigma_m=factor * carriers.sigma_m)
         return Arcs(carriers, self._arc, is_live, self._distance_m, self._activity.gradient, self._clock_m)
 
@@ -98,7 +102,10 @@ class Ambiguities:
         shift_m = median(innovation_m)
         belief.shift(_CLOCK, shift_m - belief[_CLOCK], 1.0 + 3 * interval_s)
         jacobians = {POSITION: carriers.gradient, _CLOCK: np.ones((len(live), 1)), key: select}
-        errors, share = StudentErrors((_WHITE * self._noise * carriers.sigma_m) ** 2), track.independent_share(CORRELATION_S)
+        errors, share = (
+            StudentErrors((_WHITE * self._noise * carriers.sigma_m) ** 2),
+            track.independent_share(CORRELATION_S),
+        )
         found = belief.update(Measurement(jacobians, innovation_m - shift_m, errors, share))
         track.findings.carriers, sigmas = len(live), np.abs(found.residual) / np.sqrt(errors.variance)
         if len(live) > 7:  # any four fit, and the others show the noise. Some phones make their carriers up.
@@ -110,13 +117,15 @@ class Ambiguities:
     def _renew(
         self, track: Track, carriers: Carriers, rows: Ints, going_on: tuple[Ints, Ints], difference_m: Floats
     ) -> None:
-        """Drop the arcs that have had their time, and start new ones from where the belief has the antenna."""
+        """Drop the arcs that have had their time, and start new ones from the position as it stands."""
         belief, old, (live, index) = track.belief, ambiguities(len(self._arc)), going_on
         new = carriers.newcomers(index)
         taken = np.append(index, new)
         bands = set((carriers.channel[taken[carriers.outlier_odds[taken] < 1]] >> 8).tolist())
         is_kept = (self._times_s[1] > self._time_s - _KEPT_S) & (self._carriers.outlier_odds < 1)
-        is_kept &= np.array([band not in bands for band in (self._carriers.channel >> 8).tolist()], dtype=bool)
+        is_kept &= np.array(
+            [band not in bands for band in (self._carriers.channel >> 8).tolist()], dtype=bool
+        )
         is_kept[live] = True
         origin = np.arange(old.size) + len(rows)  # among this epoch's carriers and then the last one's
         origin[live], kept = index, is_kept.nonzero()[0]

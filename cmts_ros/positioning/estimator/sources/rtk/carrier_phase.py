@@ -40,12 +40,14 @@ class CarrierPhase(Source):
         belief, findings, base = track.belief, track.findings, track.inputs.satellites.base
         if base and base.is_located:
             findings.arcs = self._ambiguities.arcs(track, base)
-            findings.resolution = self._resolve(track) if self._fixes else Resolution(detail="`ambiguities` is float")
+            findings.resolution = (
+                self._resolve(track) if self._fixes else Resolution(detail="`ambiguities` is float")
+            )
         if fix := findings.resolution.fix:
             findings.fixed = belief.measurement_of(POSITION, fix.position)
         else:
             findings.fixed = self._anchored(track)
-        self._last = fix and Normal(fix.position.mean - belief[POSITION], fix.position.covariance)
+        self._last = fix.position._replace(mean=fix.position.mean - belief[POSITION]) if fix else None
 
     def _resolve(self, track: Track) -> Resolution:
         belief, arcs = track.belief, track.findings.arcs
@@ -53,7 +55,9 @@ class CarrierPhase(Source):
         found = self._resolver.update(
             arcs.floats(belief),
             track.interval_s,
-            narrowed=lambda: arcs.floats(belief.conditioned(anchor)) if (anchor := self._anchored(track)) else None,
+            narrowed=lambda: (
+                arcs.floats(belief.conditioned(anchor)) if (anchor := self._anchored(track)) else None
+            ),
         )
         if self._resolver.is_refuted:
             self._last = self._anchor = None

@@ -188,7 +188,9 @@ class Wheels(Source):
     def _check_suggestion(self, belief: Belief, yaw_rad: float, sigma_rad: float) -> None:
         apart_rad = abs(math.remainder(yaw_rad - belief[YAW].item(), math.tau))
         if apart_rad > 3 * math.sqrt(sigma_rad**2 + belief.covariance(YAW).item()):
-            logger.warning("the first heading was %.0f° off the course, and is replaced", math.degrees(apart_rad))
+            logger.warning(
+                "the first heading was %.0f° off the course, and is replaced", math.degrees(apart_rad)
+            )
 
     def _update(self, track: Track, turn: Turn | None, angle_rad: float) -> bool:
         """Apply what agrees with the satellites. Returns whether that measured the step."""
