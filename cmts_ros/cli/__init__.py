@@ -1,6 +1,7 @@
 """The `cmts` command. Each subcommand is a module with `add_arguments(parser)` and `run(arguments)`."""
 
 import argparse
+import errno
 import gc
 import logging
 import os
@@ -9,8 +10,10 @@ import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from importlib import import_module
+from pathlib import Path
 from typing import NoReturn
 
+_VERSION = "1.0.0"  # as in package.xml
 _COMMANDS = {
     "detect": "flag multipath in a recording; needs no ephemeris",
     "solve": "compute fixes from a recording",
@@ -29,6 +32,7 @@ class _Parser(argparse.ArgumentParser):
 
 def _parse(argv: Sequence[str]) -> argparse.Namespace:
     parser = _Parser(prog="cmts", description="GNSS multipath detection and fault-excluded positioning.")
+    parser.add_argument("--version", action="version", version=f"cmts {_VERSION}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
     for name, summary in _COMMANDS.items():
         subparser = commands.add_parser(name, help=summary, description=f"{summary[0].upper()}{summary[1:]}.")
@@ -55,12 +59,36 @@ def _importing(*, is_own_process: bool) -> Iterator[None]:
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command. The exit status is 0 for success and 2 for bad usage or input."""
-    if argv is None:  # so that `kill` and `timeout` leave no part of a file behind, any more than Ctrl-C does
-        signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    for number in (signal.SIGTERM, signal.SIGHUP):  # like Ctrl-C, they must leave no part of a file behind
+        if argv is None and signal.getsignal(number) != signal.SIG_IGN:  # as `nohup` sets it
+            signal.signal(number, _stop)
+    sys.stderr = sys.stderr or Path(os.devnull).open("w")  # noqa: SIM115
     try:
         return _run(argv)
     except KeyboardInterrupt:
         return 130
+    finally:
+        try:
+            print(end="", flush=True)
+        except OSError:  # Python would try again at its exit, and complain
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
+
+def _stop(number: int, _: object) -> NoReturn:
+    signal.signal(number, signal.SIG_IGN)  # a terminal that closes sends its signal twice
+    sys.exit(128 + number)
+
+
+def _refuse_looping_links(arguments: argparse.Namespace) -> None:
+    values = (
+        each for value in vars(arguments).values() for each in (value if type(value) is list else [value])
+    )
+    for path in (value for value in values if isinstance(value, Path)):
+        try:
+            path.stat()
+        except OSError as error:
+            if error.errno == errno.ELOOP:
+                raise
 
 
 def _run(argv: Sequence[str] | None) -> int:
@@ -75,9 +103,10 @@ def _run(argv: Sequence[str] | None) -> int:
     logger = logging.getLogger("cmts_ros")
     logger.addHandler(handler)
     try:
+        _refuse_looping_links(arguments)
         arguments.run(arguments)
+        print(end="", flush=True)
     except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 141
     except InputError as error:
         print(f"cmts: {error}", file=sys.stderr)

@@ -138,7 +138,7 @@ class _Results:
     """Everywhere that a job's results go. Its files are put in place when the stack ends without an error."""
 
     def __init__(self, job: Job, stack: ExitStack) -> None:
-        self._job, self._summary = job, Summary()
+        self._job, self._summary, self._unused_rtk = job, Summary(), 0
         truth = read_truth(job.truth) if job.truth else None
         title = ", ".join(path.name for path in job.files)
         self._scorer = Scorer(truth) if truth else None
@@ -154,6 +154,8 @@ class _Results:
     def add(self, step: _Step) -> None:
         epoch, navigation, flags, solution, forward = step
         self._summary.add(epoch.time, flags, solution, simulated=epoch.simulated)
+        if (given := epoch.corrections) and given.rtk_fix and not given.reach_receiver:
+            self._unused_rtk += 1
         if self._flags and flags is not None:
             blocked = self._site.p_blocked(solution) if self._site else None
             verdicts = solution.verdicts if solution else None
@@ -173,8 +175,8 @@ class _Results:
         """Complete the files, so that whatever can fail has failed, and return the summary."""
         check = refusals.check_solvable if self._job.positioning else refusals.check_tested
         check(self._job.files[0], self._summary)
-        asked_for_rtk = self._job.positioning and self._job.positioning.receiver_rtk == "true"
-        if asked_for_rtk and not any(kind.startswith("rtk") for kind in self._summary.kinds):
+        wants_rtk = self._job.positioning and self._job.positioning.receiver_rtk
+        if wants_rtk == "true" and not any(kind.startswith("rtk") for kind in self._summary.kinds):
             logger.warning(
                 "--receiver-rtk: no RTK position was taken; that needs the mode filter, and a receiver's own "
                 "float or fixed solution in the recording, such as UBX NAV-PVT"
@@ -182,6 +184,8 @@ class _Results:
         for fault in self._summary.odometry.faults():
             logger.warning("odometry was left out: %s", fault)
         rows = self._summary.rows()
+        if wants_rtk == "auto" and self._unused_rtk:
+            rows.append(("Not used", f"the receiver's RTK at {self._unused_rtk} epochs; add --receiver-rtk"))
         if self._job.truth and self._scorer:
             score = self._scorer.score()
             refusals.check_truth_overlaps(self._job.truth, self._scorer.truth, score.epochs, self._summary)

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from enum import IntEnum
+from typing import ClassVar
 
 from cmts_ros.gnss import Floats, GpsTime, Ints
 from cmts_ros.gnss.signals import PerChannel
@@ -59,3 +60,4 @@ class Flags(PerChannel):
     arc_s: Floats  # how long the code has been followed without a restart
     carrier_arc_s: Floats  # how long the carrier has been unbroken
     profile: str = "adaptive"
+    _ENUMERATIONS: ClassVar = {"state": State, "reason": Reason, "source": Source}

@@ -5,7 +5,11 @@ and match quickly: system letter, satellite number, band digit and attribute let
 """
 
 import math
-from functools import lru_cache
+from enum import IntEnum
+from functools import cache, lru_cache
+from typing import Any, ClassVar
+
+import numpy as np
 
 from cmts_ros.gnss.arrays import Ints
 
@@ -82,6 +86,7 @@ class PerChannel:
     """Base of the records that hold one row per channel."""
 
     channel: Ints
+    _ENUMERATIONS: ClassVar[dict[str, type[IntEnum]]] = {}
 
     def __len__(self) -> int:
         return len(self.channel)
@@ -95,3 +100,24 @@ class PerChannel:
     def signal(self) -> list[str]:
         """Each row's signal, such as `1C`."""
         return list(map(signal_name, self.channel.tolist()))
+
+    def columns(self) -> dict[str, list[Any]]:
+        """Lists of numbers and words, as `pandas.DataFrame` takes them. A vector is three: x, y and z."""
+        columns: dict[str, list[Any]] = {}
+        if time := getattr(self, "time", None):
+            columns = {"gps_week": [time.week] * len(self), "gps_tow_s": [time.tow_s] * len(self)}
+        columns |= {"satellite": self.satellite, "signal": self.signal}
+        for name, values in vars(self).items():
+            if name in self._ENUMERATIONS:
+                columns[name] = list(map(_words(self._ENUMERATIONS[name]).get, values.tolist()))
+            elif isinstance(values, np.ndarray) and values.ndim == 2:
+                titles = (f"_{axis}_".join(name.rsplit("_", 1)) for axis in "xyz")
+                columns.update(zip(titles, values.T.tolist(), strict=True))
+            elif isinstance(values, np.ndarray) and name != "channel":
+                columns[name] = values.tolist()
+        return columns
+
+
+@cache
+def _words(enumeration: type[IntEnum]) -> dict[int, str]:
+    return {int(member): "" if member.name == "NONE" else member.name.lower() for member in enumeration}

@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass, field
 from enum import IntEnum, IntFlag
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -81,6 +82,7 @@ class Signals(PerChannel):
     sigma_m: Floats  # the pseudorange's standard deviation before the residual is seen
     rate_sigma_mps: Floats
     weight_per_m2: Floats  # the weight that it got in the end; zero if left out
+    _ENUMERATIONS: ClassVar = {"use": Use}
 
 
 _KINDS = {Note.DIFFERENTIAL: "differential", Note.RTK_FLOAT: "rtk_float", Note.RTK_FIXED: "rtk_fixed"}
@@ -149,3 +151,32 @@ class Solution:
         """The number of signals left out as faulty."""
         uses = self.signals.use.tolist()
         return int(uses.count(Use.MULTIPATH) + uses.count(Use.OUTLIER))
+
+    def columns(self) -> dict[str, Any]:
+        """One row of the fixes' table, in numbers and words. `pandas.DataFrame` takes a list of them."""
+
+        def own(names: str) -> dict[str, Any]:
+            return {name: getattr(self, name) for name in names.split()}
+
+        (ee, en, _), (_, nn, _), (_, _, uu) = self.covariance_enu_m2.tolist()
+        rtk = self.rtk
+        return {
+            "gps_week": self.time.week,
+            "gps_tow_s": self.time.tow_s,
+            "status": self.status.name.lower(),
+            **own("lat_deg lon_deg height_m"),
+            "cov_ee_m2": ee,
+            "cov_en_m2": en,
+            "cov_nn_m2": nn,
+            "cov_uu_m2": uu,
+            **dict(zip(("vel_e_mps", "vel_n_mps", "vel_u_mps"), self.velocity_enu_mps.tolist(), strict=True)),
+            **own("hpl_m n_used n_excluded hdop vdop clock_m simulated mode"),
+            "notes": " ".join(name.lower() for name, note in Note.__members__.items() if note in self.notes),
+            **own("detail kind heading_deg heading_sigma_deg"),
+            "satellites_fixed": rtk.satellites_fixed if rtk else math.nan,
+            "ratio": rtk.ratio if rtk else math.nan,
+            "base_age_s": rtk.age_s if rtk else math.nan,
+            "base_distance_m": rtk.distance_m if rtk else math.nan,
+            "rtk_detail": rtk.detail if rtk else "",
+            **own("roll_deg pitch_deg roll_sigma_deg pitch_sigma_deg"),
+        }

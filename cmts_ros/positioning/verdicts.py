@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from enum import IntEnum
+from typing import ClassVar
 
 import numpy as np
 
@@ -41,6 +42,7 @@ class Verdicts(PerChannel):
     azimuth_deg: Floats
     elevation_deg: Floats
     used: Bools  # whether the fix relied on the signal
+    _ENUMERATIONS: ClassVar = {"verdict": Verdict}
 
 
 def classify(error_m: Floats, sigma_m: Floats, lasting_m: Floats, deficit_db: Floats) -> Ints:

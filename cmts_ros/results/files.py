@@ -56,6 +56,8 @@ def open_flags(
 def open_text(path: Path) -> Iterator[TextIO]:
     """A UTF-8 file that takes the place of `path` when the block succeeds, or standard output for `-`."""
     if path == STANDARD_OUTPUT:
+        if sys.stdout is None:
+            raise InputError("standard output is closed; name a file in place of -")
         yield sys.stdout
         return
     _spare_recording(path)

@@ -2,7 +2,7 @@
 
 from cmts_ros.simulation.scene import Scene
 from cmts_ros.simulation.scenes import DEFAULT_SCENE, SCENES
-from cmts_ros.simulation.simulator import odometry, records, simulate, truth
+from cmts_ros.simulation.simulator import imu, odometry, records, simulate, truth
 from cmts_ros.simulation.step import ImuSample, Labels, Reception, Step, TrueState
 
 __all__ = [
@@ -14,6 +14,7 @@ __all__ = [
     "Scene",
     "Step",
     "TrueState",
+    "imu",
     "odometry",
     "records",
     "simulate",

@@ -8,13 +8,13 @@ from itertools import count, islice, repeat
 import numpy as np
 
 from cmts_ros.formats.ubx import UbxDecoder
-from cmts_ros.gnss import SPEED_OF_LIGHT_MPS, Epoch, Floats, GpsTime, Ints, Odometry, Record
+from cmts_ros.gnss import SPEED_OF_LIGHT_MPS, Epoch, Floats, GpsTime, Imu, Ints, Odometry, Record
 from cmts_ros.gnss.constants import L1_HZ
 from cmts_ros.gnss.corrections import BaseEpoch, amended
 from cmts_ros.gnss.ephemeris import KeplerEphemeris
 from cmts_ros.gnss.signals import channel_id, frequency_hz
 from cmts_ros.results.truth import Truth
-from cmts_ros.simulation import lnav, ubx
+from cmts_ros.simulation import lnav, sensors, ubx
 from cmts_ros.simulation.constellation import broadcast_at, constellation
 from cmts_ros.simulation.correlator import distortion
 from cmts_ros.simulation.direct_paths import direct_paths
@@ -22,7 +22,6 @@ from cmts_ros.simulation.motion import Vehicle
 from cmts_ros.simulation.rays import Walls
 from cmts_ros.simulation.receiver import Arrivals, Receiver
 from cmts_ros.simulation.scene import Scene
-from cmts_ros.simulation.sensors import Imu, Wheels
 from cmts_ros.simulation.step import Labels, Reception, Step, TrueState
 
 # Geometry is computed for this many epochs at once. Batches are always whole, so that a shorter log is the
@@ -78,18 +77,31 @@ def odometry(scene: Scene) -> Iterator[Odometry]:
         yield from wheels.samples_until(epoch / scene.rate_hz)
 
 
+def imu(scene: Scene) -> Iterator[Imu]:
+    """What the scene's IMU measures, as in its steps."""
+    unit = _imu(scene)
+    for epoch in range(scene.epochs):
+        for at in unit.samples_until(epoch / scene.rate_hz):
+            yield Imu(at.time, at.angular_velocity_radps, at.acceleration_mps2)
+
+
 def _epoch(decoder: UbxDecoder, data: bytes) -> Epoch:
     return next(record for record in decoder.feed(data) if isinstance(record, Epoch))
 
 
-def _wheels(scene: Scene) -> Wheels:
+def _imu(scene: Scene) -> sensors.Imu:
+    random = np.random.default_rng(np.random.SeedSequence(scene.seed).spawn(3)[2])
+    return sensors.Imu(scene, Vehicle(scene), scene.imu_rate_hz, random)
+
+
+def _wheels(scene: Scene) -> sensors.Wheels:
     random = np.random.default_rng(np.random.SeedSequence(scene.seed).spawn(4)[3])
-    return Wheels(scene, Vehicle(scene), scene.wheel_rate_hz, random)
+    return sensors.Wheels(scene, Vehicle(scene), scene.wheel_rate_hz, random)
 
 
 def _steps(scene: Scene) -> Iterator[Step]:
     seeds = np.random.SeedSequence(scene.seed).spawn(6)
-    random, for_receiver, for_imu, _, for_base, for_second = map(np.random.default_rng, seeds)
+    random, for_receiver, _, _, for_base, for_second = map(np.random.default_rng, seeds)
     orbits = constellation(scene)
     bias_m = random.normal(0.0, scene.range_bias_sigma_m, len(orbits))
     rover = _Station(scene, orbits, bias_m, random, for_receiver).epochs()
@@ -107,10 +119,10 @@ def _steps(scene: Scene) -> Iterator[Step]:
         base = _Station(site, orbits, bias_m, for_base, for_base).of_another_make().epochs()
     if arm_m := scene.second_antenna_m:
         second = _Station(scene, orbits, bias_m, for_second, for_second, arm_m).of_another_make().epochs()
-    imu, wheels = Imu(scene, Vehicle(scene), scene.imu_rate_hz, for_imu), _wheels(scene)
+    unit, wheels = _imu(scene), _wheels(scene)
     for epoch, state in enumerate(_states(scene)):
         (data, labels), time_s = next(rover), epoch / scene.rate_hz
-        samples = imu.samples_until(time_s), wheels.samples_until(time_s)
+        samples = unit.samples_until(time_s), wheels.samples_until(time_s)
         yield Step(data, state, labels, *samples, next(base)[0], *next(second))
 
 

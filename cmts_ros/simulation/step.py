@@ -46,8 +46,8 @@ class ImuSample:
     time: GpsTime
     yaw_rad: float  # as the IMU reports it
     true_yaw_rad: float
-    angular_velocity_radps: tuple[float, ...]
-    acceleration_mps2: tuple[float, ...]
+    angular_velocity_radps: tuple[float, float, float]
+    acceleration_mps2: tuple[float, float, float]
 
 
 @dataclass(frozen=True, eq=False)

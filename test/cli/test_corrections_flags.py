@@ -99,6 +99,9 @@ def test_receivers_rtk_survives_a_bag_and_is_named_in_each_kind_of_file(data, tm
     assert cmts("convert", log, navigation, "-o", tmp_path / "bag") == 0
     assert cmts("solve", "--receiver-rtk", log, navigation, "-o", tmp_path / "log.csv") == 0
     assert cmts("solve", tmp_path / "bag", "--receiver-rtk", "-o", tmp_path / "bag.csv") == 0
+    assert "add --receiver-rtk" not in capsys.readouterr().out
+    assert cmts("solve", tmp_path / "bag") == 0
+    assert "add --receiver-rtk" in capsys.readouterr().out
     assert fixes(tmp_path / "bag.csv") == fixes(tmp_path / "log.csv")
     kinds = Counter(row["kind"] for row in fixes(tmp_path / "log.csv"))
     assert min(kinds["rtk_fixed"], kinds["rtk_float"]) > 20

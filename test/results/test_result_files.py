@@ -1,4 +1,5 @@
 import subprocess
+from dataclasses import replace
 from xml.etree import ElementTree
 
 import numpy as np
@@ -60,6 +61,19 @@ def test_flags_have_a_row_per_signal_in_words(tmp_path):
     assert rows[1].startswith("2303,475200.500,G05,2L,untested,no_carrier,,30.0000,10,,")
     assert rows[3].startswith("2303,475200.500,R11,1C,clean,,1.0000,30.0000,10,carrier,")
     assert all(row.endswith(",1") for row in rows)
+
+
+def test_records_give_plain_columns_under_the_tables_titles(tmp_path):
+    (row,), columns = csv_rows(written(tmp_path / "fixes.csv", RUN[:1])), RUN[0].columns()
+    assert list(columns) == list(row)
+    assert (columns["status"], columns["cov_en_m2"], columns["vel_u_mps"]) == ("fix", -1, 3)
+    flags = flags_at(0.5, state=[2, 0, 1, 1], reason=[1, 6, 0, 0]).columns()
+    assert flags["reason"] == ["statistic", "no_carrier", "", ""]
+    signals = replace(RUN[0].signals, satellite_position_m=np.arange(12.0).reshape(4, 3)).columns()
+    assert (signals["use"][0], signals["satellite_position_y_m"]) == ("used", [1, 4, 7, 10])
+    for table in (flags, signals):
+        assert {len(column) for column in table.values()} == {4}
+        assert {type(cell) for column in table.values() for cell in column} <= {int, float, str}
 
 
 def test_gpx_is_in_utc_and_breaks_where_fixes_are_missing(tmp_path):

@@ -28,6 +28,8 @@ def records_of(path: Path) -> Iterator[Record]:
             yield record
     if not epochs:
         raise _unreadable(bag) if storage.damaged else _no_epoch(bag, topics[0], decoder.undecodable)
+    for remark in decoder.ubx.remarks if decoder.ubx else ():
+        logger.warning("%s: %s", bag, remark)
     if storage.damaged or decoder.undecodable:
         skipped = f" and skipped {decoder.undecodable} malformed messages" if decoder.undecodable else ""
         logger.warning(
@@ -49,8 +51,8 @@ class Decoder:
         self._seconds = [topic for topic in topics[1:] if topic.type == OBSERVATIONS]
         has_corrections = any(topic.type == CORRECTIONS for topic in topics)
         self.pairing = Pairing(has_corrections=has_corrections, has_second=bool(self._seconds))
-        self._ubx = None if topics[0].type == OBSERVATIONS else UbxDecoder()
-        self._typestore = _foreign_typestore(bag, topics) if self._ubx else typestore.own_typestore()
+        self.ubx = None if topics[0].type == OBSERVATIONS else UbxDecoder()
+        self._typestore = _foreign_typestore(bag, topics) if self.ubx else typestore.own_typestore()
 
     def records(self, stored: Iterable[Stored]) -> Iterator[Record]:
         for topic, time_ns, data in stored:
@@ -63,8 +65,8 @@ class Decoder:
                 self.undecodable += 1
                 continue
             try:
-                if self._ubx:
-                    yield from self._ubx.decode(*foreign.to_frame(topic.type, message))
+                if self.ubx:
+                    yield from self.ubx.decode(*foreign.to_frame(topic.type, message))
                 else:
                     yield from self.pairing.add(
                         SECOND_TOPIC if topic in self._seconds else topic.type, message, time_ns

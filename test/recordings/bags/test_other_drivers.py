@@ -8,6 +8,7 @@ import pytest
 from rosbags.rosbag2 import Writer
 from support.bags import content, execute, scene, store
 from support.foreign_messages import NESTED, PLAIN, message_of
+from support.frames import rawx, signal
 
 from cmts_ros import simulation
 from cmts_ros.formats.ubx import UbxDecoder
@@ -63,6 +64,14 @@ def test_humbles_bags_need_no_stored_definitions(tmp_path, package):
     record(tmp_path / "run", package)
     execute(tmp_path / "run", "DROP TABLE message_definitions; UPDATE schema SET schema_version = 3;")
     assert content(read_bag(tmp_path / "run")) == expected()
+
+
+def test_unknown_signal_is_named_once(tmp_path, monkeypatch, caplog):
+    made = [rawx(tow_s, signal(), signal(sig=9)) for tow_s in (1.0, 2.0)]
+    monkeypatch.setitem(globals(), "frames", lambda: made)
+    record(tmp_path / "run", NESTED)
+    assert len(list(read_bag(tmp_path / "run"))[-1]) == 1
+    assert caplog.text.count("GPS's signal 9 of UBX is not known") == 1
 
 
 def test_stored_definition_counts_where_a_fork_has_another_layout(tmp_path):
