@@ -13,7 +13,7 @@ from support.results import cmts, csv_rows
 from benchmarks import launched
 from cmts_ros import GpsTime, InputError, Odometry, simulation
 from cmts_ros.results import read_truth
-from cmts_ros.results.odometry_table import read_odometry
+from cmts_ros.results.odometry_table import read_imu, read_odometry
 from cmts_ros.simulation.files import write_files
 
 # It turns left by 90° between 22 and 26 s.
@@ -144,6 +144,33 @@ def test_table_is_read_as_leniently_as_a_truth(tmp_path, text, encoding):
     assert [at.time for at in found] == [at.time for at in wanted]
     values = ([(at.speed_mps, at.yaw_rate_radps, at.lateral_mps) for at in each] for each in (found, wanted))
     np.testing.assert_allclose(*values)
+
+
+def test_columns_that_are_not_understood_are_named(tmp_path, caplog):
+    (tmp_path / "a").write_text(
+        "week,tow,twist.twist.linear.x,angular_velocity_z,steering,simulated\n2300,1,2,3,4,1\n"
+    )
+    assert [(at.speed_mps, at.yaw_rate_radps) for at in read_odometry(tmp_path / "a")] == [(2, 3)]
+    assert "left out the columns 'steering';" in caplog.text
+    (tmp_path / "a").write_text("week,tow,gx,gy,gz,ax,ay,heave\n2300,1,0,0,0,0,0,9.8\n")
+    with pytest.raises(InputError, match="no column accel_z_mps2; not understood: 'heave'"):
+        read_imu(tmp_path / "a")
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "#timestamp [ns],w_RS_S_x [rad s^-1],w_RS_S_y [rad s^-1],w_RS_S_z [rad s^-1],a_RS_S_x [m s^-2],"
+        "a_RS_S_y [m s^-2],a_RS_S_z [m s^-2]\n1707004792000000000,1,2,3,4,5,9.80665\n",
+        "Week;TOW;Acc Z (g);Acc Y (m/s²);Acc X;Gyro X (°/s);Gyro Y;Gyro Z\n"
+        "2300;10;1,0;5;4;57,2957795;2;3\n2300;11;1;5;4;;;\n",
+    ],
+)
+def test_imu_table_may_have_other_titles_units_and_order(tmp_path, text):
+    (tmp_path / "a").write_text(text, encoding="utf-8")
+    (sample,) = read_imu(tmp_path / "a")
+    assert sample.time == GpsTime(2300, 10.0)
+    assert [*sample.angular_rate_radps, *sample.acceleration_mps2] == pytest.approx([1, 2, 3, 4, 5, 9.80665])
 
 
 @pytest.mark.parametrize(

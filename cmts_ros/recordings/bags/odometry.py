@@ -2,19 +2,31 @@
 
 import re
 from collections.abc import Collection, Iterator
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
+from warnings import catch_warnings, simplefilter
 
 from cmts_ros import messages
-from cmts_ros.gnss import Epoch, InputError, Odometry
-from cmts_ros.messages.motion import IMU, ODOMETRY, TWISTS, MotionSettings, StampedOdometry, stamp_ns
+from cmts_ros.gnss import Epoch, Imu, InputError, Odometry
+from cmts_ros.messages.motion import (
+    IMU,
+    ODOMETRY,
+    TWISTS,
+    Inbox,
+    MotionSettings,
+    StampClock,
+    StampedOdometry,
+    stamp_ns,
+)
 from cmts_ros.recordings.bags import receivers
 from cmts_ros.recordings.bags.reader import Decoder, locate
 from cmts_ros.recordings.bags.storage import Storage
 from cmts_ros.recordings.bags.stored import Topic
 from cmts_ros.recordings.bags.typestore import OBSERVATIONS, own_typestore
 
+_TF = "tf2_msgs/msg/TFMessage"
 # What the positioning node and robot_localization make of the fix must not come back as a measurement.
 _OUTPUTS = ("odometry", "velocity", "velocity/body", "heading", "orientation")
 _DERIVED = re.compile(r"/odometry/(filtered|gps|global)|/recorded/")
@@ -28,31 +40,17 @@ class AmbiguousTopics(InputError):
 
 def bag_odometry(path: Path, settings: MotionSettings) -> Iterator[Odometry]:
     """From the topics that the settings name, or else from the only ones that fit. There may be none."""
-    bag, choice = locate(path)
-    with Storage(bag, {*receivers.TYPES, *TWISTS, IMU}) as storage:
-        held = storage.topics()
-        of_receivers = [topic for topic in held if topic.type in receivers.TYPES]
-        raw = receivers.choose_receiver(bag, of_receivers, choice)
+    with _opened(path) as (bag, storage, held, raw):
         wheels = _choose(bag, held, TWISTS, settings.odom_topic, "--odom-topic", raw[0])
         imu = _choose(bag, held, (IMU,), settings.imu_topic, "--imu-topic", raw[0])
-        if not (wheels or imu):
-            return
         odometry = StampedOdometry(replace(settings, odom_topic=wheels[0].name if wheels else ""))
-        foreign = None if raw[0].type == OBSERVATIONS else Decoder(bag, raw)
-        typestore = own_typestore()
         epochs = []  # each waits for the next, by when its samples have been recorded
-        for stored in storage.messages([raw[0], *wheels, *imu]):
-            if foreign and stored.topic == raw[0]:
-                records = foreign.records([stored])
-                epochs += [(each.time, stored.time_ns) for each in records if isinstance(each, Epoch)]
+        for kind, message, received_ns in _messages(bag, storage, raw, [*wheels, *imu]):
+            if kind == OBSERVATIONS:
+                epochs.append(message)
             else:
-                with suppress(Exception):  # the generated code raises whatever the wrong bytes lead to
-                    message = typestore.deserialize_cdr(stored.data, stored.topic.type)
-                    if stored.topic == raw[0]:
-                        epochs.append((messages.time_from(message), stamp_ns(message.header)))
-                    else:
-                        add = odometry.add_imu if stored.topic.type == IMU else odometry.add_twist
-                        add(message, stored.time_ns)
+                with suppress(ArithmeticError, ValueError):  # the numbers of a damaged message
+                    (odometry.add_imu if kind == IMU else odometry.add_twist)(message, received_ns)
             flowing = [inbox for inbox in (odometry.wheels, odometry.gyro) if inbox.newest_ns is not None]
             while epochs and (len(epochs) > 1 or all(inbox.reaches(epochs[0][1]) for inbox in flowing)):
                 yield from odometry.up_to_epoch(*epochs.pop(0))
@@ -60,6 +58,76 @@ def bag_odometry(path: Path, settings: MotionSettings) -> Iterator[Odometry]:
                 yield from odometry.overdue()
         yield from odometry.up_to_epoch(*epochs[0]) if epochs else ()
         yield from odometry.overdue(at_end=True)
+
+
+def bag_imu(path: Path, settings: MotionSettings) -> Iterator[Imu]:
+    """Like `bag_odometry`. Messages that lack the gyros or the accelerometers are passed over."""
+    clock, inbox, epoch_ns = StampClock(settings.receiver_delay_s), Inbox("the IMU"), []
+    with _opened(path) as (bag, storage, held, raw):
+        topics = _choose(bag, held, (IMU,), settings.imu_topic, "--imu-topic", raw[0])
+        for kind, message, received_ns in _messages(bag, storage, raw, topics):
+            if kind == OBSERVATIONS:
+                clock.see_epoch(*message)
+                inbox.see_epoch(message[1])
+                epoch_ns = [message[1]]
+            elif -1 not in (
+                message.angular_velocity_covariance[0],
+                message.linear_acceleration_covariance[0],
+            ):
+                vectors = ((v.x, v.y, v.z) for v in (message.angular_velocity, message.linear_acceleration))
+                sample: Any = (stamp_ns(message.header) or received_ns, *vectors)
+                inbox.add(sample, received_ns, epoch_ns)
+            while inbox.is_placed and inbox.waiting:
+                sample = inbox.waiting.popleft()
+                yield Imu(clock.time(sample[0]), *sample[1:])
+
+
+def bag_imu_mounting(path: Path, settings: MotionSettings) -> str:
+    """The setting `imu_mounting`, if static transforms lead from `base_link` to the IMU's frame."""
+    from scipy.spatial.transform import Rotation  # slow to import
+
+    with _opened(path) as (bag, storage, held, raw):
+        topics = _choose(bag, held, (IMU,), settings.imu_topic, "--imu-topic", raw[0])
+        frame = next((each.header.frame_id for _, each, _ in _messages(bag, storage, [], topics)), "")
+        static = [topic for topic in held if topic.type == _TF and topic.path.endswith("/tf_static")]
+        trees = _messages(bag, storage, [], static)
+        links = {link.child_frame_id: link for _, each, _ in trees for link in each.transforms}
+    turn = Rotation.identity()
+    with suppress(ValueError), catch_warnings():  # a quaternion of zeros; a pitch of 90°
+        simplefilter("ignore")
+        while link := links.pop(frame, None):
+            q, frame = link.transform.rotation, link.header.frame_id
+            turn = Rotation.from_quat([q.x, q.y, q.z, q.w]) * turn
+            if frame == "base_link":
+                return "{:.3f} {:.3f} {:.3f}".format(*turn.as_euler("xyz", degrees=True))
+    return ""
+
+
+@contextmanager
+def _opened(path: Path) -> Iterator[tuple[Path, Storage, set[Topic], list[Topic]]]:
+    """The bag, its storage, its topics, and those of its receiver."""
+    bag, choice = locate(path)
+    with Storage(bag, {*receivers.TYPES, *TWISTS, IMU, _TF}) as storage:
+        held = storage.topics()
+        of_receivers = [topic for topic in held if topic.type in receivers.TYPES]
+        yield bag, storage, held, receivers.choose_receiver(bag, of_receivers, choice)
+
+
+def _messages(
+    bag: Path, storage: Storage, raw: list[Topic], topics: list[Topic]
+) -> Iterator[tuple[str, Any, int]]:
+    """Type, message and time of recording. An epoch of any receiver comes as its time and its stamp."""
+    foreign = Decoder(bag, raw) if raw and raw[0].type != OBSERVATIONS else None
+    for stored in storage.messages([*raw[:1], *topics]) if topics else ():
+        if foreign and stored.topic == raw[0]:
+            epochs = (each for each in foreign.records([stored]) if isinstance(each, Epoch))
+            yield from ((OBSERVATIONS, (each.time, stored.time_ns), stored.time_ns) for each in epochs)
+            continue
+        with suppress(Exception):  # the generated code raises whatever the wrong bytes lead to
+            message = own_typestore().deserialize_cdr(stored.data, kind := stored.topic.type)
+            if kind == OBSERVATIONS:
+                message = messages.time_from(message), stamp_ns(message.header)
+            yield kind, message, stored.time_ns
 
 
 def _choose(
