@@ -13,15 +13,19 @@ from benchmarks.recordings import paths, truth_path
 from cmts_ros import (
     Detector,
     Epoch,
+    Navigation,
     Note,
     Odometry,
     Positioner,
     PositioningSettings,
+    Rtk,
     Smoother,
     Status,
     read,
     simulation,
 )
+from cmts_ros.gnss import ReceiverFix
+from cmts_ros.gnss.corrections import amended
 from cmts_ros.results import Scorer, read_truth
 from cmts_ros.results.odometry_table import read_odometry
 from cmts_ros.screening import with_navigation
@@ -40,10 +44,12 @@ def recorded(scene):
     return epochs, list(simulation.odometry(scene))
 
 
-def solve(epochs, samples, *, edit=lambda epoch: epoch, **settings):
-    """`edit` may return None, for an epoch that does not come."""
+def solve(epochs, samples, *, edit=lambda epoch: epoch, suggested=None, **settings):
+    """`edit` may return None, for an epoch that does not come. `suggested` has headings by epoch."""
     positioner, solutions, waiting = Positioner(PositioningSettings(**settings)), [], samples[::-1]
-    for epoch, navigation, flags in epochs:
+    for number, (epoch, navigation, flags) in enumerate(epochs):
+        if suggested and number in suggested:
+            positioner.suggest_heading(suggested[number])
         while waiting and waiting[-1].time - epoch.time < 0.005:
             positioner.add_odometry(waiting.pop())
         if (edited := edit(epoch)) is not None:
@@ -138,6 +144,48 @@ def test_slow_robot_finds_its_heading_and_keeps_it_on_the_spot_at_rest_and_in_re
     assert (errors_deg[30:] < np.minimum(3 * sigmas_deg[30:], 5.0)).all()  # from 5 m on
     assert sigmas_deg[-1] < 3.0
     assert np.ptp([each.heading_deg for each in fixes[82:94]]) < 0.5
+    assert not any(each.odometry_fault for each in fixes)
+
+
+@pytest.mark.parametrize("off_deg", [0, 30, 115, 180])
+def test_suggested_heading_holds_at_rest_and_a_wrong_one_is_replaced_in_the_first_metres(off_deg, caplog):
+    epochs, samples = recorded(ROBOT)
+    # The second mends the first, and the third comes when the course has told better.
+    fixes = solve(epochs[:50], samples, suggested={0: 10, 3: 90 + off_deg, 40: 200}, antenna="0.4 0.2 0")
+    errors_deg = heading_errors_deg(ROBOT, fixes)
+    assert errors_deg[1:3] == pytest.approx(80, abs=1) and errors_deg[3:10] == pytest.approx(off_deg, abs=1)
+    assert errors_deg[24:].max() < 5.0  # from 2 m on
+    assert ("the first heading was" in caplog.text) == bool(off_deg)
+    assert errors_m(ROBOT, fixes).max() < errors_m(ROBOT, solve(epochs[:50], samples)).max() + 0.1
+    assert not any(each.odometry_fault for each in fixes)
+
+
+def test_two_antennas_overrule_a_suggestion_and_the_gyro_carries_their_heading_on(caplog):
+    scene = replace(ROBOT, duration_s=42.0, second_antenna_m=(-0.1, 0.2, 0.0))
+
+    def for_a_while(epoch):
+        return epoch if 1 <= epoch.time - scene.start < 5 else amended(epoch, second=None)
+
+    fixes = drive(
+        scene, edit=for_a_while, suggested={0: 200}, antenna="0.4 0.2 0", second_antenna="-0.1 0.2 0"
+    )
+    errors_deg = heading_errors_deg(scene, fixes)
+    assert errors_deg[1] > 100 and errors_deg[7:].max() < 2.0
+    assert max(each.heading_sigma_deg for each in fixes[7:34]) < 1.5  # until the first bend
+    assert caplog.text.count("the first heading was") == 1
+
+
+@pytest.mark.parametrize("suggested", [None, {0: 200}])
+def test_heading_comes_from_the_receivers_rtk_before_there_are_ephemerides(suggested):
+    (epochs, samples), random = recorded(ROBOT), np.random.default_rng(0)
+    true_m = simulation.motion.Vehicle(ROBOT).at(np.arange(50) / ROBOT.rate_hz).position_m
+    blind = []
+    for (epoch, *_), place_m in zip(epochs, true_m + random.normal(0, 0.01, true_m.shape), strict=False):
+        fix = ReceiverFix(epoch.time, True, *ROBOT.geodetic(place_m), 0.014, 0.02, True, Rtk.FIXED)
+        blind.append((amended(epoch, rtk_fix=fix, reach_receiver=True), Navigation(), None))
+    fixes = solve(blind, samples, suggested=suggested, antenna="0.4 0.2 0")
+    assert heading_errors_deg(ROBOT, fixes)[24:].max() < 5.0
+    assert errors_m(ROBOT, fixes).max() < 0.06
     assert not any(each.odometry_fault for each in fixes)
 
 

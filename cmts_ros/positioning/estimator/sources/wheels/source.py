@@ -28,7 +28,7 @@ from cmts_ros.positioning.estimator.sources.wheels.faults import BACKWARDS_M, Fa
 from cmts_ros.positioning.estimator.sources.wheels.model import UNSEEN_TURN_RADPS, Rows
 from cmts_ros.positioning.estimator.sources.wheels.streams import Streams
 from cmts_ros.positioning.estimator.sources.wheels.travel import Span, Travel, Turn
-from cmts_ros.positioning.estimator.states import VELOCITY
+from cmts_ros.positioning.estimator.states import LAST_POSITION, POSITION, VELOCITY
 from cmts_ros.positioning.estimator.track import Source, Track
 from cmts_ros.positioning.estimator.trust import GRACE_S, Trust
 from cmts_ros.positioning.measurements.error_laws import NormalErrors
@@ -142,14 +142,22 @@ class Wheels(Source):
     def _take_heading(self, track: Track) -> None:
         """From two antennas, which overrule the gyro if they have disagreed for a while, or from the user."""
         belief, (heading_deg, sigma_deg, *_) = track.belief, track.findings.angles
-        if math.isnan(heading_deg) and self.suggested and not self._is_aligned:
-            (heading_deg, sigma_deg), self._is_suggested = self.suggested, True
-        if math.isnan(heading_deg) or not self._faults.has_yaw_rate:
+        if not self._faults.has_yaw_rate:
             return
-        yaw_rad, variance, self.suggested = math.radians(90 - heading_deg), np.radians([sigma_deg]) ** 2, None
-        if not self._is_aligned or self.trust.refused_s > GRACE_S:
+        # A suggestion is for this moment. It yields to all that is measured, and to a newer one.
+        is_open, is_measured = self._is_suggested or not self._is_aligned, math.isfinite(heading_deg)
+        if self.suggested and is_open and not is_measured:
+            heading_deg, sigma_deg = self.suggested
+        self.suggested = None
+        if math.isnan(heading_deg):
+            return
+        yaw_rad, variance = math.radians(90 - heading_deg), np.radians([sigma_deg]) ** 2
+        if is_open or self.trust.refused_s > GRACE_S:
+            if self._is_suggested and is_measured:
+                self._displaces_suggestion(belief, yaw_rad, math.radians(sigma_deg))  # for its warning
             forget(belief, YAW, yaw_rad, math.radians(sigma_deg))
             self._is_aligned, self._faults.lost_course, self.trust = True, False, Trust()
+            self._is_suggested = not is_measured
         else:
             apart_rad = (yaw_rad - belief[YAW] + math.pi) % math.tau - math.pi
             share = track.independent_share(_ANTENNAS_CORRELATION_S)
@@ -166,8 +174,9 @@ class Wheels(Source):
         belief, faults, velocities = track.belief, self._faults, self._velocities
         if faults.speed.has_gap or faults.yaw_rate.has_gap:
             velocities.clear()
-        variance_m2ps2 = belief.covariance(VELOCITY)[:2, :2].trace() / 2
-        velocities.add(self._time_s, model.level_velocity_mps(belief), variance_m2ps2, track.interval_s)
+        velocities.add(
+            self._time_s, model.level_velocity_mps(belief), _variance_m2ps2(track), track.interval_s
+        )
         searching = faults.yaw_rate.flows and (self._is_suggested or not self._is_aligned)
         faults.diagnose(velocities, self._time_s, is_urgent=searching)
         if faults.yaw_rate.trust.is_on_probation or (self._is_aligned and faults.reading.fault):
@@ -179,18 +188,17 @@ class Wheels(Source):
         # A drive that can move sideways tells its yaw only through its wheels.
         if searching and faults.has_yaw_rate and (faults.trusts_speed or not self._streams.moves_sideways):
             found = velocities.yaw(belief[LAG].item(), belief[GYRO_BIAS].item(), faults.trusts_speed)
-            if found:
-                if self._is_suggested:
-                    self._check_suggestion(belief, *found)
+            if found and (not self._is_suggested or self._displaces_suggestion(belief, *found)):
                 forget(belief, YAW, *found)
                 self._is_aligned, self._is_suggested, faults.lost_course = True, False, False
 
-    def _check_suggestion(self, belief: Belief, yaw_rad: float, sigma_rad: float) -> None:
+    def _displaces_suggestion(self, belief: Belief, yaw_rad: float, sigma_rad: float) -> bool:
+        """A measured yaw does if the two disagree, or once it is about as certain."""
         apart_rad = abs(math.remainder(yaw_rad - belief[YAW].item(), math.tau))
-        if apart_rad > 3 * math.sqrt(sigma_rad**2 + belief.covariance(YAW).item()):
-            logger.warning(
-                "the first heading was %.0f° off the course, and is replaced", math.degrees(apart_rad)
-            )
+        own_rad = math.sqrt(belief.covariance(YAW).item())
+        if is_wrong := apart_rad > 2.5 * math.hypot(sigma_rad, own_rad):
+            logger.warning("the first heading was %.0f° off, and is replaced", math.degrees(apart_rad))
+        return is_wrong or sigma_rad < max(own_rad, KNOWN_RAD / 2)
 
     def _update(self, track: Track, turn: Turn | None, angle_rad: float) -> bool:
         """Apply what agrees with the satellites. Returns whether that measured the step."""
@@ -263,6 +271,19 @@ class Wheels(Source):
             if (sigma_rad := math.hypot(model.course_sigma_rad(belief), swing_rad)) < KNOWN_RAD:
                 return cmath.phase(model.level_velocity_mps(belief) / wheels_mps), sigma_rad
         return math.nan, math.nan
+
+
+def _variance_m2ps2(track: Track) -> float:
+    """The velocity's. RTK positions alone leave room for a car's acceleration, but the step tells better."""
+    belief = track.belief
+    variance_m2ps2 = float(belief.covariance(VELOCITY)[:2, :2].trace() / 2)
+    if not track.findings.rtk or len(track.rows):
+        return variance_m2ps2
+    step = belief.marginal(POSITION, LAST_POSITION).mapped(
+        (np.eye(2, 6) - np.eye(2, 6, k=3)) / track.interval_s
+    )
+    change_mps = abs(model.level_velocity_mps(belief) - complex(*step.mean))
+    return min(variance_m2ps2, float(step.covariance.trace()) + change_mps**2)
 
 
 def _satellites_suffice(track: Track) -> bool:
