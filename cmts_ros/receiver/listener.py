@@ -10,6 +10,7 @@ from typing import TypeVar
 
 from cmts_ros.formats.common.scanner import Scanner
 from cmts_ros.formats.rtcm import frames as rtcm
+from cmts_ros.formats.rtcm.header import WHOLE_RANGE_MESSAGES
 from cmts_ros.formats.sbf import blocks as sbf
 from cmts_ros.formats.sbf.measurements import is_scrambled
 from cmts_ros.formats.ubx.decoder import RXM_RAW, RXM_RAWX, RXM_SFRB, RXM_SFRBX
@@ -24,7 +25,6 @@ Steps = Generator[None, None, _T]
 UBX, SBF, NMEA, RTCM = "UBX", "SBF", "NMEA", "RTCM 3"
 
 _REPLY_CLASSES = {0x05, 0x06, 0x0A}  # ACK, CFG, MON
-_MSM_TYPES = range(1071, 1138)
 
 _SENTENCE = re.compile(rb"\$([A-Z][ -#%-)+-~]{4,120})\*([0-9A-F]{2})\r?\n")
 _SENTENCE_BYTES = 128
@@ -112,7 +112,7 @@ class Listener:
                     self._note_measurements()
         for frame in self._rtcm.feed(data):
             self.heard.add(RTCM)
-            if rtcm.message_number(rtcm.payload_of(frame)) in _MSM_TYPES:
+            if rtcm.message_number(rtcm.payload_of(frame)) in WHOLE_RANGE_MESSAGES:
                 self._note_measurements()
         if NMEA not in self.heard:
             text = self._tail + data

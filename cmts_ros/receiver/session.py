@@ -180,6 +180,6 @@ class Session:
             is_scrambled = self.listener.is_scrambled
             return SCRAMBLED if is_scrambled else "SBF but no MeasEpoch; turn it on with setSBFOutput"
         if self.listener.heard == {RTCM}:
-            return "RTCM 3 but no MSM observations; turn on MSM4 or MSM7, such as 1077"
+            return "RTCM 3 but no observations with whole ranges; turn on MSM4 to MSM7, or 1004 and 1012"
         cure = "set configure to true, or turn on RXM-RAWX and RXM-SFRBX in the receiver"
         return f"{self._heard()} but no raw measurements; {cure}"

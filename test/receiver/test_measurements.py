@@ -79,7 +79,7 @@ def test_rtcm_once_in_ten_seconds_is_not_taken_for_a_reset(bench, rtcm_frames):
 def test_rtcm_without_msm_is_told_which_messages_to_turn_on(bench, rtcm_frames):
     frames = [("always", frame) for frame in rtcm_frames if rtcm_type(frame) in RTCM_EPHEMERIDES][:1]
     driver = bench.start(bench.attach(OTHER_MAKE, bench.server(), [frames], nmea=False))
-    bench.until(lambda: driver.problem("RTCM 3 but no MSM observations"))
+    bench.until(lambda: driver.problem("RTCM 3 but no observations with whole ranges"))
 
 
 def test_rtcm_without_ephemerides_needs_them_or_a_date(bench, rtcm_frames):
