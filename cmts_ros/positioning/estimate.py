@@ -12,6 +12,8 @@ from cmts_ros.gnss import Bools, Epoch, Floats, Ints, Ionosphere, ReceiverFix, R
 from cmts_ros.positioning.ambiguities.carriers import Arcs
 from cmts_ros.positioning.ambiguities.resolver import Resolution
 from cmts_ros.positioning.estimator.gaussian import Normal
+from cmts_ros.positioning.estimator.inertial.state import InertialState
+from cmts_ros.positioning.estimator.inertial.strapdown import Model
 from cmts_ros.positioning.estimator.measurement import Measurement
 from cmts_ros.positioning.integrity import residual_variance_m2
 from cmts_ros.positioning.measurements.line_of_sight import LinesOfSight, lines_of_sight
@@ -68,6 +70,13 @@ class Angles(NamedTuple):
     pitch_sigma_deg: float = math.nan
 
 
+class Inertia(NamedTuple):
+    """What goes with an attitude in the belief."""
+
+    model: Model
+    mounting: Floats | None  # from the sensor's axes to the vehicle's, if it is given or learnt
+
+
 class Datum(Enum):
     """What the receiver's RTK positions have shown of their base's position."""
 
@@ -95,6 +104,8 @@ class Findings:
     second_antenna: RtkStatus | None = None
     baseline: Normal | None = None  # to the second antenna, if it is fixed
     odometry_fault: str = ""
+    inertia: Inertia | None = None
+    imu_fault: str = ""
     rtk: Rtk = Rtk.NONE  # that of the receiver's position, if it was taken
     rtk_position: Normal | None = None  # from the origin, if it is given out as it came
     rtk_fault: str = ""
@@ -123,6 +134,7 @@ class Estimate:
     unmodelled_m: Floats | float = 0.0
     kind: Rtk = Rtk.NONE
     rtk: RtkStatus | None = None
+    inertial: InertialState | None = None
 
     def position_m(self) -> Floats:
         return self.sight.position_m(self.offset_m + self.datum_m)

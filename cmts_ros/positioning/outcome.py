@@ -47,7 +47,9 @@ def with_position(inputs: Inputs, estimate: Estimate, settings: PositioningSetti
         notes=_kind(inputs, estimate)
         | _notes(inputs)
         | math.isfinite(findings.angles.heading_deg) * Note.HEADING,
-        detail="; ".join(filter(None, (detail, findings.odometry_fault, findings.rtk_fault))),
+        detail="; ".join(
+            filter(None, (detail, findings.odometry_fault, findings.imu_fault, findings.rtk_fault))
+        ),
         lat_deg=math.degrees(lat_rad),
         lon_deg=math.degrees(lon_rad),
         height_m=height_m,

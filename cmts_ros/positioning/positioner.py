@@ -5,14 +5,20 @@ from abc import ABC
 from collections.abc import Callable, Sequence
 from copy import deepcopy
 from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
+from scipy.spatial.transform import Rotation
 
 from cmts_ros.detection.deficit import Deficit
 from cmts_ros.detection.flags import Flags
-from cmts_ros.gnss import Epoch, GpsTime, InputError, Navigation, Odometry, ReceiverFix, logger
+from cmts_ros.gnss import Epoch, Floats, GpsTime, Imu, InputError, Navigation, Odometry, ReceiverFix, logger
+from cmts_ros.gnss.settings import numbers
 from cmts_ros.positioning.estimate import Estimate, Inputs, NoFix
 from cmts_ros.positioning.estimator.filter import Filter, Record, single_epoch
+from cmts_ros.positioning.estimator.inertial.samples import Samples
+from cmts_ros.positioning.estimator.inertial.source import Inertial
+from cmts_ros.positioning.estimator.inertial.state import InertialState
 from cmts_ros.positioning.estimator.sources.rtk.receiver import ReceiverRtk
 from cmts_ros.positioning.estimator.sources.second_antenna import SecondAntenna
 from cmts_ros.positioning.estimator.sources.wheels.calibration import Calibration
@@ -24,6 +30,7 @@ from cmts_ros.positioning.measurements.line_of_sight import ionosphere_coefficie
 from cmts_ros.positioning.measurements.satellites import Satellites
 from cmts_ros.positioning.missing_epochs import MissingEpochs
 from cmts_ros.positioning.outcome import with_position, without_position
+from cmts_ros.positioning.pose import ImuCalibration, Pose
 from cmts_ros.positioning.settings import TUNABLE, PositioningSettings
 from cmts_ros.positioning.snapshot.classic import solve_classic
 from cmts_ros.positioning.snapshot.coarse import coarse_sight
@@ -50,9 +57,15 @@ class Positioner(ABC):  # noqa: B024 (so that a Smoother can count as one)
         self._wheels = Wheels(self._odometry, complex(*self._settings.antenna_m[:2]))
         self._second = Satellites(PositioningSettings())
         antennas = [SecondAntenna(self._settings.baseline_m)] if self._settings.second_antenna else []
-        aids = [ReceiverRtk(), *antennas, *sources, self._wheels]
-        self._filter = Filter(self._settings.max_coast_s, aids, ambiguities=self._settings.ambiguities)
-        self._before_gap = self._filter, self._wheels
+        self._samples = Samples()
+        self._carried: tuple[InertialState, bool] | None = (
+            None  # from the last epoch, and whether it was good
+        )
+        self._imu = Inertial(self._samples, self._settings.antenna_m, self._settings.baseline_m)
+        aids = [ReceiverRtk(), *antennas, *sources, self._wheels, self._imu]
+        coast_s, ambiguities = self._settings.max_coast_s, self._settings.ambiguities
+        self._filter = Filter(coast_s, aids, self._imu, ambiguities=ambiguities)
+        self._before_gap = self._filter, self._wheels, self._imu
         self._has_warned = False
 
     @property
@@ -75,9 +88,10 @@ class Positioner(ABC):  # noqa: B024 (so that a Smoother can count as one)
             raise ValueError("the flags belong to another epoch")
         if epoch is not self._missing.made:
             if self._missing.is_late(epoch):
-                self._filter, self._wheels = self._before_gap
+                self._filter, self._wheels, self._imu = self._before_gap
             self._missing.see(epoch)
             self._navigation = navigation
+        self._imu.mounting, self._carried = _mounting(self._settings.imu_mounting), None
         second = epoch.corrections.second if epoch.corrections else None
         with np.errstate(all="ignore"):  # NaN marks what is missing, and runs through every column
             inputs = Inputs(
@@ -100,6 +114,26 @@ class Positioner(ABC):  # noqa: B024 (so that a Smoother can count as one)
         """Take samples in order of time, each before the epoch that follows it. Only `filter` uses them."""
         self._odometry.add(sample)
 
+    def add_imu(self, sample: Imu) -> None:
+        """Take samples in order of time. An epoch uses those that are stamped up to `imu_lead_s` past it."""
+        self._samples.add(sample)
+
+    @property
+    def imu_lead_s(self) -> float:
+        """How late the IMU's stamps have been found to be; at most 0.6 s."""
+        return self._imu.lead_s
+
+    @property
+    def imu_calibration(self) -> ImuCalibration | None:
+        return self._imu.calibration
+
+    def pose(self, stamp: GpsTime) -> Pose | None:
+        """The last fix, carried forward by the IMU to one of its samples. None while it has no attitude."""
+        if self._carried is None:
+            return None
+        state, is_good = self._carried
+        return state.pose(self._samples, stamp.seconds, self._settings.max_sigma_m * is_good)
+
     def suggest_heading(self, heading_deg: float, sigma_deg: float = 5.0) -> None:
         """One to start from, clockwise from true north. It needs a yaw rate; the first metres check it."""
         if not (math.isfinite(heading_deg) and 0 < sigma_deg <= 20):
@@ -114,19 +148,19 @@ class Positioner(ABC):  # noqa: B024 (so that a Smoother can count as one)
         return self._wheels.calibration
 
     def dead_reckon(self, before: GpsTime | None = None) -> list[Solution]:
-        """Fixes from odometry, at the receiver's rate, for the epochs that are missing before that time.
+        """Fixes from odometry or an IMU, for the receiver's epochs that are missing before that time.
 
-        With no time, for those that the newest odometry shows to be overdue. Should one come after all,
+        With no time, for those that the newest samples show to be overdue. Should one come after all,
         `update` goes on from the last real epoch.
         """
-        if not self._odometry or self._settings.mode != "filter":
+        if not (self._odometry or self._samples) or self._settings.mode != "filter":
             return []
-        newest = GpsTime.from_seconds(self._odometry.newest_s)
+        newest = GpsTime.from_seconds(max(self._odometry.newest_s, self._samples.newest_s - self.imu_lead_s))
         end = min(before, newest.plus(1.0)) if before else newest.plus(-_OVERDUE_S)
         starts_gap, solutions = self._missing.made is None, []
         for epoch in self._missing.before(end):
             if starts_gap:
-                self._before_gap, starts_gap = deepcopy((self._filter, self._wheels)), False
+                self._before_gap, starts_gap = deepcopy((self._filter, self._wheels, self._imu)), False
             solutions.append(self.update(epoch, self._navigation))
             if not solutions[-1].has_position:
                 self._missing.give_up()
@@ -143,7 +177,10 @@ class Positioner(ABC):  # noqa: B024 (so that a Smoother can count as one)
 
     def _solve(self, inputs: Inputs) -> Solution:
         try:
-            return with_position(inputs, self._estimate(inputs), self._settings)
+            estimate = self._estimate(inputs)
+            solution = with_position(inputs, estimate, self._settings)
+            self._carried = (estimate.inertial, solution.is_good) if estimate.inertial else None
+            return solution
         except np.linalg.LinAlgError:
             failure = NoFix(Status.NO_SOLUTION, "the satellites' geometry fixes no position")
         except NoFix as raised:
@@ -157,3 +194,12 @@ class Positioner(ABC):  # noqa: B024 (so that a Smoother can count as one)
             return single_epoch(inputs)
         inputs = replace(inputs, satellites=only_corrected(inputs.satellites, inputs.epoch.channel))
         return solve_classic(inputs, coarse_sight(inputs), self._settings)
+
+
+@lru_cache(maxsize=1)
+def _mounting(text: str) -> Floats | None:
+    if not text:
+        return None
+    return Rotation.from_euler(
+        "xyz", numbers("imu_mounting", text, "roll pitch yaw"), degrees=True
+    ).as_matrix()

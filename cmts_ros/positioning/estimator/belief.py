@@ -116,10 +116,22 @@ class Belief:
         self.propagate((*clones, *clones.values()), np.tile(np.eye(size, 2 * size), (2, 1)))
 
     def propagate(
-        self, keys: tuple[Key, ...], transition: Floats | None, noise: Floats | None = None
+        self,
+        keys: tuple[Key, ...],
+        transition: Floats | None,
+        noise: Floats | None = None,
+        means: Mapping[Key, Floats] | None = None,
     ) -> None:
-        """Multiply these states by a matrix, unless that is None, and add a covariance."""
+        """Multiply these states by a matrix, unless that is None, and add a covariance.
+
+        With `means` the matrix is that of the errors alone: those states get new means, and the others none.
+        """
+        mean = self._normal.mean.copy()
         self._apply(Transition(self.elements(keys), transition, noise))
+        if means is not None:
+            for key, value in means.items():
+                mean[self._slices[key]] = value
+            self._normal = Normal(mean, self._normal.covariance)
 
     def age(self, interval_s: float) -> None:
         """Let the random walks and the Gauss-Markov processes run."""

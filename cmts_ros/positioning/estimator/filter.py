@@ -111,7 +111,7 @@ class Filter:
         track, self._fed, self._confirmed = Track(inputs, sight), None, None
         track.findings.notes = Note.RESTARTED
         for model in self._motion:
-            model.start(track.belief)
+            model.begin(track.belief)
         for key in self._calibrated:
             if key.outlives_track:
                 track.belief.take_over(key, self._calibrated)

@@ -6,8 +6,12 @@ from dataclasses import replace
 import numpy as np
 
 from cmts_ros.gnss import Bools, Floats, Ints
-from cmts_ros.positioning.estimate import UNKNOWN_MOTION, Estimate, Findings, Inputs, Motion
+from cmts_ros.positioning.estimate import UNKNOWN_MOTION, Angles, Estimate, Findings, Inertia, Inputs, Motion
 from cmts_ros.positioning.estimator.belief import Belief
+from cmts_ros.positioning.estimator.gaussian import Normal
+from cmts_ros.positioning.estimator.inertial.rotations import matrices
+from cmts_ros.positioning.estimator.inertial.state import InertialState, angles
+from cmts_ros.positioning.estimator.inertial.strapdown import KEYS
 from cmts_ros.positioning.estimator.measurement import Innovation, Measurement
 from cmts_ros.positioning.estimator.rtk_choice import choose
 from cmts_ros.positioning.estimator.states import CLOCK, DRIFT, IONOSPHERE, POSITION, VELOCITY, delay
@@ -19,6 +23,8 @@ from cmts_ros.positioning.verdicts import HARMFUL_M
 _UNKNOWN_SPEED_MPS = 20.0
 # An antenna sways about the path of whatever carries it.
 _SWAY_MPS = 0.03
+# No sensor is mounted quite as it is said or found to be.
+_MOUNTING_RAD = 0.003
 
 
 def read_out(
@@ -30,7 +36,10 @@ def read_out(
 ) -> Estimate:
     """`ranged` is the update from the pseudoranges, if there were any."""
     belief, (position_m, covariance_m2), kind, status = choose(belief, inputs, sight, findings)
-    offset_m = belief[POSITION]
+    offset_m, inertial = belief[POSITION], None
+    if findings.inertia:
+        inertial = _inertial(belief, Normal(position_m, covariance_m2), inputs, sight, findings.inertia)
+        findings = replace(findings, angles=_angles(inertial, findings))
     added_m = sight.ionosphere_shapes_m().dot(belief[IONOSPHERE])
     strong_m = np.maximum(np.abs(added_m) - sight.ionosphere_m / 2, 0.0)
     sight = replace(sight, code_m=sight.code_m - added_m)
@@ -57,6 +66,7 @@ def read_out(
         unmodelled_m=strong_m,
         kind=kind,
         rtk=status,
+        inertial=inertial,
     )
 
 
@@ -79,6 +89,31 @@ def clocks_m(belief: Belief, clock_group: Ints) -> Floats:
     groups = clock_group.tolist()
     delays_m = {each: belief[delay(each)].item() for each in set(groups) if delay(each) in belief}
     return np.array([delays_m.get(each, math.nan) for each in groups]) + belief[CLOCK]
+
+
+def _inertial(
+    belief: Belief, position: Normal, inputs: Inputs, sight: LinesOfSight, inertia: Inertia
+) -> InertialState:
+    mean, covariance = belief.marginal(*KEYS)
+    # The published position may be better or worse known than the state. Its correlations stay.
+    scale = np.sqrt(np.minimum(position.covariance.diagonal() / covariance.diagonal()[:3], 1.0))
+    covariance[:3] *= scale[:, None]
+    covariance[:, :3] *= scale
+    mean[:3], covariance[:3, :3] = position
+    mounting = np.eye(3) if inertia.mounting is None else inertia.mounting
+    covariance[6:9, 6:9] += _MOUNTING_RAD**2 * np.eye(3)
+    return InertialState(inputs.epoch.time, Normal(mean, covariance), sight, inertia.model, mounting)
+
+
+def _angles(state: InertialState, findings: Findings) -> Angles:
+    """An IMU of unknown mounting is taken as mounted straight, if it is upright and nothing else tells."""
+    attitude = matrices(state.normal.mean[6:9]).dot(state.mounting.T)
+    found = Angles(*angles(attitude, state.normal.covariance[6:9, 6:9]))
+    if findings.inertia and findings.inertia.mounting is not None:
+        return found
+    if attitude[2, 2] < 0.5:
+        return findings.angles
+    return found if math.isnan(findings.angles.heading_deg) else Angles(*findings.angles[:2], *found[2:])
 
 
 def _motion(belief: Belief) -> Motion:

@@ -19,7 +19,7 @@ _STANDING_MPS = 0.15
 
 
 class MotionModel(Protocol):
-    def start(self, belief: Belief) -> None:
+    def begin(self, belief: Belief) -> None:
         """Add its states to a new track."""
 
     def propagate(self, belief: Belief, interval_s: float) -> None: ...
@@ -51,6 +51,11 @@ class Track:
     @property
     def speed_mps(self) -> float:
         return math.hypot(*self.belief[VELOCITY].tolist())
+
+    @property
+    def is_measured(self) -> bool:
+        """Whether this epoch has enough satellites, or the receiver's RTK, to tell the motion by itself."""
+        return len(self.rows) > 4 or bool(self.findings.rtk)
 
     @property
     def is_standing(self) -> bool:

@@ -27,7 +27,7 @@ class ConstantRate:
     usual_m2ps3: Floats  # what its corrections amount to while that density holds
     jolt_m2ps: float  # of moves that are over before Doppler is next sampled
 
-    def start(self, belief: Belief) -> None:
+    def begin(self, belief: Belief) -> None:
         belief.add(self.keys[0], 0.0, 100.0)  # as far as a coarse fix may be off
         belief.add(self.keys[1], 0.0, self.first_sigma_mps)
         self._recent_mps = 0 * self.least_m2ps3  # the corrections of the last second or so

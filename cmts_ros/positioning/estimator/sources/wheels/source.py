@@ -9,6 +9,7 @@ import numpy as np
 from cmts_ros.gnss import logger
 from cmts_ros.gnss.arrays import inverse
 from cmts_ros.positioning.estimator.belief import Belief
+from cmts_ros.positioning.estimator.inertial.strapdown import ATTITUDE
 from cmts_ros.positioning.estimator.measurement import Measurement
 from cmts_ros.positioning.estimator.sources.wheels import model
 from cmts_ros.positioning.estimator.sources.wheels.alignment import KNOWN_RAD, Velocities
@@ -207,11 +208,11 @@ class Wheels(Source):
         oriented = turn if self._is_aligned and not (self._is_suggested and self._is_checked) else None
         travel = self._travel(track, oriented is not None) if faults.has_speed else None
         if oriented:
-            if not self._is_checked and not len(track.rows):
+            if not (self._is_checked or len(track.rows) or ATTITUDE in belief):
                 model.bend_prediction(belief, angle_rad, interval_s)
             rows = model.vehicle_rows(track, travel, oriented, angle_rad)
         elif travel:
-            if not self._is_checked:
+            if not (self._is_checked or ATTITUDE in belief):
                 model.allow_for_turns(belief, interval_s)
             rate_radps = abs(angle_rad) / interval_s if turn else UNSEEN_TURN_RADPS
             rows = model.speed_rows(track, travel, rate_radps * self._arm_m)

@@ -1,0 +1,1 @@
+"""An IMU as the filter's motion model."""

@@ -1,0 +1,91 @@
+"""The time without an attitude: the sensor is levelled, its units are checked, and a yaw is awaited."""
+
+import math
+
+import numpy as np
+
+from cmts_ros.gnss import Floats
+from cmts_ros.positioning.estimator.inertial.samples import LONGEST_GAP_S, Samples
+from cmts_ros.positioning.estimator.inertial.sensor import READINGS, Sensor
+from cmts_ros.positioning.estimator.inertial.strapdown import integrate
+from cmts_ros.positioning.estimator.inertial.velocity_fit import Fit, Heading, Velocities
+from cmts_ros.positioning.estimator.states import LAST_POSITION, POSITION, VELOCITY
+from cmts_ros.positioning.estimator.track import Track
+
+# The biases of a consumer's unit as it comes: gyros in rad/s, and accelerometers in m/s².
+BIAS_SIGMAS = np.array([0.01] * 3 + [0.2] * 3)
+# The yaw is taken when it is known this well.
+_FOUND_RAD = math.radians(10.0)
+# The largest misfit of samples that are read rightly.
+_FITTING = 3.0
+_STEP = np.eye(3, 6) - np.eye(3, 6, k=3)
+
+
+class Alignment:
+    def __init__(self, samples: Samples, sensor: Sensor, arm_m: float) -> None:
+        self.fit: Fit | None = None  # the newest
+        self.biases = np.zeros(6), BIAS_SIGMAS  # the mean and sigmas from which a fit starts
+        self._samples, self._sensor, self._arm_m = samples, sensor, arm_m
+        self._velocities, self._fitted_s, self._misfits = Velocities(), -math.inf, 0
+
+    @property
+    def found(self) -> Fit | None:
+        return self.fit if self.fit and self.fit.sigmas_rad[2] < _FOUND_RAD else None
+
+    @property
+    def fault(self) -> str:
+        words = "the IMU does not fit the satellites' motion; check its axes, units and stamps"
+        return words if self._misfits > 10 else ""
+
+    def restart(self, *, has_changed: bool) -> None:
+        """A sensor that has changed may have done so by far more than usual."""
+        self.fit, self.biases = None, (np.zeros(6), BIAS_SIGMAS * (4 if has_changed else 1))
+        if has_changed:
+            self._velocities = Velocities()
+
+    def note_rest(self) -> None:
+        """The gyros then show their biases, of which the velocities tell only two."""
+        sigmas = np.append(BIAS_SIGMAS[:3] / 5, self.biases[1][3:])
+        self.biases = np.append(self._sensor.mean[:3], np.zeros(3)), sigmas
+
+    def note_velocity(self, track: Track) -> None:
+        """That of this instant, or the mean since the last epoch if that is better known."""
+        time_s, span_s, velocity = track.inputs.epoch.time.seconds, 0.04, track.belief.marginal(VELOCITY)
+        if 0 < track.interval_s < 2:
+            mean = track.belief.marginal(POSITION, LAST_POSITION).mapped(_STEP / track.interval_s)
+            if mean.covariance.trace() < velocity.covariance.trace():
+                velocity, span_s = mean, track.interval_s
+        if self._samples.gap_s(time_s - track.interval_s - 0.3, time_s) > LONGEST_GAP_S:
+            self._velocities = Velocities()
+        elif track.is_measured and velocity.covariance[:2, :2].trace() < 0.5:
+            self._velocities.add(time_s - span_s, time_s, velocity.mean, velocity.covariance.diagonal())
+
+    def update(self, time_s: float, gravity_mps2: float, heading: Heading | None) -> None:
+        """Fit once a second. While the present reading of the samples does not fit, try the others."""
+        if 0 <= time_s - self._fitted_s < 0.95:
+            return
+        sensor, self._fitted_s = self._sensor, time_s
+
+        def fitted(reading: tuple[float, float]) -> Fit | None:
+            biases = self.biases if reading == sensor.reading else (np.zeros(6), BIAS_SIGMAS)
+            given = time_s, sensor.factors(reading), gravity_mps2, biases, self._arm_m, heading
+            return self._velocities.fit(self._samples, *given)
+
+        self.fit = fit = None if sensor.fault else fitted(sensor.reading)
+        if fit is None or fit.misfit < _FITTING:
+            self._misfits = 0
+            return
+        self.fit, self._misfits = None, self._misfits + 1
+        if self._misfits % 3 == 1:
+            misfits = {reading: other.misfit for reading in READINGS if (other := fitted(reading))}
+            if (least := min(misfits.values())) < min(_FITTING, fit.misfit / 4):
+                # The plainest of those that fit about as well.
+                sensor.reading = next(each for each, misfit in misfits.items() if misfit < 1.5 * least + 0.2)
+                self.restart(has_changed=False)
+
+    def attitude_at(self, fit: Fit, stamp_s: float) -> Floats:
+        if stamp_s - fit.time_s < 1e-3:
+            return fit.attitude
+        edges_s, step_s = np.linspace(fit.time_s, stamp_s, 50, retstep=True)
+        values = self._sensor.factors() * self._samples.means(edges_s)
+        return integrate(values, float(step_s), fit.attitude, fit.biases, np.zeros(6)).attitude[-1]
