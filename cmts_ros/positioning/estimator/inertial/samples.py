@@ -1,6 +1,7 @@
 """An IMU's recent samples, as functions of their stamps. A row has three rates and three accelerations."""
 
 import math
+from collections import deque
 from typing import Any
 
 import numpy as np
@@ -27,10 +28,11 @@ class Samples:
         self.newest_s = -math.inf  # of any sample
         self.refusal = ""  # why the last one that was left out was
         self.refused_s = -math.inf
+        self._unseen: deque[tuple[float, float]] = deque(maxlen=20)  # the time and the angle of each spike
         self._pending: list[tuple[float, ...]] = []
         self._table = np.zeros((0, 13))  # time, values and their integrals
         self._last: tuple[float, ...] = (0.0,) * 6
-        self._repeats, self._spikes, self._usual_radps = 0, 2, 0.0
+        self._repeats, self._spikes, self._usual_radps = 0, 0, math.inf
 
     def __deepcopy__(self, _: Any) -> "Samples":
         """They are inputs and no part of the filter's state, so a copy of the filter shares them."""
@@ -45,8 +47,10 @@ class Samples:
             self._pending, self._table = [], self._table[:0]
         elif not time_s > self.newest_s:
             return
-        self.newest_s = time_s
+        interval_s, self.newest_s = min(abs(time_s - self.newest_s), LONGEST_GAP_S), time_s
         if refusal := self._refusal(values):
+            if self._spikes:
+                self._unseen.append((time_s, math.dist(values[:3], self._last[:3]) * interval_s))
             self.refusal, self.refused_s = refusal, time_s
         else:
             self._pending.append((time_s, *values))
@@ -72,6 +76,10 @@ class Samples:
         inner_s = (times_s[1:] - times_s[:-1]).max(initial=0.0)
         return max(inner_s, 2 * (end_s - times_s[-1]), 2 * (times_s[0] - start_s))
 
+    def spikes_rad(self, start_s: float, end_s: float) -> float:
+        """By how much the sensor has turned if the spikes in this span were real, as from a knock."""
+        return sum(angle for time_s, angle in self._unseen if start_s < time_s <= end_s and angle < math.inf)
+
     def means(self, edges_s: Floats) -> Floats:
         """Between each two of these times. The samples are joined by lines, and held beyond their ends."""
         table = self._flush()
@@ -91,7 +99,7 @@ class Samples:
         if change_radps > _SPIKE_RADPS + 20 * self._usual_radps and self._spikes < 2:
             self._last, self._spikes = last, self._spikes + 1
             return "has a spike"
-        self._spikes, self._usual_radps = 0, 0.95 * self._usual_radps + 0.05 * change_radps
+        self._spikes, self._usual_radps = 0, 0.95 * min(self._usual_radps, 100.0) + 0.05 * change_radps
         columns = zip(values, last, _LEAST_RANGES, strict=True)
         is_clipped = any(now == before and abs(now) > least for now, before, least in columns)
         self._repeats = self._repeats + 1 if is_clipped or values == last else 0

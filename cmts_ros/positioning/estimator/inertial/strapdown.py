@@ -129,13 +129,15 @@ class Model:
             path.attitude,
             instants[:, :3],
             transition,
-            self._noise(interval_s, samples.gap_s(start_s, start_s + interval_s)),
+            self._noise(samples, start_s, interval_s),
         )
 
-    def _noise(self, interval_s: float, gap_s: float) -> Floats:
+    def _noise(self, samples: Samples, start_s: float, interval_s: float) -> Floats:
+        gap_s = samples.gap_s(start_s, start_s + interval_s)
         unseen = min(gap_s, interval_s) * gap_s**3
         pushes_m2ps2 = self.acceleration_m2ps3 * interval_s + _GAP_MPS3**2 * unseen
         turns_rad2 = self.gyro_rad2ps * interval_s + _GAP_RADPS2**2 * unseen
+        turns_rad2 += (self.factors[0] * samples.spikes_rad(start_s, start_s + interval_s)) ** 2
         pushes_m2ps2 += turns_rad2 * (self.gravity_mps2 * interval_s) ** 2 / 3
         mixed = pushes_m2ps2 * interval_s / 2
         blocks = [
