@@ -17,11 +17,13 @@ from cmts_ros.cli.odometry import OdometryFeed
 from cmts_ros.cli.progress import progress_bar
 from cmts_ros.detection import Detector, DetectorSettings, Flags
 from cmts_ros.formats.common.output import check_outputs
-from cmts_ros.gnss import Epoch, Navigation, logger
+from cmts_ros.gnss import Epoch, InputError, Navigation, logger
 from cmts_ros.positioning import Positioner, PositioningSettings, Smoother, Solution
 from cmts_ros.recordings import read_records
 from cmts_ros.results import Scorer, Summary, aligned, read_truth
 from cmts_ros.results.files import STANDARD_OUTPUT, open_fixes, open_flags, open_text
+from cmts_ros.results.summary import imu_in_words
+from cmts_ros.results.tum import TumWriter
 from cmts_ros.screening import with_navigation
 
 # Solving and writing are both quicker in long turns, in which their code stays in the processor's cache.
@@ -63,20 +65,19 @@ def add_report(parser: argparse.ArgumentParser) -> None:
 
 def process(job: Job) -> None:
     """Write the job's outputs, all of them or none, and print a summary."""
-    odometry = job.odometry.path if job.odometry else None
-    check_outputs(job.outputs, [*job.files, *job.base, *job.second, job.truth, job.site, odometry])
+    sensors = [source.path for source in job.odometry.sources] if job.odometry else []
+    check_outputs(job.outputs, [*job.files, *job.base, *job.second, job.truth, job.site, *sensors])
     detector = Detector(job.detector) if job.solver_gets_flags or job.flags or job.report else None
     with ExitStack() as stack:
         results = _Results(job, stack)
-        if job.smooth:
-            steps = _smoothed(job, detector)
-        else:
-            steps = _forward(job, detector, Positioner(job.positioning) if job.positioning else None)
+        smoother = stack.enter_context(Smoother(job.positioning)) if job.smooth else None
+        positioner = smoother or (Positioner(job.positioning) if job.positioning else None)
+        steps = _smoothed(job, detector, smoother) if smoother else _forward(job, detector, positioner)
         stack.enter_context(closing(steps))
         while batch := list(islice(steps, _BATCH_STEPS)):
             for step in batch:
                 results.add(step)
-        rows = results.finish()
+        rows = results.finish(positioner)
     _print_summary(job, rows)
 
 
@@ -120,18 +121,17 @@ def _reckoned(solution: Solution) -> _Step:
     return _Step(Epoch.build(solution.time, []), Navigation(), None, solution)
 
 
-def _smoothed(job: Job, detector: Detector | None) -> Generator[_Step, None, None]:
+def _smoothed(job: Job, detector: Detector | None, smoother: Smoother) -> Generator[_Step, None, None]:
     """The smoother keeps only the flags that it is given, so any others are found in the second pass."""
     early, late = (detector, None) if job.solver_gets_flags else (None, detector)
-    with Smoother(job.positioning) as smoother:
-        epochs = sum(1 for _ in _forward(job, early, smoother))
-        with progress_bar(" epochs", "smoothing") as progress:
-            for done, (epoch, navigation, flags, forward, solution) in enumerate(smoother.smoothed(), 1):
-                if late and len(epoch):
-                    flags = late.update(epoch)
-                yield _Step(epoch, navigation, flags, solution, forward)
-                if progress:
-                    progress(done, epochs)
+    epochs = sum(1 for _ in _forward(job, early, smoother))
+    with progress_bar(" epochs", "smoothing") as progress:
+        for done, (epoch, navigation, flags, forward, solution) in enumerate(smoother.smoothed(), 1):
+            if late and len(epoch):
+                flags = late.update(epoch)
+            yield _Step(epoch, navigation, flags, solution, forward)
+            if progress:
+                progress(done, epochs)
 
 
 class _Results:
@@ -171,7 +171,7 @@ class _Results:
         if self._report:
             self._report.add(epoch, navigation, flags, solution, forward)
 
-    def finish(self) -> list[tuple[str, str]]:
+    def finish(self, positioner: Positioner | Smoother | None) -> list[tuple[str, str]]:
         """Complete the files, so that whatever can fail has failed, and return the summary."""
         check = refusals.check_solvable if self._job.positioning else refusals.check_tested
         check(self._job.files[0], self._summary)
@@ -184,6 +184,12 @@ class _Results:
         for fault in self._summary.odometry.faults():
             logger.warning("odometry was left out: %s", fault)
         rows = self._summary.rows()
+        if imu := positioner and positioner.imu_calibration:
+            rows.append(("IMU", imu_in_words(imu)))
+        if isinstance(self._fixes, TumWriter) and isinstance(positioner, Smoother):
+            if not (count := self._fixes.write_poses(positioner.poses(), positioner.settings.antenna_m)):
+                raise InputError(f"{self._job.fixes}: the IMU gave no pose: {imu and imu.detail}")
+            rows.append(("Poses", f"{count} that are fit to fuse"))
         if wants_rtk == "auto" and self._unused_rtk:
             rows.append(("Not used", f"the receiver's RTK at {self._unused_rtk} epochs; add --receiver-rtk"))
         if self._job.truth and self._scorer:

@@ -8,6 +8,7 @@ from cmts_ros.cli import odometry, options
 from cmts_ros.cli.processing import Job, add_report, process
 from cmts_ros.detection import DetectorSettings
 from cmts_ros.gnss import InputError
+from cmts_ros.messages.motion import MotionSettings
 from cmts_ros.positioning import PositioningSettings
 from cmts_ros.recordings.bags import is_bag
 
@@ -21,7 +22,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def add_run_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_inputs(parser)
-    fixes = "write the fixes as .csv, .gpx, .kml or RTKLIB .pos; - is CSV on standard output"
+    fixes = "write fixes as .csv, .gpx, .kml or RTKLIB .pos, or poses as .tum; - is CSV on standard output"
     options.add_path(parser, "-o", "--output", help=fixes)
     options.add_path(parser, "--flags", help="write each signal's flag and verdict as CSV")
     truth = "score the fixes against true positions: a table, RTKLIB .pos, NMEA, or NavSatFix in a bag"
@@ -73,13 +74,24 @@ def job_from(arguments: argparse.Namespace) -> Job:
         raise InputError(f"a second antenna aids the filter only; leave out --mode {arguments.mode}")
     if {path.resolve() for path in arguments.second} == {path.resolve() for path in arguments.files}:
         raise InputError("--second names the first receiver's recording; give the other receiver's")
+    feed = odometry.open_feed(arguments)
+    imus = [source.path for source in feed.sources if source.is_imu] if feed else []
+    if arguments.output and arguments.output.suffix.lower() == ".tum" and not (imus and arguments.smooth):
+        cure = "--smooth" if imus else "--imu FILE and --smooth"
+        raise InputError(
+            f"{arguments.output}: a TUM trajectory holds an IMU's smoothed poses; it needs {cure}"
+        )
+    if imus and is_bag(imus[0]) and not arguments.imu_mounting:
+        from cmts_ros.recordings.bags.odometry import bag_imu_mounting
+
+        arguments.imu_mounting = bag_imu_mounting(imus[0], options.settings_from(arguments, MotionSettings))
     return Job(
         files=arguments.files,
         date=arguments.date,
         base=arguments.base,
         base_position=arguments.base_position,
         second=arguments.second,
-        odometry=odometry.open_feed(arguments),
+        odometry=feed,
         detector=options.settings_from(arguments, DetectorSettings),
         positioning=options.settings_from(arguments, PositioningSettings),
         solver_gets_flags=not arguments.no_detector,

@@ -13,6 +13,7 @@ from cmts_ros.recordings.sources import is_recording
 from cmts_ros.results.maps import GpxWriter, KmlWriter
 from cmts_ros.results.pos import PosWriter
 from cmts_ros.results.tables import FixesCsvWriter, FlagsCsvWriter
+from cmts_ros.results.tum import TumWriter
 from cmts_ros.results.writer import FixWriter
 
 STANDARD_OUTPUT = Path("-")
@@ -23,10 +24,11 @@ _FIX_WRITERS: dict[str, Callable[[TextIO], FixWriter]] = {
     ".gpx": GpxWriter,
     ".kml": KmlWriter,
     ".pos": PosWriter,
+    ".tum": TumWriter,
 }
 
 # How our own results start. To replace one is the usual case, and needs no search for a receiver's frames.
-_RESULT_STARTS = (b"gps_week,", b"<?xml", b"<!DOCTYPE html", b"% program")
+_RESULT_STARTS = (b"gps_week,", b"<?xml", b"<!DOCTYPE html", b"% program", b"# cmts_ros:")
 
 
 @contextmanager
@@ -34,7 +36,9 @@ def open_fixes(path: Path) -> Iterator[FixWriter]:
     """A writer of solutions, in the format that the extension names."""
     make_writer = _FIX_WRITERS.get(path.suffix.lower())
     if make_writer is None:
-        raise InputError(f"{path}: fixes cannot be written as {path.suffix}; use .csv, .gpx, .kml or .pos")
+        raise InputError(
+            f"{path}: fixes cannot be written as {path.suffix}; use .csv, .gpx, .kml, .pos or .tum"
+        )
     with open_text(path) as file:
         writer = make_writer(file)
         yield writer

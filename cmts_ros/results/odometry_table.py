@@ -4,10 +4,10 @@ import math
 import re
 import sqlite3
 from collections.abc import Iterator
-from contextlib import ExitStack, closing
+from contextlib import closing
 from io import BufferedReader
+from itertools import chain
 from pathlib import Path
-from weakref import finalize
 
 from cmts_ros.gnss import GpsTime, Imu, InputError, Odometry
 from cmts_ros.results.truth_sources import cells as cell
@@ -74,19 +74,20 @@ _IMU = _Kind(
 
 def read_odometry(path: Path | str) -> Iterator[Odometry]:
     """The rows in order of time. The whole file is read, and checked, before this returns."""
-    return (Odometry(time, *values) for time, values in _sorted_rows(Path(path), _ODOMETRY))
+    rows = _sorted_rows(Path(path), _ODOMETRY)
+    return (Odometry(time, *values) for time, values in chain([next(rows)], rows))
 
 
 def read_imu(path: Path | str) -> Iterator[Imu]:
     """Like `read_odometry`."""
-    return (Imu(time, (p, q, r), (x, y, z)) for time, (p, q, r, x, y, z) in _sorted_rows(Path(path), _IMU))
+    rows = _sorted_rows(Path(path), _IMU)
+    return (Imu(time, (p, q, r), (x, y, z)) for time, (p, q, r, x, y, z) in chain([next(rows)], rows))
 
 
 def _sorted_rows(path: Path, kind: _Kind) -> Iterator[tuple[GpsTime, list[float]]]:
     """A database with no name sorts in a temporary file, so a long table needs little memory."""
     rows = Rows(path)
-    with ExitStack() as on_error:
-        store = on_error.enter_context(closing(sqlite3.connect("", check_same_thread=False)))
+    with closing(sqlite3.connect("", check_same_thread=False)) as store:
         try:
             store.execute(f"CREATE TABLE t (time_s, {','.join(kind.columns)})")
             with path.open("rb") as file:
@@ -105,11 +106,9 @@ def _sorted_rows(path: Path, kind: _Kind) -> Iterator[tuple[GpsTime, list[float]
         # A spreadsheet that rounds the times would otherwise pass for a sensor of a lower rate.
         if 2 * times < max(counts):
             raise InputError(f"{path}: most rows share their time with others; were the times rounded?")
-        stack = on_error.pop_all()
-    rows.skipped.warn(str(path))
-    samples = ((GpsTime.from_seconds(at), [math.nan if v is None else v for v in row]) for at, *row in found)
-    finalize(samples, stack.close)
-    return samples
+        rows.skipped.warn(str(path))
+        for time_s, *values in found:
+            yield GpsTime.from_seconds(time_s), [math.nan if value is None else value for value in values]
 
 
 def _values(file: BufferedReader, rows: Rows, kind: _Kind) -> Iterator[list[float]]:

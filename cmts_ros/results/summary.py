@@ -10,6 +10,7 @@ import numpy as np
 from cmts_ros.detection.flags import Flags, Reason, State
 from cmts_ros.gnss import GpsTime, Rtk
 from cmts_ros.gnss.signals import SYSTEM_NAMES, satellite_name
+from cmts_ros.positioning.pose import ImuCalibration
 from cmts_ros.positioning.rtk_status import RtkStatus
 from cmts_ros.positioning.solution import Note, Solution, Status, Use
 from cmts_ros.results.verdict_tally import Tally, VerdictTally, metres, percent
@@ -36,7 +37,7 @@ class Summary:
         self.odometry = OdometryTally()
         self._base, self._second = RtkTally(), RtkTally()
         self.mode = ""
-        self._smoothed = False
+        self._smoothed = self._has_roll = False
         self.why_no_fix = ""
         self._untested_reasons: Counter[int] = Counter()  # until a signal has been tested
         self._lacking_orbits: set[int] = set()  # systems, as the top byte of a channel
@@ -61,6 +62,7 @@ class Summary:
             self.kinds[solution.kind] += 1
             self.mode, self.why_no_fix = solution.mode, solution.detail
             self._smoothed = self._smoothed or Note.SMOOTHED in solution.notes
+            self._has_roll |= math.isfinite(solution.roll_deg)
             self.verdicts.add(time - self.first, solution)
             self._base.add(solution.rtk)
             self._second.add(solution.second_antenna)
@@ -114,7 +116,7 @@ class Summary:
             kinds = (f"{count} {kind}" for kind, count in self.kinds.most_common() if kind)
             rows.append(("Kinds", ", ".join(kinds)))
         rows += self._base.rows("RTK", self.epochs) + self._second.rows("Second antenna", self.epochs)
-        return rows + self.odometry.rows("Heading" if self._second.states else "Odometry")
+        return rows + self.odometry.rows("Heading" if self._second.states or self._has_roll else "Odometry")
 
     def _verdict_rows(self) -> list[tuple[str, str]]:
         whole = self.verdicts.whole()
@@ -159,6 +161,24 @@ def _satellite_in_words(name: str, tally: Tally) -> str:
         f"{name}: {percent(tally.wrong_share)} wrong, median {metres(tally.median_m)}, "
         f"at azimuth {azimuth_deg:.0f} and elevation {elevation_deg:.0f} deg"
     )
+
+
+def imu_in_words(imu: ImuCalibration) -> str:
+    """What was known of it at the end of the run."""
+    gyro_degps, gyro_noise = np.degrees(imu.gyro_bias_radps), math.degrees(imu.gyro_noise_radpsqrts)
+    figures = [
+        f"stamps {abs(imu.delay_s):.3f} s {'early' if imu.delay_s < 0 else 'late'}",
+        "mounted at roll {:.1f}, pitch {:.1f} and yaw {:.1f} deg".format(*imu.mounting_deg),
+        "gyros: bias {:.3f} {:.3f} {:.3f} deg/s, noise {:.2g} deg/s/sqrt(Hz)".format(*gyro_degps, gyro_noise),
+        "accelerometers: bias {:.3f} {:.3f} {:.3f} m/s^2, noise {:.2g} m/s^2/sqrt(Hz)".format(
+            *imu.acceleration_bias_mps2, imu.acceleration_noise_mpsqrts3
+        ),
+        "the vehicle moves along its forward axis" * imu.moves_along_axis,
+    ]
+    state = (
+        f"{'aligned' if imu.is_aligned else 'not aligned'} at the end{'; ' * bool(imu.detail)}{imu.detail}"
+    )
+    return "\n".join([state, *(text for text in figures if text and "nan" not in text)])
 
 
 def aligned(rows: Iterable[tuple[str, str]]) -> str:

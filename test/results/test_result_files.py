@@ -124,7 +124,7 @@ def test_a_run_with_no_fix_is_still_well_formed(tmp_path, name):
 
 
 def test_an_unknown_extension_is_refused(tmp_path):
-    with pytest.raises(InputError, match=r"use \.csv, \.gpx, \.kml or \.pos"):
+    with pytest.raises(InputError, match=r"use \.csv, \.gpx, \.kml, \.pos or \.tum"):
         written(tmp_path / "fixes.xlsx")
     with pytest.raises(InputError, match=r"use \.csv"), open_flags(tmp_path / "flags.kml"):
         pass
