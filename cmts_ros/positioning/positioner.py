@@ -8,7 +8,6 @@ from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
-from scipy.spatial.transform import Rotation
 
 from cmts_ros.detection.deficit import Deficit
 from cmts_ros.detection.flags import Flags
@@ -16,6 +15,7 @@ from cmts_ros.gnss import Epoch, Floats, GpsTime, Imu, InputError, Navigation, O
 from cmts_ros.gnss.settings import numbers
 from cmts_ros.positioning.estimate import Estimate, Inputs, NoFix
 from cmts_ros.positioning.estimator.filter import Filter, Record, single_epoch
+from cmts_ros.positioning.estimator.inertial.rotations import rotation
 from cmts_ros.positioning.estimator.inertial.samples import Samples
 from cmts_ros.positioning.estimator.inertial.source import Inertial
 from cmts_ros.positioning.estimator.inertial.state import InertialState
@@ -200,6 +200,8 @@ class Positioner(ABC):  # noqa: B024 (so that a Smoother can count as one)
 def _mounting(text: str) -> Floats | None:
     if not text:
         return None
-    return Rotation.from_euler(
-        "xyz", numbers("imu_mounting", text, "roll pitch yaw"), degrees=True
-    ).as_matrix()
+    return (
+        rotation()
+        .from_euler("xyz", numbers("imu_mounting", text, "roll pitch yaw"), degrees=True)
+        .as_matrix()
+    )

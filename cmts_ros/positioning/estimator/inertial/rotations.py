@@ -1,6 +1,8 @@
 """Rotation vectors, matrices and quaternions. SciPy's `Rotation` takes several times as long on so few."""
 
 import math
+from functools import cache
+from typing import Any
 
 import numpy as np
 
@@ -42,6 +44,18 @@ def composed(vector: Floats, correction: Floats) -> Floats:
     )
     sine = math.copysign(math.hypot(x, y, z) + 1e-30, w)
     return np.array([x, y, z]) * (2 * math.atan2(abs(sine), abs(w)) / sine)
+
+
+def vector_of(matrix: Floats) -> Floats:
+    return rotation().from_matrix(matrix).as_rotvec()
+
+
+@cache
+def rotation() -> Any:
+    """SciPy's class, which is slow to import and which only an IMU needs."""
+    from scipy.spatial.transform import Rotation
+
+    return Rotation
 
 
 def _quaternion(vector: Floats) -> tuple[float, float, float, float]:

@@ -3,7 +3,6 @@
 import math
 
 import numpy as np
-from scipy.spatial.transform import Rotation
 
 from cmts_ros.gnss import Floats
 from cmts_ros.gnss.frames import geodetic_from_ecef
@@ -13,7 +12,7 @@ from cmts_ros.positioning.estimator.gaussian import Normal
 from cmts_ros.positioning.estimator.inertial import strapdown
 from cmts_ros.positioning.estimator.inertial.alignment import BIAS_SIGMAS, Alignment
 from cmts_ros.positioning.estimator.inertial.rest import Rest
-from cmts_ros.positioning.estimator.inertial.rotations import IDENTITY, matrices, skew
+from cmts_ros.positioning.estimator.inertial.rotations import IDENTITY, matrices, rotation, skew, vector_of
 from cmts_ros.positioning.estimator.inertial.samples import LONGEST_GAP_S, Samples
 from cmts_ros.positioning.estimator.inertial.sensor import Sensor
 from cmts_ros.positioning.estimator.inertial.state import angles
@@ -78,7 +77,7 @@ class Inertial(Source):
             self._fallback.propagate(belief, interval_s)
             return
         step = self._model.step(self._samples, belief.marginal(*KEYS).mean, start_s, interval_s)
-        attitude, self._rate_radps = Rotation.from_matrix(step.attitude[-1]).as_rotvec(), step.rate_radps[-1]
+        attitude, self._rate_radps = vector_of(step.attitude[-1]), step.rate_radps[-1]
         means = {POSITION: step.position_m[-1], VELOCITY: step.velocity_mps[-1], ATTITUDE: attitude}
         belief.propagate(KEYS, step.transition, step.noise, means)
 
@@ -155,7 +154,7 @@ class Inertial(Source):
         belief, stamp_s, self._alignment.fit = track.belief, self._time_s + fit.delay_s, None
         if self._samples.gap_s(fit.time_s, stamp_s) > LONGEST_GAP_S or stamp_s - fit.time_s > 3:
             return
-        vector = Rotation.from_matrix(self._alignment.attitude_at(fit, stamp_s)).as_rotvec()
+        vector = vector_of(self._alignment.attitude_at(fit, stamp_s))
         belief.add(ATTITUDE, vector, np.hypot(1.5 * fit.sigmas_rad, [0.01, 0.01, 0.03]))
         belief.add(BIASES, fit.biases, self._alignment.biases[1], walk_per_root_s=_BIAS_WALKS)
         belief.add(SCALES, 0.0, _SCALE_SIGMA)
@@ -223,7 +222,7 @@ class Inertial(Source):
             acceleration_noise_mpsqrts3=math.sqrt(self._model.acceleration_m2ps3),
             mounting_deg=np.full(3, np.nan)
             if mounting is None
-            else Rotation.from_matrix(mounting).as_euler("xyz", degrees=True),
+            else rotation().from_matrix(mounting).as_euler("xyz", degrees=True),
             moves_along_axis=is_aligned and self._vehicle.holds,
             is_at_rest=self._rest.holds,
         )

@@ -5,11 +5,10 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.spatial.transform import Rotation
 
 from cmts_ros.gnss import Floats, GpsTime
 from cmts_ros.positioning.estimator.gaussian import Normal
-from cmts_ros.positioning.estimator.inertial.rotations import matrices
+from cmts_ros.positioning.estimator.inertial.rotations import matrices, rotation, vector_of
 from cmts_ros.positioning.estimator.inertial.samples import LONGEST_GAP_S, Samples
 from cmts_ros.positioning.estimator.inertial.strapdown import Model
 from cmts_ros.positioning.integrity import long_sigma_m
@@ -43,7 +42,7 @@ class InertialState:
             self.time.plus(since_s),
             self.sight.position_m(step.position_m[-1]),
             step.velocity_mps[-1],
-            Rotation.from_matrix(step.attitude[-1].dot(self.mounting.T)).as_quat(),
+            rotation().from_matrix(step.attitude[-1].dot(self.mounting.T)).as_quat(),
             self.mounting.dot(step.rate_radps[-1]),
             covariance,
             long_sigma_m(covariance) <= largest_sigma_m,
@@ -64,13 +63,13 @@ class InertialState:
             return there + share[:, None] * (end - values[-1])
 
         position_m = at(self.sight.position_m(step.position_m), later.sight.position_m(later.normal.mean[:3]))
-        turned = Rotation.from_matrix(step.attitude)
-        missed = Rotation.from_matrix(matrices(later.normal.mean[6:9]).dot(step.attitude[-1].T)).as_rotvec()
+        turned = rotation().from_matrix(step.attitude)
+        missed = vector_of(matrices(later.normal.mean[6:9]).dot(step.attitude[-1].T))
         within = (turned[index].inv() * turned[index + 1]).as_rotvec() * (place - index)[:, None]
         attitude = (
-            Rotation.from_rotvec(np.outer(share, missed)) * turned[index] * Rotation.from_rotvec(within)
+            rotation().from_rotvec(np.outer(share, missed)) * turned[index] * rotation().from_rotvec(within)
         )
-        orientation = (attitude * Rotation.from_matrix(self.mounting.T)).as_quat()
+        orientation = (attitude * rotation().from_matrix(self.mounting.T)).as_quat()
         rate_radps = at(step.rate_radps, step.rate_radps[-1]).dot(self.mounting.T)
         first, last = self.normal.covariance[:9, :9], later.normal.covariance[:9, :9]
         columns = position_m, at(step.velocity_mps, later.normal.mean[3:6]), orientation, rate_radps

@@ -4,11 +4,10 @@ import math
 from dataclasses import replace
 
 import numpy as np
-from scipy.spatial.transform import Rotation
 
 from cmts_ros.gnss import Floats
 from cmts_ros.positioning.estimator.belief import Belief
-from cmts_ros.positioning.estimator.inertial.rotations import composed, matrices, skew
+from cmts_ros.positioning.estimator.inertial.rotations import composed, matrices, skew, vector_of
 from cmts_ros.positioning.estimator.inertial.strapdown import ARM, ATTITUDE
 from cmts_ros.positioning.estimator.measurement import Measurement
 from cmts_ros.positioning.estimator.states import VELOCITY, Key
@@ -91,7 +90,7 @@ class Vehicle:
         ahead *= -1 if ahead[0] < -0.9 else 1
         left = np.cross(up, ahead) + 1e-9
         left /= np.linalg.norm(left)
-        vector = Rotation.from_matrix([ahead, left, np.cross(ahead, left)]).as_rotvec()
+        vector = vector_of(np.array([ahead, left, np.cross(ahead, left)]))
         track.belief.add(AXES, vector, np.array([0.02, 0.2, 0.2]), walk_per_root_s=1e-4)
         track.belief.add(_AXLE, 0.0, 1.0)
         self._trust = Trust(3 * PROOF_S, owed_s=max(self._trust.owed_s, PROOF_S))
