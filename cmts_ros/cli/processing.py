@@ -159,7 +159,9 @@ class _Results:
         if self._flags and flags is not None:
             blocked = self._site.p_blocked(solution) if self._site else None
             verdicts = solution.verdicts if solution else None
-            self._flags.write(flags, verdicts, simulated=epoch.simulated, p_blocked=blocked)
+            self._flags.write(
+                flags, verdicts, simulated=epoch.simulated, cn0_dbhz=epoch.cn0_dbhz, p_blocked=blocked
+            )
         if self._job.on_fix and solution:
             self._job.on_fix(epoch, navigation, solution)
         if self._fixes and solution:

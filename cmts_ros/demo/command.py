@@ -88,7 +88,7 @@ def _run(arguments: argparse.Namespace) -> None:
         for count, (epoch, navigation, flags, solution) in enumerate(results, start=1):
             fixes_file.write(solution)
             if flags is not None:
-                flags_file.write(flags, solution.verdicts, simulated=epoch.simulated)
+                flags_file.write(flags, solution.verdicts, simulated=epoch.simulated, cn0_dbhz=epoch.cn0_dbhz)
             report.add(epoch, navigation, flags, solution)
             if show:
                 show(count, 0)

@@ -49,7 +49,7 @@ class FlagsCsvWriter:
     """A row for every signal of every epoch: the detector's flag, and if asked for, the fix's verdict."""
 
     def __init__(self, file: TextIO, *, with_verdicts: bool = False, with_site: bool = False) -> None:
-        columns = f"{_FLAGS} {_VERDICTS * with_verdicts} {'p_blocked:%.3f' * with_site}"
+        columns = f"{_FLAGS} {_VERDICTS * with_verdicts} cn0_dbhz:%.2f {'p_blocked:%.3f' * with_site}"
         self._file, self._formats = file, _formats(columns)
         file.write(f"gps_week,gps_tow_s,{','.join(self._formats)}\n")
 
@@ -59,11 +59,13 @@ class FlagsCsvWriter:
         verdicts: Verdicts | None = None,
         *,
         simulated: bool = False,
+        cn0_dbhz: Floats | None = None,
         p_blocked: Floats | None = None,
     ) -> None:
         same = {"simulated": simulated, "verdict": "unknown", "used": False}
         given = flags.columns() | (verdicts.columns() if verdicts else {})
-        given["p_blocked"] = [] if p_blocked is None else p_blocked.tolist()
+        for name, values in (("cn0_dbhz", cn0_dbhz), ("p_blocked", p_blocked)):
+            given[name] = [] if values is None else values.tolist()
         columns = (given.get(name) or [same.get(name, math.nan)] * len(flags) for name in self._formats)
         row = f"{time_cells(flags.time)},{','.join(self._formats.values())}\n"
         self._file.write("".join(map(row.__mod__, zip(*columns, strict=True))).replace(",nan", ","))

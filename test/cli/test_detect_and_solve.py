@@ -1,3 +1,4 @@
+import csv
 import fcntl
 import os
 import pty
@@ -94,7 +95,8 @@ def test_detect_needs_no_ephemeris_and_gives_the_flags_of_solve(capsys):
     assert cmts(capsys, "detect", "bare.ubx", "-o", "a.csv", "--report", "a.html")[0] == 0
     assert cmts(capsys, "solve", "simulated.ubx", "--flags", "b.csv")[0] == 0
     detected, solved = (Path(name).read_text().splitlines() for name in ("a.csv", "b.csv"))
-    assert detected == [line.rsplit(",", 6)[0] for line in solved]
+    assert [line.split(",") for line in detected] == [row[:-7] + row[-1:] for row in csv.reader(solved)]
+    assert 25 < min(float(row["cn0_dbhz"]) for row in csv_rows("a.csv") if row["state"] == "clean") < 50
     assert {row["state"] for row in csv_rows("a.csv")} == {"clean", "multipath", "untested"}
     assert "of observations flagged" in Path("a.html").read_text(encoding="utf-8")
 

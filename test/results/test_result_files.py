@@ -55,12 +55,12 @@ def test_flags_have_a_row_per_signal_in_words(tmp_path):
         statistic=[31.25, np.nan, 1, 1],
     )
     with open_flags(tmp_path / "flags.csv") as out:
-        out.write(flags, simulated=True)
+        out.write(flags, simulated=True, cn0_dbhz=np.array([41.25, np.nan, 30, 30]))
     rows = [",".join(row.values()) for row in csv_rows(tmp_path / "flags.csv")]
     assert rows[0].startswith("2303,475200.500,G05,1C,multipath,statistic,31.2500,30.0000,10,doppler,")
     assert rows[1].startswith("2303,475200.500,G05,2L,untested,no_carrier,,30.0000,10,,")
     assert rows[3].startswith("2303,475200.500,R11,1C,clean,,1.0000,30.0000,10,carrier,")
-    assert all(row.endswith(",1") for row in rows)
+    assert [row.split(",")[-2:] for row in rows[:2]] == [["1", "41.25"], ["1", ""]]
 
 
 def test_records_give_plain_columns_under_the_tables_titles(tmp_path):
