@@ -139,9 +139,9 @@ class Inertial(Source):
         if self._rest.holds and track.is_measured:
             alignment.note_rest()
         heading_deg, sigma_deg, *_ = findings.angles
-        if math.isfinite(heading_deg) and (
-            is_given or (is_straight and findings.baseline and not self._fault)
-        ):
+        # In motion, any heading but two antennas' may be no more than the course.
+        is_usable = (is_given or not self._fault) if findings.baseline else is_given and self._rest.holds
+        if math.isfinite(heading_deg) and is_straight and is_usable:
             heading = Heading(mounting[0], math.radians(90 - heading_deg), math.radians(sigma_deg + 3))
         alignment.update(self._time_s, self._model.gravity_mps2, heading)
         if (fit := alignment.fit) and is_straight:

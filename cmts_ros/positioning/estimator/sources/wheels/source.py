@@ -59,6 +59,11 @@ class Wheels(Source):
 
     def measure(self, track: Track) -> None:
         belief, streams, time_s = track.belief, self._streams, track.inputs.epoch.time.seconds
+        if not streams.speed and ATTITUDE in belief:  # a lone gyro is that IMU's, which needs no tyres
+            self.calibration = None
+            belief.remove(YAW)
+            streams.yaw_rate.forget_before(time_s)
+            return
         if not streams:
             return
         if YAW not in belief:
