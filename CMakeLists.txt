@@ -7,6 +7,7 @@ find_package(rosidl_default_generators REQUIRED)
 find_package(std_msgs REQUIRED)
 
 rosidl_generate_interfaces(${PROJECT_NAME}
+  msg/Alarms.msg
   msg/Corrections.msg
   msg/Ionosphere.msg
   msg/KeplerEphemeris.msg

@@ -68,6 +68,8 @@ def _nodes(given: dict[str, str], plan: Plan) -> list[Program]:
     remappings = [("imu", plan.topic(plan.value("imu_topic") or "imu")), ("gps/fix", plan.topic("fix"))]
     # The filter calls it an ERROR that it has not published yet, as while it waits for the first fix.
     remappings.append(("/diagnostics", plan.topic("ekf/diagnostics")))
+    if plan.namespace == "/" and plan.value("publish_tf"):  # the positioning node has these services
+        remappings += [(name, f"navsat_transform/{name}") for name in ("fromLL", "toLL", "datum")]
     own = {"ekf": _frames(given, plan), "navsat_transform": _datum(plan) | _heading(plan)}
     nodes = [
         Program(

@@ -99,20 +99,23 @@ build_package() {
 
 # The tests publish and read other packages' messages. Those that ROS lacks are made from test/interfaces.
 bring_test_messages_up_to_date() {
-  local folder name file wanted lacking=() sources=$home/test/src
+  local folder name file needs wanted lacking=() sources=$home/test/src
   for folder in "$root"/test/interfaces/*/; do
     name=$(basename -- "$folder")
-    [[ $flavour != wheels ]] && PYTHONPATH=$CMTS_RUN_PYTHONPATH "$python" -c "import $name.msg" 2>/dev/null ||
+    [[ $flavour != wheels ]] && PYTHONPATH=$CMTS_RUN_PYTHONPATH "$python" -c "import $name" 2>/dev/null ||
       lacking+=("$name")
   done
-  wanted=$({ echo "$venv" "${lacking[@]}"; cat -- "$root"/test/interfaces/{*.in,*/*.msg} "$root/tools/ros-wheels.txt"; } | digest)
+  wanted=$({ echo "$venv" "${lacking[@]}"; cat -- "$root"/test/interfaces/{*.in,*/*} "$root/tools/ros-wheels.txt"; } | digest)
   is_current "$home/test.stamp" "$wanted" && return
   rm -rf -- "$home/test" "$home/test.stamp"
   for name in "${lacking[@]}"; do
-    mkdir -p -- "$sources/$name"
-    cp -r -- "$root/test/interfaces/$name" "$sources/$name/msg"
+    for file in "$root/test/interfaces/$name"/*; do
+      install -D -m 644 -t "$sources/$name/${file##*.}" -- "$file"
+    done
+    needs=std_msgs
+    [[ $name != robot_localization ]] || needs=geographic_msgs
     for file in CMakeLists.txt package.xml; do
-      sed "s/@name@/$name/" "$root/test/interfaces/$file.in" >"$sources/$name/$file"
+      sed "s/@name@/$name/; s/@needs@/$needs/" "$root/test/interfaces/$file.in" >"$sources/$name/$file"
     done
   done
   if ((${#lacking[@]})); then

@@ -29,6 +29,10 @@ OPTIONS = {
     "paused": ("false", "start the bag paused"),
     "rviz": ("false", "show the sky view and the track"),
     "respawn": ("false", "start a node again when it dies"),
+    "start_positioning": (
+        "true",
+        "false for the detector alone, as beside another driver with `source:=topics`",
+    ),
     "use_sim_time": ("false", "follow /clock; implied by `bag`"),
 }
 
@@ -81,6 +85,8 @@ class Plan:
         self.speed, driver = self.value("speed"), DriverSettings(source=self.value("source"))
         self.has_driver = driver.is_foreign or not self.bag
         self.nodes = [node for node in NODE_SETTINGS if self.has_driver or node != "driver"]
+        if not switch("start_positioning", options):
+            self.nodes.remove("positioning")
         self.replays = self.has_driver and not driver.is_live
         if self.bag:
             self._check_bag(bool(given.get("source")) and not driver.is_foreign)
@@ -90,7 +96,12 @@ class Plan:
         if self.replays and self.speed != 1 and self.topic(self.value("odom_topic")) == self.topic("wheels"):
             self.suggest("stamp", "gnss")  # arrivals at another pace would contradict the wheels' speed
         if self.record:
-            self._prepare_recording(given)
+            self._prepare_recording()
+        if not given.get("wait_for_subscribers"):  # the two nodes and the recorder
+            wanted = max(self.value("wait_for_subscribers"), 3 * bool(self.record))
+            self._overrides.take(
+                "wait_for_subscribers", max(wanted - ("positioning" not in self.nodes), min(wanted, 1))
+            )
 
     def value(self, name: str) -> Any:
         """The value that a parameter will have."""
@@ -170,12 +181,10 @@ class Plan:
             end = f"the end of {self.bag}, which lasts {duration_s:.1f} s"
             raise InputError(f"start_offset lies beyond {end}")
 
-    def _prepare_recording(self, given: Mapping[str, str]) -> None:
+    def _prepare_recording(self) -> None:
         if os.path.lexists(self.record):
             raise InputError(f"record: {self.record} exists already; name a new folder")
-        self.suggest("wait_for_recorder", True)
-        if not given.get("wait_for_subscribers"):  # the two nodes and the recorder
-            self._overrides.take("wait_for_subscribers", max(self.value("wait_for_subscribers"), 3))
+        self.suggest("wait_for_recorder", "positioning" in self.nodes)
 
 
 def switch(name: str, given: Mapping[str, Any]) -> bool:

@@ -21,6 +21,7 @@ from cmts_ros.nodes.settings import PICTURES, PUBLISHED
 _MARGIN_S = 2.0
 # The recorder's own queues hold ten messages, and a replay may send twenty at once.
 _RECORDER_QUEUE = 1000
+_LATCHED = ("navigation", "datum")
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,6 +68,10 @@ class Stack:
 
     def add_gnss(self) -> None:
         plan = self.plan
+        if plan.respawn and not plan.value(
+            "map_file"
+        ):  # for this launch only, so that a replay is repeatable
+            plan.parameters["positioning"]["map_file"] = str(Path(self._folder.name, "map.json"))
         for name in plan.nodes:
             self._add_node(name, plan.namespace, plan.parameters[name])
         if plan.second_driver:
@@ -112,7 +117,7 @@ class Stack:
         # A pattern, because the way to list topics differs between releases.
         pattern = f"^({'|'.join(map(re.escape, plan.recorded_topics()))})$"
         queue = {"history": "keep_last", "depth": _RECORDER_QUEUE, "reliability": "reliable"}
-        names = [name for names in PUBLISHED.values() for name in names if name != "navigation"]  # latched
+        names = [name for names in PUBLISHED.values() for name in names if name not in _LATCHED]
         queues = self._written("queues", {plan.topic(name): queue for name in names})
         command = ["bag", "record", "--output", plan.record, "--regex", pattern]
         command += ["--qos-profile-overrides-path", queues, *["--use-sim-time"] * plan.use_sim_time]

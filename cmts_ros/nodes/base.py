@@ -94,6 +94,10 @@ class ChainNode(ParameterNode):
         if time.monotonic() - self._ticked_s > 1.5 * TICK_S:
             self._on_timer()
 
+    def report_now(self) -> None:
+        """Call this from `tick`, for news that should not wait for the next second."""
+        self._ticks = 0
+
     def warn(self, kind: str, text: str) -> None:
         """Log a warning, unless one of its kind has just been logged."""
         now_s = time.monotonic()

@@ -30,6 +30,7 @@ class ParameterNode(Node):
         for warning in dict.fromkeys(overrides.warnings):
             self.get_logger().warning(warning)
         self._given = overrides.values[role]
+        self._address: Any = None  # of the corrections that are being set, with the password
         if "use_sim_time" in self._given:  # which ROS has declared already
             self.set_parameters([Parameter("use_sim_time", value=self._given["use_sim_time"])])
 
@@ -50,14 +51,15 @@ class ParameterNode(Node):
                 read_only=name not in tunable,
                 dynamic_typing=True,  # so that a wrong type gets our explanation
             )
-            # Anyone may read a parameter.
-            shown = without_password(values[name]) if name == "corrections" else values[name]
-            self.declare_parameter(name, shown, descriptor, ignore_override=True)
+            self.declare_parameter(name, _shown(name, values[name]), descriptor, ignore_override=True)
 
         def review(parameters: list[Parameter]) -> SetParametersResult:
             nonlocal settings
             try:
                 changes = from_parameters(record, {each.name: each.value for each in parameters})
+                if "corrections" in changes:
+                    is_same = self._address == without_password(vars(settings)["corrections"])
+                    changes["corrections"] = vars(settings)["corrections"] if is_same else self._address
                 changed = replace(settings, **changes)
                 if changes and on_change:
                     on_change(changed)
@@ -65,6 +67,7 @@ class ParameterNode(Node):
                 return SetParametersResult(successful=False, reason=str(error))
             for name in changes:
                 if (value := getattr(changed, name)) != getattr(settings, name):
+                    value = _shown(name, value)
                     self.get_logger().info(f"{name} is now {'unset' if value in (None, '') else value}")
             settings = changed
             return SetParametersResult(successful=True)
@@ -74,7 +77,9 @@ class ParameterNode(Node):
 
     def set_parameters_atomically(self, parameter_list: list[Parameter]) -> Any:
         """The parameter services come through here. Humble has no callback that may change a value."""
-        parameters = [Parameter(each.name, value=typed(each.name, each.value)) for each in parameter_list]
+        values = {each.name: typed(each.name, each.value) for each in parameter_list}
+        self._address = values.get("corrections")
+        parameters = [Parameter(name, value=_shown(name, value)) for name, value in values.items()]
         return super().set_parameters_atomically(parameters)
 
     def _initial_value(self, name: str, default: Any) -> Any:
@@ -90,3 +95,8 @@ class ParameterNode(Node):
             self.declare_parameter(name, default, ParameterDescriptor(dynamic_typing=True))
         self.remove_on_set_parameters_callback(refuse)
         return self._given.get(name, typed(name, offered[0].value))
+
+
+def _shown(name: str, value: Any) -> Any:
+    """Anyone may read a parameter."""
+    return without_password(value) if name == "corrections" and isinstance(value, str) else value

@@ -91,6 +91,19 @@ class WiringSettings(MotionSettings):
     publish_tf: bool = setting(
         False, "publish the transform from the map's frame to that of `odom_topic`, or else to the robot's"
     )
+    map_file: str = setting(
+        "", "a file that keeps the map's origin and the robot's heading for the next start"
+    )
+    initial_heading_deg: float | None = setting(
+        None, "the robot's heading at the start, clockwise from true north", unit="deg", limits=(0.0, 360.0)
+    )
+    start_without_heading: bool = setting(
+        False, "begin the transform with the position alone, while its yaw is unknown"
+    )
+    imu_has_compass: bool = setting(
+        False,
+        "the IMU's yaw counts from east, so the pose may start on it; implied by `imu_heading_offset_deg`",
+    )
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -106,20 +119,50 @@ class WiringSettings(MotionSettings):
         return numbers("datum", self.datum, "latitude longitude", "lat lon height") if self.datum else []
 
 
+KINDS = ("any", "standalone", "differential", "rtk_float", "rtk_fixed")
+
+
+@dataclass(frozen=True, kw_only=True)
+class NeedSettings(Settings):
+    """What the robot needs of a fix. `alarms` says whether it has that."""
+
+    needed_kind: str = setting(
+        "any", "the lowest kind of fix that will do; only `any` takes dead reckoning", choices=KINDS
+    )
+    needed_hpl_m: float | None = setting(
+        None, "the largest protection level that will do", unit="m", limits=(0.01, 1e4)
+    )
+    needed_age_s: float | None = setting(
+        None,
+        "the oldest fix that will do; unset, 2 s, or a slower receiver's period and 1 s",
+        unit="s",
+        limits=(0.01, 3600.0),
+    )
+
+
 # Each field of these records is a parameter of that node, and an argument of the launch file.
 NODE_SETTINGS: dict[str, tuple[type[Settings], ...]] = {
     "driver": (DriverSettings, ReceiverSettings, CorrectionSettings),
     "detector": (DetectorSettings,),
-    "positioning": (PositioningSettings, WiringSettings),
+    "positioning": (PositioningSettings, WiringSettings, NeedSettings),
 }
 
 # What each node publishes. `record` takes it, and `bag` moves it aside if that node runs.
-_POSE_TOPICS = ("velocity", "velocity/body", "heading", "orientation", "odometry")
+_POSE_TOPICS = ("velocity", "velocity/body", "heading", "orientation", "odometry", "datum")
 RTK_TOPICS = {"rtk": "rtk", "second_antenna": "rtk/second_antenna"}  # by the field of a `Solution`
+_DRIVERS_OWN = ("receiver/alarms", "time_reference")
 PUBLISHED = {
-    "driver": ("observations", "navigation", "receiver/fix", "corrections", SECOND_TOPIC),
+    "driver": ("observations", "navigation", "receiver/fix", "corrections", SECOND_TOPIC, *_DRIVERS_OWN),
     "detector": ("multipath",),
-    "positioning": ("fix", "solution", "verdicts", *RTK_TOPICS.values(), *_POSE_TOPICS),
+    "positioning": (
+        "fix",
+        "solution",
+        "verdicts",
+        "alarms",
+        "extended_fix",
+        *RTK_TOPICS.values(),
+        *_POSE_TOPICS,
+    ),
 }
 # These are drawn only for a subscriber, and not recorded.
 PICTURES = ("markers/sky", "markers/track")

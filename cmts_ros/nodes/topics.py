@@ -29,6 +29,7 @@ EPOCHS = QoSProfile(depth=QUEUE_EPOCHS, reliability=ReliabilityPolicy.RELIABLE)
 LATCHED = QoSProfile(
     depth=32, reliability=ReliabilityPolicy.RELIABLE, durability=DurabilityPolicy.TRANSIENT_LOCAL
 )
+NEWEST = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 
 
 def message_type(name: str) -> Any:

@@ -15,6 +15,7 @@ from cmts_ros.formats.sbf import blocks as sbf
 from cmts_ros.formats.sbf.measurements import is_scrambled
 from cmts_ros.formats.ubx.decoder import RXM_RAW, RXM_RAWX, RXM_SFRB, RXM_SFRBX
 from cmts_ros.formats.ubx.frames import Frame, Framer
+from cmts_ros.receiver.condition import Condition
 from cmts_ros.receiver.notices import Clock
 
 _T = TypeVar("_T")
@@ -48,6 +49,7 @@ class Listener:
         self._paused_s = -math.inf
         self.has_subframes = False
         self.is_scrambled = False
+        self.condition = Condition(clock)
         self.replies: deque[Frame] = deque(maxlen=256)
         self.restart()
 
@@ -87,6 +89,7 @@ class Listener:
 
     def _note(self, frame: Frame) -> None:
         self.heard.add(UBX)
+        self.condition.hear_ubx(frame)
         if frame[:2] in (RXM_RAWX, RXM_RAW):
             self.raw_frames += 1
             self._note_measurements()
@@ -105,6 +108,7 @@ class Listener:
     def _hear_others(self, data: bytes) -> None:
         for block in self._sbf.feed(data):
             self.heard.add(SBF)
+            self.condition.hear_sbf(block)
             if sbf.block_number(block) == sbf.MEAS_EPOCH:
                 self.is_scrambled = is_scrambled(block)
                 if not self.is_scrambled:

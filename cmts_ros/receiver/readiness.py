@@ -30,11 +30,13 @@ class FixReadiness:
         self._notices = notices
         self._epoch: Epoch | None = None
         self._epoch_s = -math.inf
+        self._has_date = False
         self._judged_s = -math.inf
         self._lacking_since_s = math.inf
         self._system_due_s: dict[str, float] = {}
 
     def note(self, epoch: Epoch) -> None:
+        self._has_date = True
         if len(epoch):
             self._epoch, self._epoch_s = epoch, self._listener.clock()
 
@@ -75,6 +77,8 @@ class FixReadiness:
 
     def _cause(self, epoch: Epoch | None, is_overdue: bool) -> str:
         is_rtcm = not self._listener.raw_frames
+        if epoch is None and self._has_date:
+            return "no signals; the antenna is under cover, jammed or disconnected"
         if epoch is None and is_rtcm:
             return f"no ephemeris yet, and RTCM has no week without one; {_RTCM_CURE}"
         if epoch is None:

@@ -44,7 +44,8 @@ class Receiver:
     """Finds, configures and reads a receiver. Call `read` from one thread; `status` may be read from any.
 
     `name` tells this receiver's cache from another's, and `day` is the date for RTCM that has no ephemeris.
-    A `connector` takes the place of the one that `source` implies. A `relay` brings corrections.
+    A `connector` takes the place of the one that `source` implies. A `relay` brings corrections, and may be
+    replaced between reads.
     """
 
     def __init__(
@@ -65,7 +66,7 @@ class Receiver:
         self._connector = connector or SerialConnector(source, settings.baud)
         self._settings = settings
         self._clock = clock
-        self._relay = relay
+        self.relay = relay
         self._notices = Notices(log, clock)
         self._listener = Listener(clock)
         self._decoder = StreamDecoder(date=day)
@@ -101,9 +102,9 @@ class Receiver:
 
     def _turn(self, timeout_s: float) -> list[Record]:
         records: list[Record] = []
-        if self._relay is not None:
-            self._relay.collect()
-            records += self._screened(self._relay.decode())
+        if self.relay is not None:
+            self.relay.collect()
+            records += self._screened(self.relay.decode())
             self._lend_week(records)
         try:
             if self._session is not None:
@@ -129,8 +130,8 @@ class Receiver:
 
     def _pass_corrections(self, session: Session) -> None:
         """Not during the set-up, when the baud rate may be wrong or about to change."""
-        if self._relay is not None and session.state is not LinkState.CONFIGURING:
-            self._relay.send(session.link, 0 if session.link.is_ublox else session.link.baud)
+        if self.relay is not None and session.state is not LinkState.CONFIGURING:
+            self.relay.send(session.link, 0 if session.link.is_ublox else session.link.baud)
 
     def _connect(self) -> None:
         link = self._connector.open()
@@ -174,9 +175,9 @@ class Receiver:
         return ready if may_wait else ready + self._screen.finish()
 
     def _with_corrections(self, record: Record) -> Record:
-        if self._relay and isinstance(record, ReceiverFix):
-            self._relay.note(record)
-        return self._relay.attach(record) if self._relay and isinstance(record, Epoch) else record
+        if self.relay and isinstance(record, ReceiverFix):
+            self.relay.note(record)
+        return self.relay.attach(record) if self.relay and isinstance(record, Epoch) else record
 
     def _describe(self) -> ReceiverStatus:
         session = self._session
@@ -191,4 +192,5 @@ class Receiver:
             bad_frames=self._decoder.bad_frames,
             cached_ephemerides=self._cache.restored,
             is_measuring=self._clock() - self._listener.measured_s < self._listener.pause_s,
+            **self._listener.condition.states(),
         )

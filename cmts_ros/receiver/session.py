@@ -7,6 +7,7 @@ from cmts_ros.formats.sbf.measurements import SCRAMBLED
 from cmts_ros.gnss import InputError
 from cmts_ros.receiver.changes import Changes
 from cmts_ros.receiver.commands import BITS_PER_BYTE, Commands, Model, Unanswered
+from cmts_ros.receiver.condition import polls
 from cmts_ros.receiver.link import Connector, Link, LinkError
 from cmts_ros.receiver.listener import RTCM, SBF, UBX, Listener, Steps
 from cmts_ros.receiver.notices import Notices
@@ -19,6 +20,7 @@ _GRACE_S = 5.0  # for a link to make sense, before the user is told that it does
 _STALL_S = 3.0  # or three periods without measurements: the receiver was reset
 _REST_S = 10.0  # before asking again a receiver that sends no measurements
 _REOPEN_S = 45.0  # a link with no byte for this long may be dead without knowing it; 30 s is a usual period
+_POLL_S = 1.0  # between questions about jamming, spoofing and the antenna
 
 _WINDOW_S = 10.0  # over which the rate and the load are judged
 _SHORT_SHARE = 0.7  # of the epochs asked for: fewer is no accident of the window's edges
@@ -43,6 +45,7 @@ class Session:
         self._commands = Commands(self.link, self.listener)
         self._may_write = self.settings.configure
         self._asked_period_s: float | None = None
+        self._polled_s = -math.inf
         self._steps = self._run()
         self.listener.restart()
         self.listener.received_s = self.listener.clock()
@@ -52,6 +55,10 @@ class Session:
         if self.listener.clock() - self.listener.received_s > _REOPEN_S:
             raise LinkError(silence(self.link))
         next(self._steps)
+        is_due = self.state is LinkState.STREAMING and self.listener.clock() - self._polled_s >= _POLL_S
+        if is_due and self.model and self._may_write:
+            self._polled_s = self.listener.clock()
+            self.link.write(polls(takes_keys=self.model.takes_keys))
 
     def close(self) -> None:
         """Put back what the set-up changed, if this is still the receiver that answered it."""

@@ -23,3 +23,7 @@ class ReceiverStatus:
     bad_frames: int = 0
     cached_ephemerides: int = 0  # taken from the cache at the start
     is_measuring: bool = False  # observations come, as they may during the set-up too
+    # By the receiver's own word: `unknown`, `ok`, or what is wrong.
+    jamming: str = "unknown"
+    spoofing: str = "unknown"
+    antenna: str = "unknown"

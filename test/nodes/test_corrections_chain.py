@@ -43,7 +43,7 @@ def chain(graph, **parameters):
     return driver
 
 
-def test_differential_fixes_replay_from_a_bag_and_the_password_is_nowhere(graph, bench, tmp_path):
+def test_corrected_fixes_replay_from_a_bag_and_the_password_is_nowhere(graph, bench, tmp_path):
     steps = islice(simulation.simulate(base_station.ROVER), 70)
     device = bench.usb(F9P, ubx_epochs(b"".join(step.ubx for step in steps)))
     frames = [base_station.station_frame(base_station.BASE_M)]
@@ -77,7 +77,7 @@ def test_differential_fixes_replay_from_a_bag_and_the_password_is_nowhere(graph,
     write_entries(tmp_path / "bag", entries)
     detector, positioner = Detector(), Positioner()
     replayed = [positioner.update(e, n, detector.update(e)) for e, n in read(tmp_path / "bag")]
-    assert replayed[-1].kind == "differential"
+    assert replayed[-1].kind.startswith("rtk_")
     np.testing.assert_array_equal(
         [s.position_ecef_m for s in replayed], [s.position_ecef_m for s in heard["solution"][:70]]
     )

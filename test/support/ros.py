@@ -24,12 +24,12 @@ except ImportError:
     pytest.skip("needs ROS and the built messages: use ./run test", allow_module_level=True)
 
 from diagnostic_msgs.msg import DiagnosticArray
-from geometry_msgs.msg import TwistWithCovarianceStamped
+from geometry_msgs.msg import PoseWithCovarianceStamped, TwistWithCovarianceStamped
 from nav_msgs.msg import Odometry
 from rclpy.executors import SingleThreadedExecutor, TimeoutException
 from rclpy.qos import QoSProfile
 from rclpy.signals import SignalHandlerOptions
-from sensor_msgs.msg import Imu, NavSatFix
+from sensor_msgs.msg import Imu, NavSatFix, TimeReference
 from visualization_msgs.msg import MarkerArray
 
 from cmts_ros import Detector, Positioner, simulation
@@ -46,7 +46,11 @@ TYPES = {
     "verdicts": msg.Verdicts,
     "rtk": msg.RtkStatus,
     "second_antenna": msg.RtkStatus,
+    "alarms": msg.Alarms,
     "fix": NavSatFix,
+    "datum": NavSatFix,
+    "time_reference": TimeReference,
+    "initialpose": PoseWithCovarianceStamped,
     "velocity": TwistWithCovarianceStamped,
     "body": TwistWithCovarianceStamped,
     "imu": Imu,
@@ -211,8 +215,11 @@ def _own_domain():
 
 
 def _type(topic):
-    return other_type("tf2_msgs/msg/TFMessage") if topic.endswith("/tf") else TYPES[topic.rpartition("/")[2]]
+    name = topic.rpartition("/")[2]
+    return TYPES.get(name) or other_type(
+        f"{'gps_msgs/msg/GPSFix' if 'fix' in name else 'tf2_msgs/msg/TFMessage'}"
+    )
 
 
 def _qos(topic):
-    return LATCHED if topic.endswith("navigation") else QoSProfile(depth=400)
+    return LATCHED if topic.endswith(("navigation", "datum", "tf_static")) else QoSProfile(depth=400)

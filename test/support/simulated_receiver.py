@@ -103,6 +103,7 @@ class SimulatedReceiver:
         self.ignores = lambda command: False
         self.refuses = lambda command: False
         self.acknowledges = True
+        self.answers = {}  # the fields of other messages that it gives when asked, by name
         self.sent = 0  # epochs
         self.longest_delay_s = 0.0
         self._noise = random.Random(0)
@@ -191,6 +192,8 @@ class SimulatedReceiver:
             )
         elif command.identity == "MON-COMMS" and "CFG-VALSET" in self.model.takes:
             self._reply("MON", "MON-COMMS", outputPort=(_PORT_IDS[self.port] + 1) * self.model.names_its_port)
+        elif command.identity in self.answers:
+            self._reply(command.identity[:3], command.identity, **self.answers[command.identity])
         elif command.identity.startswith("CFG"):
             is_known = command.identity in self.model.takes and not self.refuses(command)
             accepted = is_known and getattr(self, f"_{command.identity[4:].lower()}")(command)

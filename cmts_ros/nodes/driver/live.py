@@ -13,12 +13,15 @@ from sensor_msgs.msg import NavSatFix
 
 from cmts_ros.gnss import Epoch, InputError, Record
 from cmts_ros.gnss.corrections import parse_base_position
+from cmts_ros.msg import Alarms
+from cmts_ros.nodes.alarms import Raised
 from cmts_ros.nodes.base import Health, Level
 from cmts_ros.nodes.driver.foreign import ForeignTopics
 from cmts_ros.nodes.driver.topic_stream import CorrectionsTopic, TopicStream
 from cmts_ros.nodes.settings import DriverSettings
 from cmts_ros.nodes.topics import full_topic_name
 from cmts_ros.receiver import LinkState, Receiver, ReceiverSettings
+from cmts_ros.receiver.condition import OK, UNKNOWN
 from cmts_ros.receiver.corrections.address import Topic, parse_address
 from cmts_ros.receiver.corrections.feed import Feed, inlet_for
 from cmts_ros.receiver.corrections.position import Position
@@ -30,6 +33,11 @@ from cmts_ros.screening.rtk_pairing import RtkPairing
 _RTK_WAIT_S = 0.3
 _READ_S = 0.1
 _LATEST = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)
+_CONDITIONS = {
+    "jamming": (Alarms.ALARM_JAMMING, "the receiver reports jamming ({})"),
+    "spoofing": (Alarms.ALARM_SPOOFING, "the receiver reports that spoofing is {}"),
+    "antenna": (Alarms.ALARM_ANTENNA, "the receiver reports that its antenna is {}; check the cable"),
+}
 
 
 class Live:
@@ -42,10 +50,11 @@ class Live:
             raise InputError("odometry_file is for a recording; give a live robot's wheels as odom_topic")
         if driver.second_source:
             raise InputError("a live second_source needs the launch file, which starts a driver for it")
-        foreign = ForeignTopics(node, driver.source) if driver.is_foreign else None
-        self._topics: list[TopicStream] = [foreign] if foreign else []
+        self._node, self._corrections = node, corrections
+        self._foreign = foreign = ForeignTopics(node, driver.source) if driver.is_foreign else None
         self._epoch: Epoch | None = None
-        self._relay = self._open_relay(node, corrections, can_write=not foreign)
+        self._relay = self._open_relay(corrections)
+        node.create_subscription(NavSatFix, "fix", self._on_fix, _LATEST)
         self._receiver = Receiver(
             driver.source,
             replace(settings, configure=False) if foreign else settings,
@@ -53,14 +62,17 @@ class Live:
             name=node.get_fully_qualified_name(),
             day=driver.day(),
             connector=foreign,
-            relay=self._relay,
         )
 
     def records(self, stop: Event) -> Iterator[Record]:
-        if self._relay:
-            self._relay.feed.start()
         pairing, epoch_s = RtkPairing(is_live=True), 0.0
         while not stop.is_set():
+            if (relay := self._relay) is not (old := self._receiver.relay):
+                if old:  # first, since a caster may allow one connection
+                    old.feed.close()
+                if relay:
+                    relay.feed.start()
+                self._receiver.relay = relay
             for record in self._receiver.read(_READ_S):
                 if isinstance(record, Epoch):
                     self._epoch, epoch_s = record, time.monotonic()
@@ -68,14 +80,28 @@ class Live:
             if time.monotonic() - epoch_s > _RTK_WAIT_S:
                 yield from pairing.flush()
 
+    def redirect(self, corrections: CorrectionSettings) -> None:
+        """Take corrections from another address. The reader's thread changes over."""
+        if corrections != self._corrections:
+            self._relay, self._corrections = self._open_relay(corrections), corrections
+
     def tick(self) -> None:
-        for topics in self._topics:
-            topics.look()
+        for topics in (self._foreign, self._relay and self._relay.feed.inlet):
+            if isinstance(topics, TopicStream):
+                topics.look()
 
     def close(self) -> None:
         self._receiver.close()
-        if self._relay:
-            self._relay.feed.close()
+        if relay := self._receiver.relay:
+            relay.feed.close()
+
+    def alarms(self) -> Raised:
+        states = vars(self._receiver.status)
+        return {
+            number: words.format(states[subject])
+            for subject, (number, words) in _CONDITIONS.items()
+            if states[subject] not in (OK, UNKNOWN)
+        }
 
     def health(self) -> Health:
         status = self._receiver.status
@@ -103,19 +129,17 @@ class Live:
             level = Level.ERROR
         return Health(level, "; ".join(problems) or status.state.value, values)
 
-    def _open_relay(self, node: Node, settings: CorrectionSettings, *, can_write: bool) -> Relay | None:
+    def _open_relay(self, settings: CorrectionSettings) -> Relay | None:
         if (address := parse_address(settings.corrections)) is None:
             return None
-        log = node.get_logger()
+        node, log, can_write = self._node, self._node.get_logger(), not self._foreign
         if isinstance(address, Topic):
             topic = CorrectionsTopic(node, full_topic_name(node, "corrections", address.name, "/rtcm"))
-            self._topics.append(topic)
             feed = Feed(topic, log)
         else:
             feed = Feed(inlet_for(address, settings.ntrip_gga), log)
         if not can_write:
             log.info("the receiver belongs to another driver, so these corrections go to our own solver only")
-        node.create_subscription(NavSatFix, "fix", self._on_fix, _LATEST)
         base_position_m = parse_base_position(settings.base_position)
         return Relay(feed, base_position_m, log, time.monotonic, can_write=can_write)
 

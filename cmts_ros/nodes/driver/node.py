@@ -4,12 +4,13 @@ import threading
 import time
 from typing import Any
 
-from sensor_msgs.msg import NavSatFix
+from sensor_msgs.msg import NavSatFix, TimeReference
 
 from cmts_ros import msg
 from cmts_ros.gnss import Epoch, GpsTime, InputError, Navigation, ReceiverFix, Record
 from cmts_ros.gnss.time import MAX_CLOCK_OFFSET_S
 from cmts_ros.messages.schema import SECOND_TOPIC
+from cmts_ros.nodes.alarms import RECEIVER_TOPIC, Raised, alarms_message, usual_age_s
 from cmts_ros.nodes.arrivals import TOLERANCE_S, Arrivals
 from cmts_ros.nodes.base import ChainNode, Health, Level
 from cmts_ros.nodes.discovery import wait_for_recorder
@@ -33,11 +34,16 @@ class DriverNode(ChainNode):
     def __init__(self) -> None:
         super().__init__("driver")
         self._settings = settings = self.declare(DriverSettings)
-        corrections, receiver = self.declare(CorrectionSettings), self.declare(ReceiverSettings)
+        corrections = self.declare(CorrectionSettings, self._redirect, ("corrections",))
+        receiver = self.declare(ReceiverSettings)
         self._corrections = self.advertise(msg.Corrections, "corrections", EPOCHS)
         self._observations = self.advertise(msg.Observations, "observations", EPOCHS)
         self._navigation = _NavigationTopic(self.advertise(msg.Navigation, "navigation", LATCHED))
         self._receiver_fix = self.advertise(NavSatFix, "receiver/fix", EPOCHS)
+        self._time_reference = self.advertise(TimeReference, "time_reference", EPOCHS)
+        self._alarms = self.advertise(msg.Alarms, RECEIVER_TOPIC, 10)
+        self._raised: Raised = {}
+        self._sent_s, self._interval_s = time.monotonic(), 0.0  # of the last epoch
         self._tracker = NavigationTracker()
         self._stamped: tuple[GpsTime, Any] | None = None
         self._leap_s: int | None = None
@@ -68,6 +74,15 @@ class DriverNode(ChainNode):
             self._navigation.repeat_if_due(self._header(self._epoch.time))
         if isinstance(self._source, Live):
             self._source.tick()
+            raised, silent_s = self._source.alarms(), time.monotonic() - self._sent_s
+            if self._epoch is not None and silent_s > usual_age_s(self._interval_s):
+                raised[msg.Alarms.ALARM_RECEIVER_SILENT] = (
+                    f"the receiver has sent no epoch for {silent_s:.0f} s"
+                )
+            if raised.keys() != self._raised.keys():
+                self.report_now()
+            self._raised, now_ns = raised, self.get_clock().now().nanoseconds
+            self._alarms.publish(alarms_message(ENCODER.header(now_ns, self._settings.frame_id), raised))
 
     def health(self) -> Health:
         source, epoch = self._source, self._epoch
@@ -80,9 +95,14 @@ class DriverNode(ChainNode):
             values |= {"signals": len(epoch), "simulated": epoch.simulated}
         if self._fix is not None:
             values["rtk"] = self._fix.rtk.name.lower()
-        if lateness := self._lateness:
-            return Health(max(health.level, Level.WARN), f"{health.message}; {lateness}", values)
+        if troubles := [*filter(None, (self._lateness, *self._raised.values()))]:
+            return Health(max(health.level, Level.WARN), "; ".join([health.message, *troubles]), values)
         return health
+
+    def _redirect(self, settings: CorrectionSettings) -> None:
+        if not isinstance(self._source, Live):
+            raise InputError("corrections are for a live receiver; a recording takes base")
+        self._source.redirect(settings)
 
     def _read(self) -> None:
         status = 1  # stays if something unforeseen is raised: a driver without its reader is of no use
@@ -121,6 +141,13 @@ class DriverNode(ChainNode):
                 self._second.publish(ENCODER.observations(header, second, 0))
         self._observations.publish(ENCODER.observations(header, epoch, navigation.revision, sequence))
         self.count_epoch(header, started_s)
+        if self._time_reference.get_subscription_count():
+            due_ns = self._due_ns(self._arrivals.delay_s(epoch.time.seconds))
+            due = header if self._settings.stamp == "ros" else ENCODER.header(due_ns, header.frame_id)
+            utc = ENCODER.header(epoch.time.unix_ns(self._leap_s), "").stamp
+            self._time_reference.publish(TimeReference(header=due, time_ref=utc, source="gnss"))
+        self._sent_s = time.monotonic()
+        self._interval_s = 0.0 if self._epoch is None else epoch.time - self._epoch.time
         if self._epoch is None and epoch.simulated:
             self.get_logger().info("these observations are SIMULATED")
         self._epoch = epoch
@@ -137,8 +164,10 @@ class DriverNode(ChainNode):
     def _header(self, instant: GpsTime, delay_s: float = 0.0) -> Any:
         if self._settings.stamp == "gnss":
             return ENCODER.header(instant.unix_ns(self._leap_s), self._settings.frame_id)
-        due_ns = self.get_clock().now().nanoseconds - round(delay_s * 1e9)
-        return ENCODER.header(max(due_ns, 0), self._settings.frame_id)
+        return ENCODER.header(self._due_ns(delay_s), self._settings.frame_id)
+
+    def _due_ns(self, delay_s: float) -> int:
+        return int(self.get_clock().now().nanoseconds) - round(delay_s * 1e9)
 
     def _shared_header(self, instant: GpsTime) -> Any:
         """An epoch and the receiver's fix for it get the same stamp, whichever of them comes first."""

@@ -77,7 +77,8 @@ class BodyFrame:
         self._imu_from_body = Rotation.from_euler("xyz", mounting_deg, degrees=True).inv()  # as in a URDF
         self.enu_from_reference = Rotation.from_euler("z", settings.imu_heading_offset_deg, degrees=True)
         self._samples: deque[tuple[int, Any]] = deque(maxlen=_KEPT_SAMPLES)
-        self._contradictions = 0
+        self._contradictions = self._agreements = 0
+        self._has_compass = settings.imu_has_compass or bool(settings.imu_heading_offset_deg)
         self.yaw_error_deg: float | None = None  # the heading's yaw less the IMU's, once they have parted
 
     def add(self, stamp_ns: int, imu: Any) -> None:
@@ -104,6 +105,7 @@ class BodyFrame:
             sigma_rad = math.sqrt(heading.covariance_rad2[2, 2] + abs(stated_rad2[2]))
             is_wrong = abs(error_rad) > _COMPASS_RAD + 3 * sigma_rad
             self._contradictions = self._contradictions + 1 if is_wrong else 0
+            self._agreements = 0 if is_wrong else self._agreements + 1
             if self._contradictions >= _TELLING_EPOCHS or self.yaw_error_deg is not None:
                 self.yaw_error_deg = math.degrees(error_rad)
         if self.yaw_error_deg is None:
@@ -111,3 +113,15 @@ class BodyFrame:
         own = own.turned(Rotation.from_euler("z", self.yaw_error_deg, degrees=True))
         own.covariance_rad2[2, 2] = heading.covariance_rad2[2, 2] if heading else _COMPASS_RAD**2
         return own
+
+    def for_map(self, attitude: Attitude | None, heading: Attitude | None) -> Attitude | None:
+        """With the heading's yaw, or the IMU's if the user or an earlier heading vouches for that."""
+        if attitude is heading:
+            return heading
+        if attitude and heading:
+            attitude = attitude.turned(Rotation.from_rotvec([0.0, 0.0, heading.yaw_rad - attitude.yaw_rad]))
+            attitude.covariance_rad2[2], attitude.covariance_rad2[:, 2] = 0.0, 0.0
+            attitude.covariance_rad2[2, 2] = heading.covariance_rad2[2, 2]
+            return attitude
+        is_vouched = self._has_compass or self._agreements >= _TELLING_EPOCHS
+        return attitude if is_vouched else None

@@ -4,10 +4,12 @@ import math
 import re
 import time
 from collections import deque
+from contextlib import suppress
 from typing import Any
 
 from sensor_msgs.msg import NavSatFix
 from std_msgs.msg import Header
+from std_srvs.srv import Empty
 from visualization_msgs.msg import MarkerArray
 
 from cmts_ros import msg
@@ -15,16 +17,19 @@ from cmts_ros.detection import Flags
 from cmts_ros.gnss import Epoch, GpsTime, Navigation, Odometry
 from cmts_ros.gnss.time import MAX_CLOCK_OFFSET_S
 from cmts_ros.messages import corrections_from, epoch_from, navigation_from, time_from
+from cmts_ros.messages.extended_fix import fill_extended_fix
 from cmts_ros.messages.motion import stamp_ns
 from cmts_ros.messages.schema import SECOND_TOPIC
 from cmts_ros.nodes.base import TICK_S, EpochConsumer, Health, Level
+from cmts_ros.nodes.positioning.first_heading import FirstHeading
 from cmts_ros.nodes.positioning.markers import Track, sky_markers
 from cmts_ros.nodes.positioning.motion_inputs import MotionInputs
+from cmts_ros.nodes.positioning.needs import Needs, status_in_words
 from cmts_ros.nodes.positioning.pairing import Paired, Pairing
 from cmts_ros.nodes.positioning.pose_outputs import PoseOutputs
 from cmts_ros.nodes.settings import RTK_TOPICS, WiringSettings
-from cmts_ros.nodes.topics import ENCODER, EPOCHS, LATCHED, QUEUE_EPOCHS, flags_from_serialized
-from cmts_ros.positioning import Note, Positioner, PositioningSettings, Solution
+from cmts_ros.nodes.topics import ENCODER, EPOCHS, LATCHED, QUEUE_EPOCHS, flags_from_serialized, message_type
+from cmts_ros.positioning import Positioner, PositioningSettings, Solution
 from cmts_ros.positioning.settings import TUNABLE
 from cmts_ros.screening.second_receiver import SecondEpochs
 
@@ -53,6 +58,12 @@ class PositioningNode(EpochConsumer):
 
         self._fix = self.advertise(NavSatFix, "fix", EPOCHS)
         self._pose = PoseOutputs(self, wiring, self._positioner.settings.antenna_m)
+        self._first_heading = FirstHeading(self, wiring, self._pose.map.file)
+        self._needs = Needs(self, wiring.base_frame_id)
+        self._extended_fix: Any = None
+        with suppress(ImportError):  # whoever wants it has the package
+            self._extended_fix = self.advertise(message_type("gps_msgs/msg/GPSFix"), "extended_fix", EPOCHS)
+        self.create_service(Empty, "~/reset", self._on_reset)
         self._solution = self.advertise(msg.Solution, "solution", EPOCHS)
         self._verdicts = self.advertise(msg.Verdicts, "verdicts", EPOCHS)
         self._rtk = {name: self.advertise(msg.RtkStatus, topic, EPOCHS) for name, topic in RTK_TOPICS.items()}
@@ -78,9 +89,18 @@ class PositioningNode(EpochConsumer):
         self._motion.tick(TICK_S, bool(self._awaiting_odometry))
         self._solve_what_is_ready()
         self._tell_of_flags()
+        self._needs.judge(self._pose.heading_trouble)
         self._draw()
 
     def health(self) -> Health:
+        health, raised = self._own_health(), self._needs.raised
+        news = [
+            words for words in raised.values() if words.removeprefix("no good fix: ") not in health.message
+        ]
+        values = health.values | {"alarms": sum(raised)}
+        return Health(max(health.level, self._needs.level), "; ".join([health.message, *news]), values)
+
+    def _own_health(self) -> Health:
         values: dict[str, Any] = {
             "epochs_without_flags": self._without_flags,
             "subscribers": self._solution.get_subscription_count(),
@@ -117,15 +137,18 @@ class PositioningNode(EpochConsumer):
         fault, self._fault = solution.odometry_fault or self._fault, ""
         troubles += [fault] * bool(fault) + self._odometry_troubles()
         level = Level.OK if solution.is_good and not troubles else Level.WARN
-        words = _in_words(solution)
+        words = status_in_words(solution)
         message = "; ".join([words, *(trouble for trouble in troubles if trouble not in words)])
-        health = self.with_input_health(level if solution.has_position else Level.ERROR, message, values)
-        if Note.DEAD_RECKONING in solution.notes and message not in health.message:
-            health.message += f"; {message}"
-        return health
+        return self.with_input_health(level if solution.has_position else Level.ERROR, message, values)
 
     def _retune(self, settings: PositioningSettings) -> None:
         self._positioner.settings = settings
+
+    def _on_reset(self, _: Any, response: Any) -> Any:
+        self._positioner = Positioner(self._positioner.settings)
+        self._first_heading.restart()
+        self.get_logger().info("the filter starts afresh; the map stays")
+        return response
 
     def _on_multipath(self, message: bytes) -> None:
         if (flags := self.decoded("multipath", flags_from_serialized, message)) is not None:
@@ -218,11 +241,19 @@ class PositioningNode(EpochConsumer):
 
     def _publish_pose(self, header: Any, solution: Solution) -> None:
         """What a robot steers by, which has each instant once and in order."""
-        self._fix.publish(ENCODER.fix(header, solution))
+        self._fix.publish(fix := ENCODER.fix(header, solution))
+        if (extended := self._extended_fix) and extended.get_subscription_count():
+            extended.publish(fill_extended_fix(extended.msg_type(), fix, solution))
         learnt = self._positioner.calibration
         lag_s, yaw_rate_radps = (learnt.lag_s, learnt.yaw_rate_radps) if learnt else (0.0, math.nan)
         wheels_ns = self._motion.odometry.clock.instant_ns(solution.time.plus(lag_s))
         self._pose.publish(header, solution, wheels_ns, yaw_rate_radps)
+        odom = self._pose.antenna_in_odom(wheels_ns)
+        # A node that has just started may not have heard of `odom` yet.
+        is_ready = solution.is_good and learnt and (odom or not self._pose.transform)
+        if is_ready and (heading := self._first_heading.see(solution, odom)):
+            self._positioner.suggest_heading(*heading)
+        self._needs.see(header, solution)
         self._track.add(solution)
         self._last = header, solution
         self._tell_changes(solution)
@@ -264,7 +295,7 @@ class PositioningNode(EpochConsumer):
             place = f"{solution.lat_deg:.6f}, {solution.lon_deg:.6f}"
             self.get_logger().info(f"first fix{' (SIMULATED)' * solution.simulated}: {place}")
         elif self._had_fix and not solution.is_good:
-            self.warn("fix", f"no good fix: {_in_words(solution)}")
+            self.warn("fix", f"no good fix: {status_in_words(solution)}")
 
     def _draw(self) -> None:
         """On the tick and only for a subscriber, so that pictures cost the fixes nothing."""
@@ -276,8 +307,3 @@ class PositioningNode(EpochConsumer):
             self._sky_view.publish(sky_markers(header, solution))
         if self._track_view.get_subscription_count():
             self._track_view.publish(self._track.markers(header, solution))
-
-
-def _in_words(solution: Solution) -> str:
-    status = solution.status.name.lower().replace("_", " ")
-    return f"{status} ({solution.detail})" if solution.detail else status

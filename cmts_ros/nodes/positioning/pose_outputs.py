@@ -11,11 +11,12 @@ from sensor_msgs.msg import Imu
 from std_msgs.msg import Header
 
 from cmts_ros.gnss import Floats
-from cmts_ros.gnss.frames import ecef_from_geodetic, enu_rotation
 from cmts_ros.messages.motion import stamp_ns
 from cmts_ros.nodes.base import ChainNode
 from cmts_ros.nodes.positioning.attitude import Attitude, BodyFrame
+from cmts_ros.nodes.positioning.map_frame import MapFrame
 from cmts_ros.nodes.positioning.map_transform import MapTransform
+from cmts_ros.nodes.positioning.odom_frame import Planar
 from cmts_ros.nodes.settings import WiringSettings
 from cmts_ros.nodes.topics import EPOCHS
 from cmts_ros.positioning import Solution
@@ -31,10 +32,10 @@ _UNKNOWN_YAW = Attitude.level(0.0, _UNKNOWN_VARIANCE)
 class PoseOutputs:
     def __init__(self, node: ChainNode, settings: WiringSettings, antenna_m: list[float]) -> None:
         self.body = BodyFrame(settings)
-        self.transform = MapTransform(node, settings.map_frame_id) if settings.publish_tf else None
+        self.transform = MapTransform(node, settings) if settings.publish_tf else None
+        self.map = MapFrame(node, settings)
         self.lacks_attitude = False  # for the last good fix
         self._settings, self._antenna_m = settings, np.array(antenna_m)
-        self._datum: tuple[Floats, Floats] | None = None  # its place, and its axes
         self._velocity = node.advertise(TwistWithCovarianceStamped, "velocity", EPOCHS)
         self._body_velocity = node.advertise(TwistWithCovarianceStamped, "velocity/body", EPOCHS)
         self.heading = node.advertise(Imu, "heading", EPOCHS)
@@ -43,13 +44,27 @@ class PoseOutputs:
 
     @property
     def troubles(self) -> list[str]:
-        troubles = [self.transform.trouble] if self.transform and self.transform.trouble else []
+        troubles = list(
+            filter(None, (self.transform.trouble if self.transform else "", self.map.file.trouble))
+        )
         if (error_deg := self.body.yaw_error_deg) is not None:
             troubles.append(
                 f"the yaw on {self._settings.imu_topic} is {error_deg:.0f} deg short of the heading's, "
                 "which is used instead; if it is a compass, add that to imu_heading_offset_deg"
             )
         return troubles
+
+    @property
+    def heading_trouble(self) -> str:
+        if not self.transform or self.transform.has_yaw:
+            return ""
+        if self._settings.start_without_heading:
+            return "the transform's yaw is unknown until the robot has driven a few metres"
+        return "no transform yet: it needs a fix and a heading; give one, or drive a few metres"
+
+    def antenna_in_odom(self, wheels_ns: int) -> Planar | None:
+        base = self.transform.odom.at(wheels_ns) if self.transform else None
+        return base and base @ Planar(complex(*self._antenna_m[:2]))
 
     def publish(self, header: Any, solution: Solution, wheels_ns: int, yaw_rate_radps: float) -> None:
         """`wheels_ns` is the wheels' stamp for the solution's instant."""
@@ -73,30 +88,19 @@ class PoseOutputs:
                 self._velocity.publish(_stamped(header, settings.velocity_frame_id, _twist(*enu)))
             if body and self._body_velocity.get_subscription_count():
                 self._body_velocity.publish(_stamped(header, settings.body_frame_id, _twist(*body)))
-        self._datum = self._datum or self._choose_datum(solution)
+        self.map.anchor(solution, self._antenna_m[2])
         if self.transform or self._odometry.get_subscription_count():
-            origin_m, axes = self._datum
-            antenna_m = axes @ (solution.position_ecef_m - origin_m)
-            # Away from the datum, the local east and north are no longer the map's.
-            turn = axes @ enu_rotation(math.radians(solution.lat_deg), math.radians(solution.lon_deg)).T
-            in_map = attitude.turned(Rotation.from_matrix(turn)) if attitude else None
-            covariance_m2 = turn @ solution.covariance_enu_m2 @ turn.T
-            message = self._pose(header, antenna_m, covariance_m2, in_map)
+            antenna_m, turn = self.map.place_m(solution.position_ecef_m), self.map.from_enu(solution)
+            if in_map := self.body.for_map(attitude, heading):
+                in_map = in_map.turned(Rotation.from_matrix(turn))
+            message = self._pose(header, antenna_m, turn @ solution.covariance_enu_m2 @ turn.T, in_map)
             message.twist = self._base_twist(body, yaw_rate_radps)
             self._odometry.publish(message)
-            if self.transform and not settings.odom_topic:
-                self.transform.send_pose(message if in_map else None)
-            elif self.transform:
-                place_m, arm_m = complex(*antenna_m[:2]), complex(*self._antenna_m[:2])
-                self.transform.correct(wheels_ns, place_m, arm_m, in_map.yaw_rad if in_map else None)
-
-    def _choose_datum(self, solution: Solution) -> tuple[Floats, Floats]:
-        """What the user has left open is that of the first good fix."""
-        first = [solution.lat_deg, solution.lon_deg, solution.height_m - self._antenna_m[2]]
-        given = self._settings.datum_numbers()
-        lat_deg, lon_deg, height_m = given + first[len(given) :]
-        at_rad = math.radians(lat_deg), math.radians(lon_deg)
-        return ecef_from_geodetic(*at_rad, height_m), enu_rotation(*at_rad)
+            if self.transform:
+                yaw_rad = in_map.yaw_rad if in_map else None
+                self.transform.correct(
+                    message, self.antenna_in_odom(wheels_ns), complex(*antenna_m[:2]), yaw_rad
+                )
 
     def _imu(self, header: Any, attitude: Attitude) -> Any:
         message = Imu(header=Header(stamp=header.stamp, frame_id=self._settings.base_frame_id))
