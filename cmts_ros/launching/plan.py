@@ -96,11 +96,10 @@ class Plan:
         if self.replays and self.speed != 1 and self.topic(self.value("odom_topic")) == self.topic("wheels"):
             self.suggest("stamp", "gnss")  # arrivals at another pace would contradict the wheels' speed
         if self.record:
-            self._prepare_recording()
-        if not given.get("wait_for_subscribers"):  # the two nodes and the recorder
-            wanted = max(self.value("wait_for_subscribers"), 3 * bool(self.record))
+            self._prepare_recording(given)
+        if "positioning" not in self.nodes and not given.get("wait_for_subscribers"):
             self._overrides.take(
-                "wait_for_subscribers", max(wanted - ("positioning" not in self.nodes), min(wanted, 1))
+                "wait_for_subscribers", min(self.value("wait_for_subscribers"), 1 + bool(self.record))
             )
 
     def value(self, name: str) -> Any:
@@ -122,6 +121,7 @@ class Plan:
         """What the nodes publish, and what they read from the rest of the robot."""
         names = [name for names in PUBLISHED.values() for name in names]
         names += [self.value(name) for name in OWNERS if name.endswith("_topic") and self.value(name)]
+        names += ["/initialpose"] * self.value("publish_tf")
         return [self.topic(name) for name in (*names, "/diagnostics", "/tf_static")]
 
     def _namespace(self, text: str) -> str:
@@ -181,10 +181,12 @@ class Plan:
             end = f"the end of {self.bag}, which lasts {duration_s:.1f} s"
             raise InputError(f"start_offset lies beyond {end}")
 
-    def _prepare_recording(self) -> None:
+    def _prepare_recording(self, given: Mapping[str, str]) -> None:
         if os.path.lexists(self.record):
             raise InputError(f"record: {self.record} exists already; name a new folder")
         self.suggest("wait_for_recorder", "positioning" in self.nodes)
+        if not given.get("wait_for_subscribers"):  # the two nodes and the recorder
+            self._overrides.take("wait_for_subscribers", max(self.value("wait_for_subscribers"), 3))
 
 
 def switch(name: str, given: Mapping[str, Any]) -> bool:

@@ -17,7 +17,8 @@ def demo(*arguments):
     return subprocess.run(command, capture_output=True, text=True, timeout=180)
 
 
-def test_default_is_a_simulated_drive_scored_against_its_truth(tmp_path):
+def test_default_is_a_simulated_drive_scored_against_its_truth(tmp_path, monkeypatch):
+    monkeypatch.setenv("RMW_IMPLEMENTATION", "rmw_zenoh_cpp")  # which would wait for a router
     done = demo("--out", tmp_path / "my results")
     assert (done.returncode, "Traceback" in done.stderr) == (0, False), done.stderr
     assert "SIMULATED, 180 epochs" in done.stdout

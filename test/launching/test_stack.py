@@ -54,6 +54,25 @@ def test_password_reaches_the_driver_in_a_private_file_and_on_no_command_line():
     assert "secret" not in repr(started)
 
 
+def test_respawned_node_keeps_its_map_for_this_launch_only_unless_a_file_is_named():
+    stacks = [detector(source="sim", respawn="true", map_file=name) for name in ("", "", "mine.json")]
+    first, second, named = (parameters(programs(each)["positioning"])["map_file"] for each in stacks)
+    assert first != second and Path(first).parent.is_dir() and named == "mine.json"
+
+
+@pytest.mark.parametrize(("arguments", "subscribers"), [({}, 1), ({"record": "new"}, 2)])
+def test_detector_runs_without_positioning_and_nothing_waits_for_that(arguments, subscribers):
+    started = programs(detector(source="sim", start_positioning="false", **arguments))
+    driver = parameters(started["driver"])
+    assert started.keys() - {"recorder"} == {"driver", "detector"}
+    assert driver["wait_for_subscribers"] == subscribers and not driver.get("wait_for_recorder")
+
+
+def test_navsat_transform_at_the_root_leaves_nav2s_service_to_the_node_that_has_the_map():
+    stack = FUSION(Scope({"namespace": "/", "odom_topic": "/odom", "publish_tf": "true"}, Parent()))
+    assert ("fromLL", "navsat_transform/fromLL") in programs(stack)["navsat_transform"].remappings
+
+
 def test_recorder_takes_the_nodes_topics_and_the_sensors_and_the_driver_waits_for_it():
     stack = detector("/r1", source="sim", record="new", imu_topic="/imu/data")
     words = programs(stack)["recorder"].arguments

@@ -122,7 +122,7 @@ def test_receiver_indoors_is_told_to_see_the_sky_and_is_not_configured_over_and_
     bench.until(lambda: driver.problem("check the antenna"))
     commands = len(device.commands)
     bench.run(30)
-    assert len(device.commands) == commands
+    assert {each.identity for each in device.commands[commands:]} == {"MON-RF", "SEC-SIG", "NAV-STATUS"}
 
 
 def test_week_after_a_cold_start_comes_from_the_receiver_and_never_from_the_host(bench, data):

@@ -10,7 +10,11 @@ from ament_index_python.packages import get_packages_with_prefixes
 
 
 def needs(*packages):
-    absent = [package for package in packages if package not in get_packages_with_prefixes()]
+    """Those that `./run test` makes have only their interfaces."""
+    real = {
+        name for name, prefix in get_packages_with_prefixes().items() if not prefix.endswith("test/install")
+    }
+    absent = [package for package in packages if package not in real]
     return pytest.mark.skipif(bool(absent), reason=f"needs an installed ROS 2 with {', '.join(absent)}")
 
 
