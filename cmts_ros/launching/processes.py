@@ -11,13 +11,10 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from ament_index_python.packages import get_package_prefix
-from ament_index_python.resources import get_resources
 
-from cmts_ros.gnss import InputError
 from cmts_ros.nodes.overrides import OWNERS
 
 _GRACE_S = 10.0
-_DDS = ("rmw_fastrtps_cpp", "rmw_cyclonedds_cpp")
 
 
 def isolate() -> None:
@@ -28,11 +25,6 @@ def isolate() -> None:
         os.environ["ROS_LOCALHOST_ONLY"] = "1"
     for name in ("ROS_STATIC_PEERS", "ROS_DISCOVERY_SERVER"):
         os.environ.pop(name, None)
-    # Zenoh waits for a router, and heeds none of this.
-    if "zenoh" in os.environ.get("RMW_IMPLEMENTATION", ""):
-        if not (dds := [name for name in _DDS if name in get_resources("rmw_typesupport")]):
-            raise InputError("the demo runs on DDS: sudo apt install ros-$ROS_DISTRO-rmw-fastrtps-cpp")
-        os.environ["RMW_IMPLEMENTATION"] = dds[0]
 
 
 def start_node(

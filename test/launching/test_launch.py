@@ -206,14 +206,11 @@ def test_failure_of_the_player_or_the_recorder_is_that_of_the_launch(tmp_path, a
     assert words in process.log()
 
 
-@needs("ros2launch")
 def test_respawned_positioning_keeps_the_origin_though_the_car_has_driven_on(tmp_path):
-    with graph(tmp_path) as ros:
+    with launch(tmp_path, "source:=sim", "speed:=5", "respawn:=true") as (ros, process):
         datums, fixes = ros.listen("datum"), ros.listen("fix")
-        arguments = f"namespace:={ros.namespace}", "source:=sim", "speed:=5", "respawn:=true"
-        with ros2(tmp_path / "launch.log", "launch", "cmts_ros", "detector.launch.py", *arguments) as launch:
-            ros.until(lambda: datums and len(fixes) > 15)
-            os.kill(int(re.search(r"positioning-\d\]: process started with pid \[(\d+)", launch.log())[1]), 9)
-            ros.until(lambda: len(datums) == 2)
+        ros.until(lambda: datums and len(fixes) > 15)
+        os.kill(int(re.search(r"positioning-\d\]: process started with pid \[(\d+)", process.log())[1]), 9)
+        ros.until(lambda: len(datums) == 2)
     assert len({(each.latitude, each.longitude, each.altitude) for each in datums}) == 1
     assert abs(fixes[-1].longitude - datums[0].longitude) > 1e-4
