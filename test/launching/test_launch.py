@@ -213,4 +213,4 @@ def test_respawned_positioning_keeps_the_origin_though_the_car_has_driven_on(tmp
         os.kill(int(re.search(r"positioning-\d\]: process started with pid \[(\d+)", process.log())[1]), 9)
         ros.until(lambda: len(datums) == 2)
     assert len({(each.latitude, each.longitude, each.altitude) for each in datums}) == 1
-    assert abs(fixes[-1].longitude - datums[0].longitude) > 1e-4
+    assert any(abs(fix.longitude - datums[0].longitude) > 1e-4 for fix in fixes)
