@@ -93,3 +93,13 @@ def test_two_antennas_in_line_give_the_pitch_and_leave_the_roll_in_doubt():
     assert forward @ attitude.covariance_rad2 @ forward == pytest.approx(0.1**2, rel=0.01)
     rolled = Attitude.of(solution_at(0, **north, roll_deg=20.0, roll_sigma_deg=1.0))
     assert rolled.enu_from_body.apply([0, -1, 0])[2] < -0.3  # the right side is down
+
+
+@pytest.mark.parametrize(("imu_yaw_deg", "is_confirmed"), [(132, True), (15, False)])
+def test_the_map_takes_an_imus_yaw_for_north_only_once_the_heading_has_agreed(imu_yaw_deg, is_confirmed):
+    frame, heading = BodyFrame(WiringSettings()), Attitude.level(np.radians(130), 0.01**2)
+    frame.add(0, imu(turned(5, -10, imu_yaw_deg).as_quat()))
+    assert frame.for_map(frame.attitude(0), None) is None
+    for _ in range(3):
+        assert frame.for_map(frame.attitude(0, heading), heading).yaw_rad == pytest.approx(heading.yaw_rad)
+    assert (frame.for_map(frame.attitude(0), None) is not None) == is_confirmed
