@@ -45,7 +45,7 @@ function(add_program name destination module function argument)
 endfunction()
 
 add_program(cmts bin cmts_ros.cli main "")
-foreach(node driver detector positioning)
+foreach(node driver detector positioning forecast)
   add_program(${node} lib/${PROJECT_NAME} cmts_ros.nodes main "\"${node}\"")
 endforeach()
 

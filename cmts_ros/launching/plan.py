@@ -84,9 +84,9 @@ class Plan:
 
         self.speed, driver = self.value("speed"), DriverSettings(source=self.value("source"))
         self.has_driver = driver.is_foreign or not self.bag
-        self.nodes = [node for node in NODE_SETTINGS if self.has_driver or node != "driver"]
-        if not switch("start_positioning", options):
-            self.nodes.remove("positioning")
+        wanted = {"driver": self.has_driver, "positioning": switch("start_positioning", options)}
+        wanted["forecast"] = bool(self.value("site"))
+        self.nodes = [node for node in NODE_SETTINGS if wanted.get(node, True)]
         self.replays = self.has_driver and not driver.is_live
         if self.bag:
             self._check_bag(bool(given.get("source")) and not driver.is_foreign)

@@ -21,7 +21,7 @@ from cmts_ros.nodes.settings import PICTURES, PUBLISHED
 _MARGIN_S = 2.0
 # The recorder's own queues hold ten messages, and a replay may send twenty at once.
 _RECORDER_QUEUE = 1000
-_LATCHED = ("navigation", "datum")
+_LATCHED = ("navigation", "datum", "costs")
 
 
 @dataclass(frozen=True, eq=False)

@@ -140,11 +140,17 @@ class NeedSettings(Settings):
     )
 
 
+@dataclass(frozen=True, kw_only=True)
+class ForecastSettings(Settings):
+    site: str = setting("", "a map from `cmts survey`, by which to publish `costs`")
+
+
 # Each field of these records is a parameter of that node, and an argument of the launch file.
 NODE_SETTINGS: dict[str, tuple[type[Settings], ...]] = {
     "driver": (DriverSettings, ReceiverSettings, CorrectionSettings),
     "detector": (DetectorSettings,),
     "positioning": (PositioningSettings, WiringSettings, NeedSettings),
+    "forecast": (ForecastSettings,),
 }
 
 # What each node publishes. `record` takes it, and `bag` moves it aside if that node runs.
@@ -163,6 +169,7 @@ PUBLISHED = {
         *RTK_TOPICS.values(),
         *_POSE_TOPICS,
     ),
+    "forecast": ("costs",),
 }
 # These are drawn only for a subscriber, and not recorded.
 PICTURES = ("markers/sky", "markers/track")

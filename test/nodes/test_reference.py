@@ -9,7 +9,7 @@ import pytest
 import yaml
 
 from cmts_ros.launching.plan import ARGUMENTS, OPTIONS
-from cmts_ros.nodes.settings import PICTURES, PUBLISHED
+from cmts_ros.nodes.settings import NODE_SETTINGS, PICTURES, PUBLISHED
 
 PARAMETERS = ARGUMENTS.keys() - OPTIONS.keys()
 ROOT = Path(__file__).parents[2]
@@ -28,7 +28,7 @@ def rows_under(heading):
 def test_parameter_tables_are_those_of_the_settings_records():
     updated = runpy.run_path(str(ROOT / "tools/parameter_reference.py"))["updated"]
     assert updated(PAGE) == PAGE, "run: ./run python3 tools/parameter_reference.py"
-    assert {name for node in ("driver", "detector", "positioning") for name in rows_under(node)} == PARAMETERS
+    assert {name for node in NODE_SETTINGS for name in rows_under(node)} == PARAMETERS
 
 
 def test_parameter_file_names_only_parameters_even_in_its_examples():
