@@ -3,9 +3,11 @@
 python benchmarks/site.py [drives] [city] [cost] [picture]
 """
 
+import shutil
 import subprocess
 import sys
 import tempfile
+import time
 from collections.abc import Iterable
 from dataclasses import replace
 from functools import cache
@@ -264,9 +266,14 @@ def cost() -> None:
     with tempfile.TemporaryDirectory() as folder:
 
         def add(label: str, path: Path) -> None:
-            rows.append(
-                [label, measured("survey", *files, "--site", path), f"{path.stat().st_size / 1e6:.1f} MB"]
+            copy = (
+                Path(shutil.copy(path, folder + "/copy.site")) if path.exists() else Path(folder, "new.site")
             )
+            started_s = time.process_time()
+            with changing_site(copy) as site:
+                learn(site, rays)
+            map_s, whole = time.process_time() - started_s, measured("survey", *files, "--site", path)
+            rows.append([label, whole, f"{map_s:.1f} s, {path.stat().st_size / 1e6:.1f} MB"])
 
         add("The first run", Path(folder, "first.site"))
         for count in (10, 100, 1000):
@@ -293,7 +300,9 @@ def cost() -> None:
                     "",
                 ]
             )
-    print_table("Adding the F9P's drive", ["", "Processor time and memory", "File"], rows)
+    print_table(
+        "Adding the F9P's drive", ["", "Processor time and memory", "The map's share, and its file"], rows
+    )
 
 
 def picture() -> None:
