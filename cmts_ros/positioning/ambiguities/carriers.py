@@ -33,7 +33,8 @@ _TROPOSPHERE_PER_M, _AGEING_MPS = 0.3e-6, 0.0006
 ATMOSPHERE_S = 900.0
 # GLONASS's satellites differ in wavelength, so its ambiguities need the clock, which only the codes tell.
 _GLONASS_CLOCK_M = 2.0
-_MOST = 48
+# More carriers than these cost time, and add little.
+_MOST_CARRIERS = 48
 
 
 class Carriers(NamedTuple):
@@ -83,9 +84,10 @@ class Carriers(NamedTuple):
         bands, new = (self.channel >> 8).tolist(), []
         used = {bands[index] for index in taken.tolist()}
         counts, best_first = Counter(band >> 8 for band in used), np.argsort(self.sigma_m).tolist()
-        for most in (2, 3) if len(used) < min(len(bands), _MOST) else ():
+        for most in (2, 3) if len(used) < min(len(bands), _MOST_CARRIERS) else ():
             for index in best_first:
-                if (band := bands[index]) not in used and counts[band >> 8] < most and len(used) < _MOST:
+                band = bands[index]
+                if band not in used and counts[band >> 8] < most and len(used) < _MOST_CARRIERS:
                     used.add(band)
                     counts[band >> 8] += 1
                     new.append(index)

@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from cmts_ros.gnss import Bools, Floats
+from cmts_ros.gnss import Bools, Floats, Ints
 from cmts_ros.gnss.arrays import inverse
 from cmts_ros.positioning.ambiguities.problem import Fix, FloatSolution
 from cmts_ros.positioning.ambiguities.search import CHECKED_CYCLES, log_likelihood_ratios
@@ -16,7 +16,9 @@ from cmts_ros.positioning.estimator.gaussian import Normal
 # The receivers' own phase, which a group shares, is unknown.
 _PHASE_CYCLES2 = 100.0
 # A carrier is fixed when its neighbouring integers are this far off, and it is this likely to be no outlier.
-_JOINING_SIGMAS, _JOINING_CHANCE, _STAYING_CHANCE = 7.0, 0.9, 0.3
+_JOINING_SIGMAS, _JOINING_CHANCE = 7.0, 0.9
+# It is let go beyond this residual, or below this chance.
+_LEAVING_SIGMAS, _LEAVING_CHANCE = 4.0, 0.3
 
 
 def check(floats: FloatSolution, integers: Floats) -> Fix | None:
@@ -34,7 +36,8 @@ def check(floats: FloatSolution, integers: Floats) -> Fix | None:
         whole = residual.round() * ~is_held
         ratio, inlier = log_likelihood_ratios(residual - whole, variance, floats.outlier_chance)
         is_checked, square = variance < CHECKED_CYCLES**2, residual**2 / variance
-        if (is_off := is_held & ((is_checked & (inlier < _STAYING_CHANCE)) | (square > 16))).any():
+        is_off = is_held & ((is_checked & (inlier < _LEAVING_CHANCE)) | (square > _LEAVING_SIGMAS**2))
+        if is_off.any():
             is_held[np.argmax(is_off * square)] = False
             continue
         joins = ~is_held & (variance < _JOINING_SIGMAS**-2) & (inlier > _JOINING_CHANCE)
@@ -44,7 +47,16 @@ def check(floats: FloatSolution, integers: Floats) -> Fix | None:
         if not (joinings and joins.any()):
             is_held &= same.dot(is_held) > 1
             position = Normal(floats.joint.mean[:3] + position.mean, position.covariance)
-            return _fix(floats, position, integers, is_held, ratio.dot(is_checked & floats.is_live))
+            is_live = is_held & floats.is_live
+            return Fix(
+                position,
+                floats.arc[is_held],
+                integers[is_held],
+                *_counts(floats.channel[is_live]),
+                support=float(ratio.dot(is_checked & floats.is_live)),
+                is_checked=bool(is_checked[is_live].all()),
+                with_glonass=bool(floats.is_glonass.any()),
+            )
         apart, integers = apart - whole * joins, integers + whole * joins
         is_held, joinings = is_held | joins, joinings - 1
     return None
@@ -68,19 +80,11 @@ def _log_weight(floats: FloatSolution, integers: Floats, is_taken: Bools) -> flo
     ) / 2
 
 
-def _fix(floats: FloatSolution, position: Normal, integers: Floats, is_held: Bools, support: float) -> Fix:
-    live = floats.channel[is_held & floats.is_live].tolist()
-    satellites = {channel >> 16 for channel in live}
+def _counts(channel: Ints) -> tuple[int, int, int]:
+    """Satellites, signals, and spare satellites."""
+    satellites = set((channel >> 16).tolist())
     systems = {chr(satellite >> 8).replace("J", "G") for satellite in satellites}
-    counts = len(satellites), len(live), len(satellites) - len(systems) - 3
-    return Fix(
-        position,
-        floats.arc[is_held],
-        integers[is_held],
-        *counts,
-        float(support),
-        bool(floats.is_glonass.any()),
-    )
+    return len(satellites), len(channel), len(satellites) - len(systems) - 3
 
 
 def _left_out(covariance: Floats, apart: Floats, is_held: Bools) -> tuple[Floats, Floats, Normal]:

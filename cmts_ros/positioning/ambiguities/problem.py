@@ -51,6 +51,7 @@ class Fix:
     signals: int
     spare: int  # satellites beyond those that any integers would fit
     support: float  # the sum of the carriers' log-likelihood ratios, each as the others predict it
+    is_checked: bool  # a slip of any one carrier would show against the others
     with_glonass: bool
 
     def integers_for(self, floats: FloatSolution) -> Floats:

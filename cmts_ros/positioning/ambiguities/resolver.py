@@ -13,10 +13,11 @@ from cmts_ros.positioning.ambiguities.search import REACH, Candidates, search
 from cmts_ros.positioning.integrity import long_sigma_m
 from cmts_ros.positioning.rtk_status import RtkStatus
 
-# New integers need these odds against all other places and against chance. Held ones fall to far less.
+# New integers need these odds against all other places and against chance.
+# Held ones are given up at far lower odds against them.
 _LOG_ODDS, _REFUTING_LOG_ODDS = math.log(200), math.log(20)
 # The spare satellites that new integers need, and how many fewer held ones do.
-_SPARE, _NEW_SPARE = 3, 2
+_SPARE, _HOLDING_DISCOUNT = 3, 2
 _LARGEST_SIGMA_M = 0.06
 # The time between searches, without integers and with them. Faster epochs repeat their errors.
 _SEARCH_S, _REVIEW_S = 0.95, 9.5
@@ -24,6 +25,7 @@ _SEARCH_S, _REVIEW_S = 0.95, 9.5
 SAME_PLACE_M = np.array([0.15, 0.15, 0.3])
 
 _FEW = "too few satellites have a steady carrier"
+MISFIT = "no integers fit well enough"
 
 
 @dataclass(frozen=True)
@@ -97,7 +99,7 @@ class Resolver:
         return (((position_m - other_m) / self._same_place_m) ** 2).sum(axis=-1) < 1
 
     def _suffices(self, fix: Fix | None) -> bool:
-        if fix is None or fix.spare < max(self._spare - _NEW_SPARE, 0):
+        if fix is None or fix.spare < max(self._spare - _HOLDING_DISCOUNT, 0 if fix.is_checked else 1):
             return False
         return long_sigma_m(fix.position.covariance) < _LARGEST_SIGMA_M
 
@@ -130,7 +132,7 @@ class Resolver:
             mine = weight[self._are_near(position_m, held.position.mean)].sum()
             held = held if mine + chance > math.exp(-_REFUTING_LOG_ODDS) else None
         if log_odds < _LOG_ODDS:
-            detail = "other integers fit nearly as well" if rivals > chance else "no integers fit well enough"
+            detail = "other integers fit nearly as well" if rivals > chance else MISFIT
             return Resolution(None, detail, ratio, log_odds), held
         fix = check(part, found.integers[best])
         if not (
@@ -141,7 +143,7 @@ class Resolver:
         ):
             return Resolution(None, _FEW, ratio, log_odds), held
         if not floats.is_live.all() and live_log_weight(part, fix) < _LOG_ODDS:
-            return Resolution(None, "no integers fit well enough", ratio, log_odds), held
+            return Resolution(None, MISFIT, ratio, log_odds), held
         return Resolution(fix, "", ratio, log_odds), fix
 
 

@@ -45,6 +45,8 @@ def log_likelihood_ratios(
 
 def search(floats: FloatSolution, least_log_weight: float = -math.inf) -> Candidates | None:
     """None if not even a perfect fit would have that weight."""
+    if not len(floats.arc):
+        return None
     rows, differences = _double_differences(floats)
     chance = floats.outlier_chance[rows]
     order, gain, variances = _factorize(differences.covariance, chance)

@@ -62,7 +62,7 @@ class BaseStation:
             return (
                 replace(states, base=OtherReceiver.unlocated(len(epoch), fault)) if self._is_heard else states
             )
-        self._measure_distance(epoch.time, states, self._errors.position_m)
+        self._measure_distance(epoch, states, self._errors.position_m)
         return self._apply(epoch, states, self._errors)
 
     def _take(self, base: BaseEpoch, navigation: Navigation) -> None:
@@ -86,11 +86,13 @@ class BaseStation:
         errors.update(base.epoch, states, sight)
         self._check.review(time, states, sight, base.epoch.channel)
 
-    def _measure_distance(self, time: GpsTime, states: SatelliteStates, base_m: Floats) -> None:
+    def _measure_distance(self, epoch: Epoch, states: SatelliteStates, base_m: Floats) -> None:
         usable = states.use == int(Use.USED)
-        if (self._measured and time - self._measured < REVIEW_S) or np.count_nonzero(usable) < 4:
+        if self._measured and epoch.time - self._measured < REVIEW_S:
             return
-        self._measured = time
+        if redundancy(satellite_ids(epoch.channel[usable]), states.clock_group[usable]) < 0:
+            return
+        self._measured = epoch.time
         if (rover_m := coarse_position_m(states, usable)) is None:
             return
         distance_m = float(np.linalg.norm(rover_m - base_m))
@@ -122,7 +124,7 @@ class BaseStation:
         apart = _LASTING_FACTOR * (weight.max(initial=0.0) - weight)
         before_m, drift_m = self._taken_so_far_m(epoch, rate_mps)
         self._last, self._taken_m = epoch, np.array([error_m, drift_m])
-        fault = self._fault(late_s)
+        fault = self._fault(late_s, errors)
         other = OtherReceiver(
             errors.position_m,
             max(late_s, 0.0),
@@ -145,11 +147,13 @@ class BaseStation:
             uncorrected_share=left,
         )
 
-    def _fault(self, late_s: float) -> str:
+    def _fault(self, late_s: float, errors: BaseErrors) -> str:
         if self._check.is_absurd:
             return "the base is not where it is said to be"
         if self._distance_share == 1:
             return "the base is too far away"
+        if errors.moved is not None:
+            return "most of the base's carriers have jumped, as if it had moved; its new position is awaited"
         return "" if late_s < _FRESH_S else f"the base has sent nothing usable for over {_FRESH_S:g} s"
 
     def _taken_so_far_m(self, epoch: Epoch, rate_mps: Floats) -> Floats:

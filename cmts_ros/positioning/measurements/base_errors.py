@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cmts_ros.detection import Detector, State
-from cmts_ros.gnss import Bools, Epoch, Floats, Ints, Navigation
+from cmts_ros.gnss import Bools, Epoch, Floats, GpsTime, Ints, Navigation
 from cmts_ros.gnss.alignment import Alignment
 from cmts_ros.gnss.corrections import BASE_REACH_S
 from cmts_ros.gnss.epoch import SLIP
@@ -29,6 +29,10 @@ _CODE_SIGMA_M = 0.25
 _CORRELATION_S = 30.0
 # A carrier that moves further against the others, in metres and in metres a second, has slipped.
 _SLIP_M, _SLIP_MPS = 0.08, 0.01
+# If most do so unmarked, the antenna has moved. A longer move than this would show in the codes.
+_UNSEEN_MOVE_M = 10.0
+# A base that has moved sends its new position within this time.
+_POSITION_WAIT_S = 60.0
 _RATE_SMOOTHING_S = 30.0
 # Each band's errors are kept about zero, so gently that the rover's delays can follow.
 _CENTRING_S = 600.0
@@ -59,6 +63,7 @@ class BaseErrors:
         self.position_m = position_m
         self.channel: Ints = np.zeros(0, dtype=np.int64)
         self.epoch: Epoch | None = None
+        self.moved: GpsTime | None = None  # when its carriers showed that, while its position is awaited
         self.table = np.zeros((len(Table._fields), 0))
         self._navigation = Navigation()
         self._satellites = Satellites(PositioningSettings())
@@ -88,6 +93,11 @@ class BaseErrors:
         interval_s = epoch.time - self.epoch.time if self.epoch is not None else math.inf
         flagged = self._detector.update(epoch).state == int(State.MULTIPATH)
         seen = sight.use == int(Use.USED)
+        if self.moved is None and self._has_moved(epoch, sight.carrier_m, interval_s):
+            self.moved = epoch.time
+        if self.moved is not None and epoch.time - self.moved < _POSITION_WAIT_S:
+            return
+        self.moved = None
         channel, group = epoch.channel[seen], states.clock_group[seen]
         unseen_s = Table(*self.table).unseen_s
         unseen_s += interval_s
@@ -107,6 +117,13 @@ class BaseErrors:
         channel, table = np.append(self.channel, channel), np.append(self.table, table, axis=1)
         order = channel.argsort()
         self.epoch, self.channel, self.table = epoch, channel[order], table[:, order]
+
+    def _has_moved(self, epoch: Epoch, carrier_m: Floats, interval_s: float) -> bool:
+        step_m = carrier_m - Alignment(self.channel, epoch.channel).carry(Table(*self.table).carrier_m)
+        if len(step_m := step_m[np.isfinite(step_m) & (epoch.tracking & SLIP == 0)]) < 5:
+            return False
+        step_m = np.abs(step_m - median(step_m))
+        return median(np.where(step_m < _UNSEEN_MOVE_M, step_m, 0.0)) > _SLIP_M + _SLIP_MPS * interval_s
 
     def _keep(self, kept: Bools) -> None:
         self.channel, self.table = self.channel[kept], self.table[:, kept]

@@ -1,6 +1,7 @@
 """Heading from two antennas: `single difference = line of sight · baseline + clock + ambiguity`.
 
-The known distance leaves so few integers that each epoch is solved by itself, however fast the vehicle turns.
+The known distance leaves so few integers that one epoch can find them. Only they are carried to the next, so
+the vehicle may turn at any rate.
 """
 
 import math
@@ -13,7 +14,7 @@ from cmts_ros.gnss.arrays import or_zero
 from cmts_ros.gnss.robust import median
 from cmts_ros.positioning.ambiguities.carriers import Carriers
 from cmts_ros.positioning.ambiguities.problem import FloatSolution
-from cmts_ros.positioning.ambiguities.resolver import Resolution, Resolver
+from cmts_ros.positioning.ambiguities.resolver import MISFIT, SAME_PLACE_M, Resolution, Resolver
 from cmts_ros.positioning.estimate import Angles
 from cmts_ros.positioning.estimator.belief import Belief
 from cmts_ros.positioning.estimator.gaussian import Evidence, Normal
@@ -45,13 +46,15 @@ class SecondAntenna(Source):
 
     def start(self, track: Track) -> None:
         # The distance and the level stand for two satellites.
-        self._resolver = Resolver(np.full(3, 0.05 + 0.01 * self._length_m), known=2)
+        self._resolver = Resolver(np.minimum(0.05 + 0.01 * self._length_m, SAME_PLACE_M), known=2)
 
     def measure(self, track: Track) -> None:
         findings, floats = track.findings, self._floats(track)
-        found, baseline = Resolution(detail="the second receiver has no carriers for this epoch"), None
+        found, baseline = Resolution(detail="the second receiver has too few carriers for this epoch"), None
         if floats:
             found = self._resolver.update(floats, track.interval_s, log_prior=self._log_prior)
+        if found.detail == MISFIT:
+            found = replace(found, detail=f"{MISFIT}; if that lasts, measure `second_antenna` again")
         if found.fix and (baseline := self._with_length(found.fix.position)) is None:
             length_m = math.hypot(*found.fix.position.mean)
             detail = f"the carriers put the antennas {length_m:.2f} m apart, and not {self._length_m:.2f} m"

@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from cmts_ros.gnss import Bools, Floats, Ints
+from cmts_ros.gnss import SPEED_OF_LIGHT_MPS, Bools, Floats, Ints
 from cmts_ros.gnss.alignment import Alignment
 from cmts_ros.gnss.epoch import SLIP
 from cmts_ros.gnss.robust import SIGMA_PER_MEDIAN, median
@@ -78,14 +78,14 @@ class Ambiguities:
         self._carriers = carriers = self._carriers.with_residuals(track.residual_m[self._rows] * is_live)
         if len(rows := self._rows[is_live & (carriers.channel >> 24 == ord("R"))]):
             code_m = (sight.code_m - base.code_m)[rows] - sight.gradient[rows].dot(belief[POSITION])
-            self._clock_s = min(self._clock_s + max(track.interval_s, 1e-3), _MULTIPATH_S)
-            gain = min(max(track.interval_s, 1e-3) / self._clock_s, 1.0)
-            self._clock_m += gain * (median(code_m) - belief[_CLOCK].item() - self._clock_m)
-        factor = (
-            _LASTING
-            * math.sqrt(max(self._noise, 1.0))
-            * (1 + _YOUNG_EXCESS * np.exp((self._times_s[0] - self._times_s[1]) / _YOUNG_S))
-        )
+            change_m = median(code_m) - belief[_CLOCK].item() - self._clock_m
+            if self._clock_s:  # some receivers step their codes by a millisecond, and not their carriers
+                change_m = math.remainder(change_m, 1e-3 * SPEED_OF_LIGHT_MPS)
+            interval_s = max(track.interval_s, 1e-3)
+            self._clock_s = min(self._clock_s + interval_s, _MULTIPATH_S)
+            self._clock_m += min(interval_s / self._clock_s, 1.0) * change_m
+        excess = _YOUNG_EXCESS * np.exp((self._times_s[0] - self._times_s[1]) / _YOUNG_S)
+        factor = _LASTING * math.sqrt(max(self._noise, 1.0)) * (1 + excess)
         carriers = carriers._replace(sigma_m=factor * carriers.sigma_m)
         return Arcs(carriers, self._arc, is_live, self._distance_m, self._activity.gradient, self._clock_m)
 
@@ -102,10 +102,8 @@ class Ambiguities:
         shift_m = median(innovation_m)
         belief.shift(_CLOCK, shift_m - belief[_CLOCK], 1.0 + 3 * interval_s)
         jacobians = {POSITION: carriers.gradient, _CLOCK: np.ones((len(live), 1)), key: select}
-        errors, share = (
-            StudentErrors((_WHITE * self._noise * carriers.sigma_m) ** 2),
-            track.independent_share(CORRELATION_S),
-        )
+        errors = StudentErrors((_WHITE * self._noise * carriers.sigma_m) ** 2)
+        share = track.independent_share(CORRELATION_S)
         found = belief.update(Measurement(jacobians, innovation_m - shift_m, errors, share))
         track.findings.carriers, sigmas = len(live), np.abs(found.residual) / np.sqrt(errors.variance)
         if len(live) > 7:  # any four fit, and the others show the noise. Some phones make their carriers up.
