@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from cmts_ros.gnss import SPEED_OF_LIGHT_MPS, Epoch, Floats, GpsTime, Navigation, Odometry, ReceiverFix, Rtk
+from cmts_ros.gnss.alignment import Alignment
 from cmts_ros.gnss.constants import L1_HZ
 from cmts_ros.gnss.corrections import BaseEpoch, amended
 from cmts_ros.gnss.frames import geodetic_from_ecef
@@ -91,8 +92,7 @@ def _longer(epoch: Epoch, code_m: Floats, carrier_m: Floats, rate_mps: Floats | 
     )
 
 
-def _spoil_base(run: Run, *, position_is_late: bool) -> None:
-    offset_m = run.level_m(5.0, 3000.0)
+def _spoil_base(run: Run, offset_m: Floats, *, position_is_late: bool) -> None:
     for index, epoch in enumerate(run.epochs):
         since_s, given = epoch.time - run.first, []
         has_moved, says_so = since_s >= run.start_s, since_s >= run.end_s
@@ -110,11 +110,58 @@ def _spoil_base(run: Run, *, position_is_late: bool) -> None:
 
 
 def base_moves_before_its_position(run: Run) -> None:
-    _spoil_base(run, position_is_late=True)
+    _spoil_base(run, run.level_m(5.0, 3000.0), position_is_late=True)
 
 
 def base_position_comes_before_its_ranges(run: Run) -> None:
-    _spoil_base(run, position_is_late=False)
+    _spoil_base(run, run.level_m(5.0, 3000.0), position_is_late=False)
+
+
+def base_moves_a_little(run: Run) -> None:
+    _spoil_base(run, run.level_m(0.5, 5.0), position_is_late=True)
+
+
+def _slip(run: Run, sizes: list[float], *, is_undone: bool) -> None:
+    """Up to half of the carriers, of the rover or of the base, all at once or each at its own time."""
+    channels = np.unique(np.concatenate([epoch.channel for epoch in run.epochs]))
+    cycles = run.rng.choice(sizes, len(channels)) * (run.rng.random(len(channels)) < run.size(0.1, 0.5))
+    from_s = run.start_s + run.rng.uniform(0, run.end_s - run.start_s, len(channels)) * run.rng.integers(2)
+    is_at_base = run.rng.random() < 0.3
+
+    def slipped(epoch: Epoch) -> Epoch:
+        since_s = epoch.time - run.first
+        added = cycles * (since_s >= from_s) * (since_s < run.end_s or not is_undone)
+        return replace(
+            epoch, carrier_cycles=epoch.carrier_cycles + Alignment(channels, epoch.channel).carry(added, 0.0)
+        )
+
+    for index, epoch in enumerate(run.epochs):
+        given = epoch.corrections.base if epoch.corrections else ()
+        bases = tuple(replace(base, epoch=slipped(base.epoch)) for base in given)
+        run.epochs[index] = amended(epoch, base=bases) if is_at_base else slipped(epoch)
+
+
+def carriers_slip_unmarked(run: Run) -> None:
+    _slip(run, [-5, -2, -1, 1, 2, 5], is_undone=False)
+
+
+def half_cycles_go_unmarked(run: Run) -> None:
+    _slip(run, [-0.5, 0.5], is_undone=True)
+
+
+def carriers_are_reflected(run: Run) -> None:
+    """Up to half of the satellites come by a longer path that changes, at full strength and unmarked."""
+    satellites = np.array(sorted(run.directions[len(run.epochs) // 2]))
+    is_hit = run.rng.random(len(satellites)) < run.size(0.1, 0.5)
+    extra_m, rate_mps = (
+        np.array([(run.size(0.3, 30.0), run.signed(0.001, 0.1)) for _ in satellites]).T * is_hit
+    )
+
+    def longer_m(s: float, _: int, epoch: Epoch) -> Floats:
+        path_m = (extra_m + rate_mps * (s - run.start_s)) * (run.start_s <= s < run.end_s)
+        return Alignment(satellites, satellite_ids(epoch.channel)).carry(path_m, 0.0)
+
+    run.lengthen(longer_m)
 
 
 def rtk_freezes(run: Run) -> None:

@@ -1,13 +1,13 @@
 """Seeded random faults in the real recordings: are wrong fixes called good, and do good ones come back?
 
-python benchmarks/integrity.py [--runs 560] [--first-seed 0] [--list]
+python benchmarks/integrity.py [--carriers] [--runs N] [--first-seed 0] [--list]
 """
 
 import argparse
 import logging
 from collections import deque
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from itertools import islice
 from pathlib import Path
@@ -15,22 +15,33 @@ from pathlib import Path
 import faults
 import numpy as np
 from common import print_table
-from recordings import BASES, DATA, paths, truth_path
+from recordings import DATA, antenna_truth_path, base_options, paths, truth_path
 
-from cmts_ros import Detector, Epoch, Navigation, Odometry, Positioner, PositioningSettings, Solution, read
+from cmts_ros import (
+    Detector,
+    Epoch,
+    Navigation,
+    Odometry,
+    Positioner,
+    PositioningSettings,
+    Solution,
+    read,
+    simulation,
+)
 from cmts_ros.gnss import Floats
 from cmts_ros.gnss.frames import enu_rotation, geodetic_from_ecef
 from cmts_ros.gnss.signals import satellite_ids
 from cmts_ros.results import Truth, read_truth
 from cmts_ros.results.odometry_table import read_odometry
-from cmts_ros.screening import screened
+from cmts_ros.screening import screened, with_navigation
 
 _WITH_RTK, _ON_WHEELS = ("galway", "tokyo", "nagoya"), ("berlin", "tokyo")
+_WITH_BASE = ("nagoya", "hk-klt")
 _ANY = ("hk-2021-f9p", "hk-2021-m8t", "hk-klt", "berlin", "pixel5", "beijing", "galway", "nagoya")
 # Each fault, and the recordings that it is put into.
 FAULTS: dict[Callable[[faults.Run], None], tuple[str, ...]] = {
-    faults.base_moves_before_its_position: tuple(BASES),
-    faults.base_position_comes_before_its_ranges: tuple(BASES),
+    faults.base_moves_before_its_position: _WITH_BASE,
+    faults.base_position_comes_before_its_ranges: _WITH_BASE,
     faults.rtk_freezes: _WITH_RTK,
     faults.rtk_jumps: _WITH_RTK,
     faults.rtk_is_only_ever_false: _WITH_RTK,
@@ -44,6 +55,32 @@ FAULTS: dict[Callable[[faults.Run], None], tuple[str, ...]] = {
     faults.satellite_fails: _ANY,
     faults.receiver_is_noisy: _ANY,
 }
+# Our own RTK needs a truth that is good to a centimetre. The streets have the sky of three systems.
+_SCENES = {
+    name: replace(
+        simulation.SCENES[scene],
+        rate_hz=1.0,
+        imu_rate_hz=0.0,
+        second_antenna_m=None,
+        base_enu_m=(800.0, 600.0, 20.0),
+        **changes,
+    )
+    for name, scene, changes in (
+        ("simulated street, robot", "city-robot", {"satellites_per_plane": 14}),
+        ("simulated street, car", "city", {"satellites_per_plane": 14}),
+        ("simulated open road, GPS alone", "city", {"walls": ()}),
+    )
+}
+CARRIER_FAULTS: dict[Callable[[faults.Run], None], tuple[str, ...]] = dict.fromkeys(
+    (
+        faults.carriers_slip_unmarked,
+        faults.half_cycles_go_unmarked,
+        faults.carriers_are_reflected,
+        faults.base_moves_a_little,
+    ),
+    (*_SCENES, "nagoya", "shanghai-static"),
+)
+_WRONG_M = 0.3
 _MOST_EPOCHS = 2500
 _RECOVERY_S = 10.0
 
@@ -67,26 +104,32 @@ class Outcome:
     exceeded: int
     worst_m: float  # of those
     is_back: bool
+    fixed: int  # called `rtk_fixed`
+    wrong: int  # of those
 
 
 @cache
 def recording(name: str, has_base: bool, data: Path) -> Recording:
-    options, table = {}, truth_path(name, data).with_name("odometry.csv")
-    if has_base:
-        base = data / BASES[name]
-        options = {"base": base, "base_position": base.with_name("base-position.csv").read_text().split()[1]}
-    steps = list(islice(read(*paths(name, data), **options), _MOST_EPOCHS))
-    antenna = truth_path(name, data).with_name("truth-antenna.csv")
-    truth = read_truth(antenna if antenna.exists() else truth_path(name, data))
+    if name in _SCENES:
+        steps, truth = (
+            list(with_navigation(simulation.records(_SCENES[name]))),
+            simulation.truth(_SCENES[name]),
+        )
+    else:
+        options = base_options(name, data) if has_base else {}
+        steps = list(islice(read(*paths(name, data), **options), _MOST_EPOCHS))
+        truth = read_truth(antenna_truth_path(name, data))
     true_m, _ = truth.at(np.array([epoch.time.seconds for epoch, _ in steps]))
     to_enu = enu_rotation(*geodetic_from_ecef(truth.position_ecef_m[0])[:2])
-    positioner, directions = Positioner(), []
+    positioner, directions = Positioner(PositioningSettings(ambiguities="off")), []
     for epoch, navigation in steps:
         solution = positioner.update(epoch, navigation)
         line_m = (solution.signals.satellite_position_m - solution.position_ecef_m) @ to_enu.T
         rows = zip(satellite_ids(epoch.channel).tolist(), line_m, strict=True)
         directions.append({each: line / np.linalg.norm(line) for each, line in rows if np.isfinite(line[0])})
-    odometry = list(read_odometry(table)) if name in _ON_WHEELS else []
+    odometry = (
+        list(read_odometry(truth_path(name, data).with_name("odometry.csv"))) if name in _ON_WHEELS else []
+    )
     return Recording(steps, directions, truth, true_m, to_enu, odometry)
 
 
@@ -107,9 +150,10 @@ def _stretch(whole: Recording, rng: np.random.Generator, *, has_odometry: bool) 
     return faults.Run(epochs, navigations, *columns, odometry, start_s, end_s, rng)
 
 
-def _solve(run: faults.Run) -> list[Solution]:
+def _solve(run: faults.Run, ambiguities: str) -> list[Solution]:
     """Samples arrive at their true times, whatever their stamps say."""
-    detector, positioner, solutions = Detector(), Positioner(PositioningSettings(receiver_rtk=True)), []
+    detector, solutions = Detector(), []
+    positioner = Positioner(PositioningSettings(receiver_rtk=True, ambiguities=ambiguities))
     records = [record for step in zip(run.navigations, run.epochs, strict=True) for record in step]
     samples = deque(zip(run.arrivals, run.odometry, strict=True))
     for record in screened(records, lambda _: None):
@@ -122,13 +166,14 @@ def _solve(run: faults.Run) -> list[Solution]:
     return solutions
 
 
-def trial(seed: int, data: Path = DATA) -> Outcome:
-    rng, (fault, names) = np.random.default_rng(seed), list(FAULTS.items())[seed % len(FAULTS)]
-    name = names[seed // len(FAULTS) % len(names)]
-    whole = recording(name, fault.__name__.startswith("base"), data)
+def trial(seed: int, data: Path = DATA, *, of_carriers: bool = False) -> Outcome:
+    kinds = CARRIER_FAULTS if of_carriers else FAULTS
+    rng, (fault, names) = np.random.default_rng(seed), list(kinds.items())[seed % len(kinds)]
+    name = names[seed // len(kinds) % len(names)]
+    whole = recording(name, of_carriers or names is _WITH_BASE, data)
     run = _stretch(whole, rng, has_odometry=names is _ON_WHEELS)
     fault(run)
-    solutions = _solve(run)
+    solutions = _solve(run, "fix" if of_carriers else "off")
 
     since_s = np.array([solution.time - run.first for solution in solutions])
     true_m, _ = whole.truth.at(run.first.seconds + since_s)
@@ -137,31 +182,44 @@ def trial(seed: int, data: Path = DATA) -> Outcome:
     is_good = np.array([solution.is_good for solution in solutions])
     exceeds = is_good & (error_m > [solution.hpl_m for solution in solutions])
     is_back = is_good & ~exceeds & (since_s >= run.end_s) & (since_s <= run.end_s + _RECOVERY_S)
-    if run.has_rtk and any(
-        e.corrections.rtk_fix for e in run.epochs if 0 < e.time - run.first - run.end_s < 5
-    ):
-        is_back &= [solution.kind == "rtk_fixed" for solution in solutions]
+    is_fixed = np.array([solution.kind == "rtk_fixed" for solution in solutions])
+    after = (epoch for epoch in run.epochs if 0 < epoch.time - run.first - run.end_s < 5)
+    if of_carriers or (run.has_rtk and any(epoch.corrections.rtk_fix for epoch in after)):
+        is_back &= is_fixed
     counts = len(solutions), int((is_good & np.isfinite(error_m)).sum()), int(exceeds.sum())
-    return Outcome(fault.__name__, name, *counts, float(error_m[exceeds].max(initial=0)), bool(is_back.any()))
+    worst_m, fixed = (
+        float(error_m[exceeds].max(initial=0)),
+        (int(is_fixed.sum()), int((error_m[is_fixed] > _WRONG_M).sum())),
+    )
+    return Outcome(fault.__name__, name, *counts, worst_m, bool(is_back.any()), *fixed)
 
 
 def _row(label: str, outcomes: list[Outcome]) -> list[str]:
     good, exceeded = sum(each.good for each in outcomes), sum(each.exceeded for each in outcomes)
     back = np.mean([each.is_back for each in outcomes])
     worst = f"{max(each.worst_m for each in outcomes):.1f}" if exceeded else ""
-    return [label, str(len(outcomes)), str(good), f"{exceeded} ({exceeded / good:.2%})", worst, f"{back:.0%}"]
+    cells = [
+        label,
+        str(len(outcomes)),
+        str(good),
+        f"{exceeded} ({exceeded / good:.2%})",
+        worst,
+        f"{back:.0%}",
+    ]
+    return [*cells, str(sum(each.fixed for each in outcomes)), str(sum(each.wrong for each in outcomes))]
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--runs", type=int, default=40 * len(FAULTS))
+    parser.add_argument("--carriers", action="store_true", help="the faults of our own RTK")
+    parser.add_argument("--runs", type=int, help="40 for each fault if left out")
     parser.add_argument("--first-seed", type=int, default=0)
     parser.add_argument("--list", action="store_true", help="name each run that fails")
     options = parser.parse_args()
     logging.getLogger("cmts_ros").setLevel(logging.ERROR)
-    outcomes = []
-    for seed in range(options.first_seed, options.first_seed + options.runs):
-        outcomes.append(outcome := trial(seed))
+    outcomes, runs = [], options.runs or 40 * len(CARRIER_FAULTS if options.carriers else FAULTS)
+    for seed in range(options.first_seed, options.first_seed + runs):
+        outcomes.append(outcome := trial(seed, of_carriers=options.carriers))
         if options.list and (outcome.exceeded or not outcome.is_back):
             print(seed, outcome, flush=True)
     names = dict.fromkeys(each.fault for each in outcomes)
@@ -173,8 +231,10 @@ def main() -> None:
         "Beyond the protection level",
         "Worst of those (m)",
         "Back in 10 s",
+        *(["Fixed", "Wrongly"] if options.carriers else []),
     ]
-    print_table("Fixes under random faults", header, [*rows, _row("all", outcomes)])
+    rows.append(_row("all", outcomes))
+    print_table("Fixes under random faults", header, [row[: len(header)] for row in rows])
 
 
 if __name__ == "__main__":

@@ -33,7 +33,14 @@ OPEN_SKY = ("nagoya", "kamakura", "tlse")
 # The detector's weights were fitted without these.
 FURTHER = ("beijing", "tokyo", "shanghai-walk", "galway", "shanghai-static", "pasa")
 # A base station's observations. Its position is beside them.
-BASES = {"nagoya": "open-sky/nagoya-base/base.obs", "hk-klt": "urban/hk-klt-2021/hksc1610.obs"}
+BASES = {
+    "hk-klt": "urban/hk-klt-2021/hksc1610.obs",
+    "shanghai-walk": "rtk/shanghai-walk/base.rtcm3",
+    "galway": "rtk/galway-walk/base.ubx.gz",
+    "pasa": "rtk/pasa-scoa/base.rnx.gz",
+    "nagoya": "open-sky/nagoya-base/base.obs",
+    "shanghai-static": "rtk/shanghai-static/base.rtcm3",
+}
 
 
 def paths(name: str, data: Path = DATA) -> list[Path]:
@@ -45,3 +52,15 @@ def paths(name: str, data: Path = DATA) -> list[Path]:
 
 def truth_path(name: str, data: Path = DATA) -> Path:
     return data / _FILES[name][0] / "truth.csv"
+
+
+def antenna_truth_path(name: str, data: Path = DATA) -> Path:
+    """With the lever arm applied, where that is known."""
+    path = truth_path(name, data).with_name("truth-antenna.csv")
+    return path if path.exists() else truth_path(name, data)
+
+
+def base_options(name: str, data: Path = DATA) -> dict:
+    """For `read`."""
+    base = data / BASES[name]
+    return {"base": base, "base_position": base.with_name("base-position.csv").read_text().split()[1]}

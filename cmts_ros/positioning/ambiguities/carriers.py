@@ -28,7 +28,7 @@ _LARGEST_ERROR_M = 10.0
 # The odds that a carrier is at no integer. They grow with its code's residual, as on a reflection.
 _OUTLIER_ODDS, _RESIDUAL_M = 0.02, 1.5
 # What a base's troposphere differs by at the zenith for each metre of distance, and its carriers with age.
-_TROPOSPHERE_PER_M, _AGEING_MPS = 0.3e-6, 0.0006
+_TROPOSPHERE_PER_M, AGEING_MPS = 0.3e-6, 0.0006
 # The time in which the atmosphere becomes another.
 ATMOSPHERE_S = 900.0
 # GLONASS's satellites differ in wavelength, so its ambiguities need the clock, which only the codes tell.
@@ -64,7 +64,7 @@ class Carriers(NamedTuple):
         sine, weak = np.maximum(-gradient[:, 2], 0.05), weakness(epoch)[rows]
         gradient[:, 2] -= 3e-4 / sine  # the troposphere thins with height
         sigma_m = _SIGMA_CYCLES * wavelength_m * (weak * (1 + code_error_m[rows]) / sine) ** _POWER
-        sigma_m = np.hypot(sigma_m, _AGEING_MPS * other.age_s)
+        sigma_m = np.hypot(sigma_m, AGEING_MPS * other.age_s)
         is_unresolved = (epoch.tracking | other.tracking)[rows] & HALF_CYCLE_UNRESOLVED
         odds = np.where(is_unresolved, np.inf, _OUTLIER_ODDS * np.sqrt(weak))
         channel, group, mark = epoch.channel[rows], other.group[rows], other.mark[rows]

@@ -19,9 +19,9 @@ from cmts_ros.positioning.rtk_status import RtkStatus
 # No carrier tells of the antennas' phase centres, or of a wall that shifts them all alike.
 _LEAST_M2 = np.diag([0.012, 0.012, 0.025]) ** 2
 # A carrier's errors have heavy tails. With too few to fix, a reflected one may drift unseen, by decimetres.
-_FIXED_FACTOR, _FLOAT_FACTOR, _FLOAT_M = 1.5, 2.5, 0.3
+_FIXED_FACTOR, _FLOAT_FACTOR, _FLOAT_M = 1.5, 3.5, 0.55
 # A float position contradicts the receiver's fixed one from this far.
-_APART_SIGMAS = 4.0
+_APART_SIGMAS = 3.0
 
 
 class Choice(NamedTuple):

@@ -11,7 +11,7 @@ from cmts_ros.gnss import SPEED_OF_LIGHT_MPS, Bools, Floats, Ints
 from cmts_ros.gnss.alignment import Alignment
 from cmts_ros.gnss.epoch import SLIP
 from cmts_ros.gnss.robust import SIGMA_PER_MEDIAN, median
-from cmts_ros.positioning.ambiguities.carriers import ATMOSPHERE_S, Arcs, Carriers
+from cmts_ros.positioning.ambiguities.carriers import AGEING_MPS, ATMOSPHERE_S, Arcs, Carriers
 from cmts_ros.positioning.ambiguities.ionosphere import Activity
 from cmts_ros.positioning.estimator.measurement import Measurement
 from cmts_ros.positioning.estimator.sources.range_rate import CORRELATION_S
@@ -23,8 +23,8 @@ from cmts_ros.positioning.measurements.other_receiver import OtherReceiver
 _CLOCK = Key("carrier clock")  # of the two receivers, and new in every epoch
 # The shares of a carrier's sigma that are new in each epoch, and that last.
 _WHITE, _LASTING = 0.8, 0.8
-# The time in which multipath becomes another.
-_MULTIPATH_S = 60.0
+# The times in which multipath becomes another, and the error of extrapolating an old epoch of the base's.
+_MULTIPATH_S, _EXTRAPOLATION_S = 60.0, 15.0
 # A carrier that has just been found is at the edge of a shadow, and errs by this much more for a while.
 _YOUNG_EXCESS, _YOUNG_S = 0.7, 10.0
 # In a street few carriers are there at once. One that has ended still tells of the integers for this long.
@@ -53,7 +53,7 @@ class Ambiguities:
         inputs, time_s = track.inputs, track.inputs.epoch.time.seconds
         self._noise = math.exp(max(self._log_noise, _LEAST_LOG_NOISE))
         rows, carriers = Carriers.of(inputs.epoch, track.sight, base, track.code_error_m)
-        self._distance_m = math.dist(base.position_m, track.sight.origin_m)
+        self._distance_m, self._age_s = math.dist(base.position_m, track.sight.origin_m), base.age_s
         difference_m = (track.sight.carrier_m - base.carrier_m)[rows]
         is_unbroken = inputs.flags.carrier_arc_s > 0 if inputs.flags else inputs.epoch.tracking & SLIP == 0
         marks = np.array([np.arange(len(rows)), np.where(is_unbroken[rows], carriers.mark, np.nan)])
@@ -97,6 +97,7 @@ class Ambiguities:
         select = np.eye(key.size)[live]
         walk_m2ps = carriers.atmosphere_m2(self._distance_m, self._activity.gradient) / ATMOSPHERE_S
         walk_m2ps += np.diag((_LASTING * self._noise * carriers.sigma_m) ** 2 / _MULTIPATH_S)
+        walk_m2ps += np.eye(len(live)) * (AGEING_MPS * self._age_s) ** 2 / _EXTRAPOLATION_S
         belief.propagate((key,), None, select.T.dot(2 * interval_s * walk_m2ps).dot(select))
         innovation_m = difference_m - carriers.gradient.dot(belief[POSITION]) - belief[key][live]
         shift_m = median(innovation_m)
