@@ -28,7 +28,7 @@ def rover(**errors):
 
 def solve(base=lambda second, epoch: epoch, *, until=80, lag=0, position_m=BASE_M, mode="filter", **errors):
     """The solutions and their errors in east, north and up. `base` gives what is left of a base's epoch."""
-    positioner, solutions = Positioner(PositioningSettings(mode=mode)), []
+    positioner, solutions = Positioner(PositioningSettings(mode=mode, ambiguities="off")), []
     for second, (epoch, navigation, flags) in enumerate(rover(**errors)[:until]):
         sent = second - lag
         kept = base(sent, with_satellite_errors(observed(BASE)[sent][0], **errors)) if sent >= 0 else None
@@ -179,7 +179,11 @@ def test_real_pair(data, caplog, rover_folder, base_file, most_rms_m):
         path for path in (data / rover_folder).iterdir() if path.suffix in (".obs", ".nav") and path != base
     ]
     position = (base.parent / "base-position.csv").read_text().split()[1]
-    detector, positioner, plain = Detector(), Positioner(), Positioner(PositioningSettings(mode="plain"))
+    detector, positioner, plain = (
+        Detector(),
+        Positioner(PositioningSettings(ambiguities="off")),
+        Positioner(PositioningSettings(mode="plain")),
+    )
     scorer, plain_scorer = (Scorer(read_truth(data / rover_folder / "truth.csv")) for _ in range(2))
     for index, (epoch, navigation) in enumerate(read(*files, base=base, base_position=position)):
         if index < 20:
@@ -193,12 +197,14 @@ def test_real_pair(data, caplog, rover_folder, base_file, most_rms_m):
         assert plain_scorer.score().rms_m < most_rms_m  # with one clock for both of BeiDou's generations
 
 
-@pytest.mark.parametrize("moved_m", [6.0, 100.0, 15_000.0])
+@pytest.mark.parametrize(
+    ("moved_m", "ambiguities"), [(6.0, "off"), (6.0, "fix"), (100.0, "off"), (15_000.0, "fix")]
+)
 @pytest.mark.parametrize(("ranges_from_s", "position_from_s"), [(50, 65), (65, 50)])
 def test_ranges_and_position_of_a_base_that_moves_are_never_mixed(
-    moved_m, ranges_from_s, position_from_s, caplog
+    moved_m, ambiguities, ranges_from_s, position_from_s, caplog
 ):
-    positioner, errors_m, fixes = Positioner(), [], []
+    positioner, errors_m, fixes = Positioner(PositioningSettings(ambiguities=ambiguities)), [], []
     new_m = BASE_M + moved_m * TO_ENU[0]
     for second, (epoch, navigation, flags) in enumerate(rover()[:80]):
         base = with_satellite_errors(observed(BASE)[second][0])
@@ -209,6 +215,7 @@ def test_ranges_and_position_of_a_base_that_moves_are_never_mixed(
         given = BaseEpoch(base, new_m if second >= position_from_s else BASE_M)
         fixes.append(positioner.update(amended(epoch, base=(given,)), navigation, flags))
         errors_m.append(np.linalg.norm(TO_ENU[:2] @ (fixes[-1].position_ecef_m - TRUE_M[second])))
-    assert {(each.kind, each.is_good) for each in fixes[FIRST:]} == {("differential", True)}
-    assert max(errors_m[45:]) < 0.6
+    kinds, most_m = ({"differential"}, 0.6) if ambiguities == "off" else ({"rtk_fixed", "rtk_float"}, 0.3)
+    assert all(each.kind in kinds and each.is_good for each in fixes[FIRST:])
+    assert max(errors_m[45:]) < most_m
     assert ["have jumped against its stated position" in text for text in warnings(caplog)] == [True]

@@ -19,8 +19,8 @@ _LOG_ODDS, _REFUTING_LOG_ODDS = math.log(200), math.log(20)
 # The spare satellites that new integers need, and how many fewer held ones do.
 _SPARE, _HOLDING_DISCOUNT = 3, 2
 _LARGEST_SIGMA_M = 0.06
-# The time between searches, without integers and with them. Faster epochs repeat their errors.
-_SEARCH_S, _REVIEW_S = 0.95, 9.5
+# The time between searches, and that while integers with this support are held. Faster epochs repeat errors.
+_SEARCH_S, _REVIEW_S, _FIRM_SUPPORT = 0.95, 9.5, 2 * _LOG_ODDS
 # Candidates that differ in a few doubtful carriers are one place: east, north and up.
 SAME_PLACE_M = np.array([0.15, 0.15, 0.3])
 
@@ -79,7 +79,8 @@ class Resolver:
         is_disputed = bool(held and other and not self._are_near(held.position.mean, other.position.mean))
         if other and not (is_disputed or self._suffices(held)):
             held = other
-        if is_disputed or self._searched_s > (_REVIEW_S if self._suffices(held) else _SEARCH_S):
+        is_firm = held is not None and self._suffices(held) and held.support > _FIRM_SUPPORT
+        if is_disputed or self._searched_s > (_REVIEW_S if is_firm else _SEARCH_S):
             self._searched_s, before = 0.0, held
             self._found, held = self._search(floats, held, log_prior)
             self.is_refuted |= bool(before and not held)

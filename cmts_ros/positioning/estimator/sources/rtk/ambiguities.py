@@ -24,7 +24,9 @@ _CLOCK = Key("carrier clock")  # of the two receivers, and new in every epoch
 # The shares of a carrier's sigma that are new in each epoch, and that last.
 _WHITE, _LASTING = 0.8, 0.8
 # The times in which multipath becomes another, and the error of extrapolating an old epoch of the base's.
-_MULTIPATH_S, _EXTRAPOLATION_S = 60.0, 15.0
+_MULTIPATH_S, _EXTRAPOLATION_S = 60.0, 10.0
+# Up to this age that error hides in the multipath.
+_USUAL_AGE_S = 5.0
 # A carrier that has just been found is at the edge of a shadow, and errs by this much more for a while.
 _YOUNG_EXCESS, _YOUNG_S = 0.7, 10.0
 # In a street few carriers are there at once. One that has ended still tells of the integers for this long.
@@ -97,7 +99,9 @@ class Ambiguities:
         select = np.eye(key.size)[live]
         walk_m2ps = carriers.atmosphere_m2(self._distance_m, self._activity.gradient) / ATMOSPHERE_S
         walk_m2ps += np.diag((_LASTING * self._noise * carriers.sigma_m) ** 2 / _MULTIPATH_S)
-        walk_m2ps += np.eye(len(live)) * (AGEING_MPS * self._age_s) ** 2 / _EXTRAPOLATION_S
+        walk_m2ps += (
+            np.eye(len(live)) * (AGEING_MPS * max(self._age_s - _USUAL_AGE_S, 0.0)) ** 2 / _EXTRAPOLATION_S
+        )
         belief.propagate((key,), None, select.T.dot(2 * interval_s * walk_m2ps).dot(select))
         innovation_m = difference_m - carriers.gradient.dot(belief[POSITION]) - belief[key][live]
         shift_m = median(innovation_m)
