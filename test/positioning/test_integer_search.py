@@ -7,7 +7,7 @@ import pytest
 
 from cmts_ros.positioning.ambiguities.check import check
 from cmts_ros.positioning.ambiguities.problem import FloatSolution
-from cmts_ros.positioning.ambiguities.resolver import Resolver
+from cmts_ros.positioning.ambiguities.resolver import SAME_PLACE_M, Resolver
 from cmts_ros.positioning.ambiguities.search import REACH, search
 from cmts_ros.positioning.estimator.gaussian import Normal
 
@@ -52,13 +52,14 @@ def test_with_no_chance_of_outliers_it_is_integer_least_squares(seed):
     np.testing.assert_allclose(np.diff(found.log_weight[best]), -np.diff(norms[best]) / 2, atol=1e-6)
 
 
-def test_ratio_is_that_of_the_two_least_norms():
+def test_ratio_is_that_of_the_least_norms_at_two_places():
     compared = 0
-    for seed in range(10):
+    for seed in range(20):
         floats, *_ = problem(seed, count=7, sigma_m=0.15, noise_cycles=0.015)
-        _, norms, _ = brute_force(floats, reach=3)
-        if norms[1] < norms[0] + REACH:  # or else the search need not find the second, and gives a bound
-            assert Resolver().update(floats, 1.0).ratio == pytest.approx(norms[1] / norms[0], rel=1e-5)
+        _, norms, positions_m = brute_force(floats, reach=3)
+        second = norms[np.linalg.norm((positions_m - positions_m[0]) / SAME_PLACE_M, axis=1) > 1][0]
+        if second < norms[0] + REACH:  # or else the search need not find it, and gives a bound
+            assert Resolver().update(floats, 1.0).ratio == pytest.approx(second / norms[0], rel=1e-5)
             compared += 1
     assert compared >= 3
 
