@@ -75,6 +75,7 @@ class Inertia(NamedTuple):
 
     model: Model
     mounting: Floats | None  # from the sensor's axes to the vehicle's, if it is given or learnt
+    is_straight: bool  # failing that, whether the two may be taken as the same
 
 
 class Datum(Enum):

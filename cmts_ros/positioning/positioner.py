@@ -66,7 +66,7 @@ class Positioner(ABC):  # noqa: B024 (so that a Smoother can count as one)
         coast_s, ambiguities = self._settings.max_coast_s, self._settings.ambiguities
         self._filter = Filter(coast_s, aids, self._imu, ambiguities=ambiguities)
         self._before_gap = self._filter, self._wheels, self._imu
-        self._has_warned = False
+        self._has_warned = self._imu_is_timely = False
 
     @property
     def settings(self) -> PositioningSettings:
@@ -90,7 +90,10 @@ class Positioner(ABC):  # noqa: B024 (so that a Smoother can count as one)
             if self._missing.is_late(epoch):
                 self._filter, self._wheels, self._imu = self._before_gap
             self._missing.see(epoch)
-            self._navigation = navigation
+            self._navigation, self._imu_is_timely = (
+                navigation,
+                self._samples.newest_s < epoch.time.seconds + 1.5,
+            )
         self._imu.mounting, self._carried = _mounting(self._settings.imu_mounting), None
         second = epoch.corrections.second if epoch.corrections else None
         with np.errstate(all="ignore"):  # NaN marks what is missing, and runs through every column
@@ -153,9 +156,13 @@ class Positioner(ABC):  # noqa: B024 (so that a Smoother can count as one)
         With no time, for those that the newest samples show to be overdue. Should one come after all,
         `update` goes on from the last real epoch.
         """
-        if not (self._odometry or self._samples) or self._settings.mode != "filter":
+        if self._settings.mode != "filter":
             return []
-        newest = GpsTime.from_seconds(max(self._odometry.newest_s, self._samples.newest_s - self.imu_lead_s))
+        # Samples that were far ahead of the last epoch are by another clock, and make no epoch overdue.
+        inertial_s = self._samples.newest_s - self.imu_lead_s if before or self._imu_is_timely else -math.inf
+        if not math.isfinite(newest_s := max(self._odometry.newest_s, inertial_s)):
+            return []
+        newest = GpsTime.from_seconds(newest_s)
         end = min(before, newest.plus(1.0)) if before else newest.plus(-_OVERDUE_S)
         starts_gap, solutions = self._missing.made is None, []
         for epoch in self._missing.before(end):

@@ -179,6 +179,29 @@ def test_an_imu_that_is_knocked_in_an_outage_ends_the_good_fixes():
     assert 2 <= len(good) < 15 and (errors(CAR, good)[0] < [s.hpl_m for s in good]).all()
 
 
+def test_gyros_whose_sign_no_turn_has_proven_do_not_steer_an_outage():
+    epochs, samples = recorded(CAR)
+    solutions = solve(Positioner(), epochs[:36], spoilt(samples, lambda g, a: (-g, a)), (16, 36))
+    good = [s for s in solutions[16:] if s.is_good]
+    assert len(good) > 3 and (errors(CAR, good)[0] < [s.hpl_m for s in good]).all()
+
+
+def test_a_cheap_gyros_bias_is_not_taken_for_degrees_and_a_replay_aligns_again():
+    (epochs, samples), solver = recorded(CAR), Positioner()
+    samples = spoilt(samples, lambda g, a: (g + np.radians([3, -3, 3]), a))
+    for _ in range(2):
+        solutions = solve(solver, epochs[:70], samples)
+        assert errors(CAR, solutions)[1, -1] < 2 and not solver.imu_calibration.detail
+
+
+def test_slow_and_steady_motion_in_an_outage_is_no_rest():
+    scene = replace(sim.SCENES["city-robot"], duration_s=32.0, walls=(), rate_hz=1.0, base_enu_m=None)
+    (epochs, samples), solver = recorded(scene), Positioner(PositioningSettings(second_antenna="-0.5 0 0"))
+    rests = []
+    solve(solver, epochs, samples, (15, 32), each=lambda: rests.append(solver.imu_calibration.is_at_rest))
+    assert rests[8] and not any(rests[12:30]) and solver.imu_calibration.is_aligned
+
+
 def test_a_drones_attitude_forward_between_epochs_and_smoothed():
     (epochs, samples), forward, learnt = recorded(DRONE), [], []
     solver = Positioner()
@@ -209,12 +232,12 @@ def test_a_drones_attitude_forward_between_epochs_and_smoothed():
 
 
 def test_two_antennas_align_it_at_rest_and_it_carries_rtk_across_a_gap():
-    scene = replace(sim.SCENES["city-robot"], duration_s=40.0, walls=(), rate_hz=2.0)
+    scene = replace(sim.SCENES["city-robot"], duration_s=48.0, walls=(), rate_hz=2.0)
     (epochs, samples), solver = recorded(scene), Positioner(PositioningSettings(second_antenna="-0.5 0 0"))
-    solutions = solve(solver, epochs, samples, (30, 35))
+    solutions = solve(solver, epochs, samples, (20, 25))
     horizontal_m, *angles_deg = errors(scene, solutions)
     assert np.max(angles_deg, axis=0)[12:].max() < 1.5  # it stands for its first twenty epochs
-    assert horizontal_m[60:70].max() < 0.3 and solutions[59].kind == solutions[70].kind == "rtk_fixed"
+    assert horizontal_m[40:50].max() < 0.3 and solutions[39].kind == solutions[50].kind == "rtk_fixed"
 
 
 @cache

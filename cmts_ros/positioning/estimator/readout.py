@@ -101,18 +101,21 @@ def _inertial(
     covariance[:, :3] *= scale
     mean[:3], covariance[:3, :3] = position
     mounting = np.eye(3) if inertia.mounting is None else inertia.mounting
-    covariance[6:9, 6:9] += _MOUNTING_RAD**2 * np.eye(3)
-    return InertialState(inputs.epoch.time, Normal(mean, covariance), sight, inertia.model, mounting)
+    is_known = inertia.mounting is not None or inertia.is_straight
+    doubt_rad = _MOUNTING_RAD if is_known else math.pi / 2
+    return InertialState(
+        inputs.epoch.time, Normal(mean, covariance), sight, inertia.model, mounting, doubt_rad
+    )
 
 
 def _angles(state: InertialState, findings: Findings) -> Angles:
-    """An IMU of unknown mounting is taken as mounted straight, if it is upright and nothing else tells."""
+    """An IMU that is only taken to be mounted straight leaves the heading to whatever else has one."""
+    if state.mounting_rad > _MOUNTING_RAD:
+        return findings.angles
     attitude = matrices(state.normal.mean[6:9]).dot(state.mounting.T)
-    found = Angles(*angles(attitude, state.normal.covariance[6:9, 6:9]))
+    found = Angles(*angles(attitude, state.published(state.normal.covariance)[6:, 6:]))
     if findings.inertia and findings.inertia.mounting is not None:
         return found
-    if attitude[2, 2] < 0.5:
-        return findings.angles
     return found if math.isnan(findings.angles.heading_deg) else Angles(*findings.angles[:2], *found[2:])
 
 

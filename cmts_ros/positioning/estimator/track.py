@@ -55,7 +55,7 @@ class Track:
     @property
     def is_measured(self) -> bool:
         """Whether this epoch has enough satellites, or the receiver's RTK, to tell the motion by itself."""
-        return len(self.rows) > 4 or bool(self.findings.rtk)
+        return self._satellites > 4 or bool(self.findings.rtk)
 
     @property
     def is_standing(self) -> bool:
@@ -80,6 +80,7 @@ class Track:
     def _look(self, inputs: Inputs, sight: LinesOfSight) -> None:
         self.inputs, self.sight, self.findings = inputs, sight, Findings()
         self.rows = (sight.use == int(Use.USED)).nonzero()[0]  # the usable signals
+        self._satellites = len(set((inputs.epoch.channel[self.rows] >> 16).tolist()))
         self.scales = error_scales(inputs, sight, self.rows)
         self.phased = self.rows[:0]  # those whose carriers have been taken against a base's
         self.residual_m = np.zeros(len(sight.use))  # of the ranges, once they have been taken

@@ -109,7 +109,7 @@ class Smoother:
                 if last and state:
                     deque(map(poses, last.poses_until(state, samples, is_good=solution.is_good)), 0)
                 samples.forget_before(inputs.epoch.time.seconds)
-            last = state
+            last = state or last
             yield inputs.epoch, navigation, inputs.flags, forward, solution
 
     def poses(self) -> Iterator[Pose]:

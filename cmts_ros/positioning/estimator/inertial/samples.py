@@ -27,7 +27,7 @@ class Samples:
     def __init__(self) -> None:
         self.newest_s = -math.inf  # of any sample
         self.refusal = ""  # why the last one that was left out was
-        self.refused_s = -math.inf
+        self.refused_s, self._spacing_s = -math.inf, 0.0
         self._unseen: deque[tuple[float, float]] = deque(maxlen=20)  # the time and the angle of each spike
         self._pending: list[tuple[float, ...]] = []
         self._table = np.zeros((0, 13))  # time, values and their integrals
@@ -48,6 +48,7 @@ class Samples:
         elif not time_s > self.newest_s:
             return
         interval_s, self.newest_s = min(abs(time_s - self.newest_s), LONGEST_GAP_S), time_s
+        self._spacing_s += (min(interval_s, 0.1) - self._spacing_s) / 20
         if refusal := self._refusal(values):
             if self._spikes:
                 self._unseen.append((time_s, math.dist(values[:3], self._last[:3]) * interval_s))
@@ -75,6 +76,14 @@ class Samples:
             return math.inf
         inner_s = (times_s[1:] - times_s[:-1]).max(initial=0.0)
         return max(inner_s, 2 * (end_s - times_s[-1]), 2 * (times_s[0] - start_s))
+
+    def unseen_s4(self, start_s: float, end_s: float) -> float:
+        """The integral, over this span, of the cube of each gap's excess over the samples' usual spacing."""
+        first, last = self._flush()[:, 0].searchsorted([start_s, end_s]).tolist()
+        times_s = self._table[max(first - 1, 0) : last + 1, 0]
+        times_s = np.append(times_s, max(2 * end_s - times_s[-1], times_s[-1]))
+        within_s, excess_s = times_s.clip(start_s, end_s), times_s[1:] - times_s[:-1] - self._spacing_s
+        return float((within_s[1:] - within_s[:-1]).dot(np.maximum(excess_s, 0.0) ** 3))
 
     def spikes_rad(self, start_s: float, end_s: float) -> float:
         """By how much the sensor has turned if the spikes in this span were real, as from a knock."""

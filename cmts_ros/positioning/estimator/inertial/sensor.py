@@ -31,7 +31,7 @@ READINGS = {
 
 class Sensor:
     def __init__(self) -> None:
-        self.reading = (1.0, 1.0)
+        self.reading, self.is_proven = (1.0, 1.0), False
         self.fault = ""  # for which it cannot be used at all
         self.mean, self.is_quiet = np.zeros(6), False  # over the last second
         self._unit_mps2, self._size, self._seen_s = 1.0, 0.0, 0.0

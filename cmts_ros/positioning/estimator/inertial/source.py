@@ -10,7 +10,7 @@ from cmts_ros.positioning.estimate import Angles, Inertia
 from cmts_ros.positioning.estimator.belief import Belief
 from cmts_ros.positioning.estimator.gaussian import Normal
 from cmts_ros.positioning.estimator.inertial import strapdown
-from cmts_ros.positioning.estimator.inertial.alignment import BIAS_SIGMAS, Alignment
+from cmts_ros.positioning.estimator.inertial.alignment import BIAS_SIGMAS, Alignment, Turns
 from cmts_ros.positioning.estimator.inertial.rest import Rest
 from cmts_ros.positioning.estimator.inertial.rotations import IDENTITY, matrices, rotation, skew, vector_of
 from cmts_ros.positioning.estimator.inertial.samples import LONGEST_GAP_S, Samples
@@ -95,7 +95,7 @@ class Inertial(Source):
             self._judge(track)
         self._rest.measure(track, self._sensor)
         if ATTITUDE in belief:
-            track.findings.reckoned = True
+            track.findings.reckoned |= not len(track.rows)  # it is too loose a check on a few ranges
             self._vehicle.measure(track, self._rate_radps)
             self._take_baseline(track)
         elif fit := self._alignment.found:
@@ -114,28 +114,38 @@ class Inertial(Source):
             findings.imu_fault = f"the IMU {why}"
         self._alignment.note_velocity(track)
         if ATTITUDE in belief:
-            delay_s, findings.inertia = (
-                belief[DELAY].item(),
-                Inertia(self._model, self._known_mounting(belief)),
-            )
+            is_straight = self._is_upright and not self._vehicle.is_askew
+            findings.inertia = Inertia(self._model, self._known_mounting(belief), is_straight)
+            delay_s = belief[DELAY].item()
         else:
             self._align(track)
             # A fit is taken in the next epoch, which then waits for the late samples.
             delay_s = fit.delay_s if (fit := self._alignment.found) else 0.0
         self.lead_s = min(max(delay_s, 0.0), _LONGEST_LEAD_S)
-        self.calibration = self._calibration(belief, findings.imu_fault)
+        self.calibration = self._calibration(track, findings.imu_fault)
         samples.forget_before(self._time_s)
 
+    def _given_mounting(self) -> Floats | None:
+        """It cannot tell which of a left-handed sensor's axes is the wrong way round."""
+        return None if max(self._sensor.reading) < 0 else self.mounting
+
     def _known_mounting(self, belief: Belief) -> Floats | None:
-        if self.mounting is None and self._vehicle.is_learnt and AXES in belief:
+        if (given := self._given_mounting()) is None and self._vehicle.is_forward and AXES in belief:
             return matrices(belief[AXES])
-        return self.mounting
+        return given
+
+    def _is_straight(self) -> bool:
+        """An upright sensor is taken to be mounted straight."""
+        return self._given_mounting() is not None or self._sensor.mean[5] > 0.7 * self._model.gravity_mps2
 
     def _align(self, track: Track) -> None:
-        """Meanwhile it gives roll and pitch. An upright sensor is taken to be mounted straight."""
-        findings, alignment, heading = track.findings, self._alignment, None
-        is_given, mounting = self.mounting is not None, IDENTITY if self.mounting is None else self.mounting
-        is_straight = is_given or self._sensor.mean[5] > 0.7 * self._model.gravity_mps2
+        """Meanwhile it gives roll and pitch."""
+        findings, alignment, heading, given = track.findings, self._alignment, None, self._given_mounting()
+        is_given, is_straight, mounting = (
+            given is not None,
+            self._is_straight(),
+            IDENTITY if given is None else given,
+        )
         if self._rest.holds and track.is_measured:
             alignment.note_rest()
         heading_deg, sigma_deg, *_ = findings.angles
@@ -159,11 +169,15 @@ class Inertial(Source):
         belief.add(BIASES, fit.biases, self._alignment.biases[1], walk_per_root_s=_BIAS_WALKS)
         belief.add(SCALES, 0.0, _SCALE_SIGMA)
         belief.add(DELAY, fit.delay_s, math.hypot(fit.delay_sigma_s, 0.02), walk_per_root_s=_DELAY_WALK)
-        if self.mounting is None:  # the antenna's place is given in axes that may not be the sensor's
+        if (
+            given := self._given_mounting()
+        ) is None:  # the antenna's place is given in axes that may not be the sensor's
             belief.add(ARM, self._antenna_m, math.hypot(_ARM_SIGMA_M, *self._antenna_m))
         else:
-            belief.add(ARM, self._antenna_m.dot(self.mounting), _ARM_SIGMA_M)
-        self._vehicle.forget(belief)
+            belief.add(ARM, self._antenna_m.dot(given), _ARM_SIGMA_M)
+        if self._fault:
+            self._vehicle.forget(belief)
+        self._is_upright, self._turns = self._is_straight(), Turns(matrices(vector))
         self.trust, self._fault, self._pull = Trust(2 * GRACE_S), "", _NO_PULL
 
     def _judge(self, track: Track) -> None:
@@ -181,6 +195,9 @@ class Inertial(Source):
         elif self._vehicle.refused_s > GRACE_S / 2 and not track.is_measured:
             self._give_up(belief, "the IMU has the vehicle sliding sideways, with no satellites to check it")
             belief.shift(VELOCITY, 0.0, track.speed_mps / 4)
+        elif self._turns.is_unchecked(track, self._sensor, is_refused=self.trust.is_refused):
+            self._give_up(belief, "the IMU shows its first turn with no satellites to check its sign")
+            belief.shift(VELOCITY, 0.0, track.speed_mps / 2)
         elif belief.covariance(ATTITUDE)[2, 2] > _LOST_RAD**2:
             self._give_up(belief)
         elif self.trust.is_refused:  # a small change can still be learnt
@@ -193,6 +210,7 @@ class Inertial(Source):
         if ATTITUDE in belief:
             self._fault = fault
             self._alignment.restart(has_changed=bool(fault))
+            self._vehicle.holds = False
             for key in KEYS[2:]:
                 belief.remove(key)
 
@@ -208,10 +226,13 @@ class Inertial(Source):
             if self._antennas.judge(belief.distance(measurement), track.interval_s):
                 belief.update(measurement)
 
-    def _calibration(self, belief: Belief, fault: str) -> ImuCalibration:
+    def _calibration(self, track: Track, fault: str) -> ImuCalibration:
+        belief = track.belief
         is_aligned, mounting = ATTITUDE in belief, self._known_mounting(belief)
         learnt = belief.marginal(BIASES, DELAY).mean if is_aligned else np.full(7, np.nan)
         waiting = "" if is_aligned or fault else "the yaw is unknown until the vehicle speeds up or turns"
+        if waiting and track.interval_s > 2.5:
+            waiting = "the yaw can be found only from epochs that are at most 2 s apart"
         return ImuCalibration(
             is_aligned=is_aligned,
             detail="; ".join(filter(None, (fault, waiting, self._sensor.repairs))),
@@ -223,6 +244,6 @@ class Inertial(Source):
             mounting_deg=np.full(3, np.nan)
             if mounting is None
             else rotation().from_matrix(mounting).as_euler("xyz", degrees=True),
-            moves_along_axis=is_aligned and self._vehicle.holds,
+            moves_along_axis=self._vehicle.holds,
             is_at_rest=self._rest.holds,
         )

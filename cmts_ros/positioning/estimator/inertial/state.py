@@ -26,10 +26,15 @@ class InertialState:
     sight: LinesOfSight
     model: Model
     mounting: Floats  # from the sensor's axes to the vehicle's
+    mounting_rad: float  # its sigma
 
     @property
     def stamp_s(self) -> float:
         return self.time.seconds + self.normal.mean[21]
+
+    def published(self, covariance: Floats) -> Floats:
+        """Of position, velocity and the vehicle's attitude, from that of the states."""
+        return covariance[:9, :9] + np.diag([0.0] * 6 + [self.mounting_rad**2] * 3)
 
     def pose(self, samples: Samples, stamp_s: float, largest_sigma_m: float) -> Pose | None:
         """Carried forward to that stamp. It is good if it is at most that uncertain."""
@@ -37,7 +42,7 @@ class InertialState:
         if not -1e-3 < since_s < _LONGEST_S or samples.gap_s(self.stamp_s, stamp_s) > LONGEST_GAP_S:
             return None
         step = self.model.step(samples, self.normal.mean, self.time.seconds, max(since_s, 1e-4))
-        covariance = self.normal.mapped(step.transition[:9]).covariance + step.noise[:9, :9]
+        covariance = self.published(self.normal.mapped(step.transition[:9]).covariance + step.noise[:9, :9])
         return Pose(
             self.time.plus(since_s),
             self.sight.position_m(step.position_m[-1]),
@@ -51,7 +56,10 @@ class InertialState:
     def poses_until(self, later: "InertialState", samples: Samples, *, is_good: bool) -> Iterator[Pose]:
         """One for each sample between two smoothed states. What they miss of the later is shared out."""
         interval_s, stamps_s = later.time - self.time, samples.between(self.stamp_s, later.stamp_s)[:, 0]
-        if not len(stamps_s) or interval_s <= 0:
+        if (
+            not (len(stamps_s) and 0 < interval_s < _LONGEST_S)
+            or samples.gap_s(self.stamp_s, later.stamp_s) > LONGEST_GAP_S
+        ):
             return
         step = self.model.step(samples, self.normal.mean, self.time.seconds, interval_s)
         share = (stamps_s - self.stamp_s) / (later.stamp_s - self.stamp_s)
@@ -71,7 +79,7 @@ class InertialState:
         )
         orientation = (attitude * rotation().from_matrix(self.mounting.T)).as_quat()
         rate_radps = at(step.rate_radps, step.rate_radps[-1]).dot(self.mounting.T)
-        first, last = self.normal.covariance[:9, :9], later.normal.covariance[:9, :9]
+        first, last = self.published(self.normal.covariance), later.published(later.normal.covariance)
         columns = position_m, at(step.velocity_mps, later.normal.mean[3:6]), orientation, rate_radps
         for part, place_m, velocity_mps, turn, rate in zip(share.tolist(), *columns, strict=True):
             time, covariance = self.time.plus(part * interval_s), first + part * (last - first)

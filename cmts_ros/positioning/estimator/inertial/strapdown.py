@@ -87,7 +87,7 @@ class Model:
         position_m, velocity_mps, vector, biases, scales, delay_s, arm_m = np.split(
             mean, [3, 6, 9, 15, 21, 22]
         )
-        count, start_s = math.ceil(interval_s / _STEP_S - 1e-3), time_s + delay_s.item()
+        count, start_s = max(math.ceil(interval_s / _STEP_S - 1e-3), 1), time_s + delay_s.item()
         since_s = np.arange(count + 1)[:, None] * (interval_s / count)
         edges_s = start_s + since_s[:, 0]
         means = self.factors * samples.means(
@@ -133,8 +133,7 @@ class Model:
         )
 
     def _noise(self, samples: Samples, start_s: float, interval_s: float) -> Floats:
-        gap_s = samples.gap_s(start_s, start_s + interval_s)
-        unseen = min(gap_s, interval_s) * gap_s**3
+        unseen = samples.unseen_s4(start_s, start_s + interval_s)
         pushes_m2ps2 = self.acceleration_m2ps3 * interval_s + _GAP_MPS3**2 * unseen
         turns_rad2 = self.gyro_rad2ps * interval_s + _GAP_RADPS2**2 * unseen
         turns_rad2 += (self.factors[0] * samples.spikes_rad(start_s, start_s + interval_s)) ** 2

@@ -20,7 +20,7 @@ AXES = Key("axes of motion", 3, True, composed)
 _AXLE = Key("axle", 1, True)  # how far ahead of the sensor the point is that does not skid
 # What tyres and springs allow across the axis: at any speed, for each m/s, and for each m/s² of a turn.
 _SLIP_MPS, _SLIP_SHARE, _SLIP_S, _CORRELATION_S = 0.05, 0.005, 0.03, 1.0
-_GATE_SIGMAS = 3.0
+_GATE_SIGMAS, _TURN_RAD = 3.0, 0.3
 # The sensor's x axis is taken as forward until the vehicle has gone this much further the other way.
 _BACKWARDS_M = 10.0
 
@@ -29,6 +29,8 @@ class Vehicle:
     def __init__(self) -> None:
         self.holds = False  # in this epoch
         self.is_learnt = False
+        # Whether the axis is the vehicle's own. One that is not the sensor's x has to hold through a turn.
+        self.is_forward, self._turned_rad = False, 0.0
         self._trust, self._forward_m = Trust(3 * PROOF_S), 0.0
         self._first_mps = 0.0  # the speed, until it has changed enough to prove something
 
@@ -37,8 +39,12 @@ class Vehicle:
         """For how long an axis that had been learnt has not been kept to."""
         return self._trust.refused_s * self.is_learnt
 
+    @property
+    def is_askew(self) -> bool:
+        return self.is_learnt and not self.is_forward
+
     def forget(self, belief: Belief) -> None:
-        self.holds = self.is_learnt = False
+        self.holds = self.is_learnt = self.is_forward = False
         for key in (AXES, _AXLE):
             belief.remove(key)
 
@@ -79,6 +85,9 @@ class Vehicle:
         elif track.is_measured and not self._trust.is_refused:
             belief.update(replace(measurement, corrects=(AXES, _AXLE)))
         self.is_learnt = self.holds or (self.is_learnt and self._trust.owed_s < PROOF_S)
+        self._turned_rad += turn_radps[2] * track.interval_s * (is_moving and not self._trust.is_refused)
+        is_proven = self.is_forward or abs(axes[0, 0]) > 0.95 or abs(self._turned_rad) > _TURN_RAD
+        self.is_forward = self.is_learnt and bool(is_proven)
         self._forward_m = min(self._forward_m + speed_mps * track.interval_s, 10 * _BACKWARDS_M)
         if self._forward_m < -_BACKWARDS_M:
             belief.shift(AXES, np.array([0.0, 0.0, math.pi]))
@@ -94,4 +103,5 @@ class Vehicle:
         track.belief.add(AXES, vector, np.array([0.02, 0.2, 0.2]), walk_per_root_s=1e-4)
         track.belief.add(_AXLE, 0.0, 1.0)
         self._trust = Trust(3 * PROOF_S, owed_s=max(self._trust.owed_s, PROOF_S))
-        self._first_mps, self._forward_m, self.is_learnt = float(ahead.dot(own_mps)), 0.0, False
+        self._first_mps, self.is_learnt = float(ahead.dot(own_mps)), False
+        self._forward_m = self._turned_rad = 0.0

@@ -49,6 +49,8 @@ class Velocities:
         self._entries: deque[tuple[float, ...]] = deque()
 
     def add(self, start_s: float, end_s: float, velocity_mps: Floats, variance_m2ps2: Floats) -> None:
+        if self._entries and end_s < self._entries[-1][1]:
+            self._entries.clear()
         if not self._entries or end_s - self._entries[-1][1] > _SPACING_S:
             level_m2ps2 = (variance_m2ps2[0] + variance_m2ps2[1]) / 2
             self._entries.append((start_s, end_s, *velocity_mps, level_m2ps2, variance_m2ps2[2]))
@@ -80,6 +82,7 @@ class Velocities:
         places = (table[None, :, :2] + _DELAYS_S[:, None, None] - edges_s[0]) / _STEP_S
         spans_s = table[:, 1] - table[:, 0]
         turn_radps = np.interp(table[:, 1], edges_s[1:], np.linalg.norm(values[:, :3], axis=1))
+        turn_radps = np.minimum(turn_radps, 1.5)  # or rates in degrees would excuse any misfit
         variance = table[:, [5, 5, 6]] + (_LEAST_MPS**2 + (turn_radps * arm_m) ** 2)[:, None]
         share = np.tanh(np.diff(table[:, 1], prepend=-math.inf) / _CORRELATION_S / 2)
         root = np.sqrt(share[:, None] / variance).ravel()
