@@ -12,3 +12,4 @@
     # profile: adaptive
     # mode: filter
     # imu_topic: /imu/data
+    # odometry_rate_hz: 50.0

@@ -33,7 +33,7 @@
                   true, true, true,  false, false, false]
     imu0_queue_size: 100
 
-    # The positioning node's choice: the IMU's orientation where it has a true one, and otherwise our heading.
+    # The positioning node's choice: its filter's attitude, else the IMU's if true, else our heading.
     imu1: orientation
     imu1_config: [false, false, false,  true, true, true,  false, false, false,
                   false, false, false,  false, false, false]

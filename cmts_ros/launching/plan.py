@@ -95,6 +95,10 @@ class Plan:
         self.second_driver = self._second_driver(driver) if self.value("second_source") else {}
         if self.replays and self.speed != 1 and self.topic(self.value("odom_topic")) == self.topic("wheels"):
             self.suggest("stamp", "gnss")  # arrivals at another pace would contradict the wheels' speed
+        if driver.source.partition(":")[0] == SIMULATOR and self.topic(self.value("imu_topic")) == self.topic(
+            "imu"
+        ):
+            self.suggest("stamp", "gnss")  # a replay's timing is too rough for an IMU
         if self.record:
             self._prepare_recording(given)
         if "positioning" not in self.nodes and not given.get("wait_for_subscribers"):

@@ -14,7 +14,7 @@ from cmts_ros.messages.axes import TwistAxes, Vertical
 
 ODOMETRY = "nav_msgs/msg/Odometry"
 TWISTS = (ODOMETRY, "geometry_msgs/msg/TwistStamped", "geometry_msgs/msg/TwistWithCovarianceStamped")
-IMU = "sensor_msgs/msg/Imu"
+IMU, TF = "sensor_msgs/msg/Imu", "tf2_msgs/msg/TFMessage"
 
 TURN_DEG = (-360.0, 360.0)
 # A variance this large is how a driver says that it does not measure something.
@@ -37,14 +37,16 @@ _MOST_WAITING = 20_000
 @dataclass(frozen=True, kw_only=True)
 class MotionSettings(Settings):
     odom_topic: str = setting("", "nav_msgs/Odometry or a stamped twist, with the wheels' speed and yaw rate")
-    imu_topic: str = setting("", "sensor_msgs/Imu: its gyro aids the filter, its orientation `velocity/body`")
+    imu_topic: str = setting("", "sensor_msgs/Imu, for attitude and dead reckoning")
     gyro: str = setting(
         "auto",
-        "when the IMU's gyro aids the filter; `auto` is with wheels, or if the IMU has no orientation",
+        "when the IMU's yaw rate is odometry too; `auto` is with wheels, or if the IMU has no orientation; "
+        "`never` keeps the whole IMU out of the filter",
         choices=("auto", "always", "never"),
     )
     imu_roll_deg: float = setting(0.0, "roll of the IMU in the body frame", unit="deg", limits=TURN_DEG)
     imu_pitch_deg: float = setting(0.0, "pitch of the IMU in the body frame", unit="deg", limits=TURN_DEG)
+    imu_yaw_deg: float = setting(0.0, "yaw of the IMU in the body frame", unit="deg", limits=TURN_DEG)
     receiver_delay_s: float = setting(
         0.05,
         "how late an epoch's arrival stamp is; the filter finds up to 0.5 s more or less",

@@ -79,7 +79,6 @@ class WiringSettings(MotionSettings):
     )
     velocity_frame_id: str = setting("gnss_enu", "the name of the east-north-up frame at the antenna")
     body_frame_id: str = setting("base_link", "the frame of `velocity/body`")
-    imu_yaw_deg: float = setting(0.0, "yaw of the IMU in the body frame", unit="deg", limits=TURN_DEG)
     imu_heading_offset_deg: float = setting(
         0.0, "added to the IMU's yaw, so that 0 is true east", unit="deg", limits=TURN_DEG
     )
@@ -104,6 +103,9 @@ class WiringSettings(MotionSettings):
         False,
         "the IMU's yaw counts from east, so the pose may start on it; implied by `imu_heading_offset_deg`",
     )
+    odometry_rate_hz: float | None = setting(
+        None, "of `odometry`, up to the IMU's; unset, one for each fix", unit="hz", limits=(0.1, 10_000.0)
+    )
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -112,8 +114,8 @@ class WiringSettings(MotionSettings):
             raise InputError(f"datum must be a latitude and then a longitude, in degrees, not {self.datum!r}")
 
     def check_transform(self, second_antenna: str) -> None:
-        if self.publish_tf and not (self.odom_topic or second_antenna):
-            raise InputError("publish_tf needs second_antenna, or wheels: name their topic as odom_topic")
+        if self.publish_tf and not (self.odom_topic or self.imu_topic or second_antenna):
+            raise InputError("publish_tf needs imu_topic, second_antenna, or wheels as odom_topic")
 
     def datum_numbers(self) -> list[float]:
         return numbers("datum", self.datum, "latitude longitude", "lat lon height") if self.datum else []

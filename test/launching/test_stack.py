@@ -160,7 +160,7 @@ def test_fusion_has_the_robots_own_frames_and_imu():
         ({"world_frame_id": "earth"}, "odom or map"),
         ({"fusion_params_file": "absent.yaml"}, "there is no file absent.yaml"),
         ({"loop": "true"}, "stops when time runs backwards"),
-        ({"publish_tf": "true"}, "name their topic as odom_topic"),
+        ({"publish_tf": "true"}, "or wheels as odom_topic"),
         ({"publish_tf": "true", "second_antenna": "1 0 0"}, "would get two parents"),
         ({"publish_tf": "true", "odom_topic": "/odom", "world_frame_id": "map"}, "the filter publishes map"),
         ({"imu_topic": ""}, "needs an IMU"),

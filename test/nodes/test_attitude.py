@@ -28,6 +28,10 @@ def turned(*degrees):
     return Rotation.from_euler("xyz", degrees, degrees=True)
 
 
+def level(heading_deg):
+    return Attitude.of(solution_at(0, heading_deg=heading_deg, heading_sigma_deg=0.6))
+
+
 def test_mounting_and_heading_offset_agree_with_scipy():
     mounting = {"imu_roll_deg": 170.0, "imu_pitch_deg": -20.0, "imu_yaw_deg": 90.0}
     frame = BodyFrame(WiringSettings(**mounting, imu_heading_offset_deg=7.0))
@@ -69,7 +73,7 @@ def test_a_relative_yaw_is_noticed_and_replaced_while_roll_and_pitch_stay():
     frame, body = BodyFrame(WiringSettings()), turned(5, -10, 130)
     frame.add(0, imu((turned(0, 0, -120) * body).as_quat()))
     for _ in range(3):
-        frame.attitude(0, Attitude.level(np.radians(130), 0.01**2))
+        frame.attitude(0, level(90 - 130))
     assert frame.yaw_error_deg == pytest.approx(120)
     found = Rotation.from_quat(list(frame.attitude(0).quaternion().values()))
     assert found.as_matrix() == pytest.approx(body.as_matrix())
@@ -89,7 +93,8 @@ def test_two_antennas_in_line_give_the_pitch_and_leave_the_roll_in_doubt():
     forward = attitude.enu_from_body.apply([1, 0, 0])
     assert forward == pytest.approx([0, np.cos(np.radians(10)), np.sin(np.radians(10))])
     sigmas_rad = np.radians([0.5 * forward[1], 1.0 * forward[1]])
-    assert np.sqrt(attitude.spread(forward).diagonal()[[0, 2]]) == pytest.approx(sigmas_rad)
+    exact = np.zeros((3, 3))
+    assert np.sqrt(attitude.joint(exact, forward, exact).diagonal()[[0, 2]]) == pytest.approx(sigmas_rad)
     assert forward @ attitude.covariance_rad2 @ forward == pytest.approx(0.1**2, rel=0.01)
     rolled = Attitude.of(solution_at(0, **north, roll_deg=20.0, roll_sigma_deg=1.0))
     assert rolled.enu_from_body.apply([0, -1, 0])[2] < -0.3  # the right side is down
@@ -97,7 +102,7 @@ def test_two_antennas_in_line_give_the_pitch_and_leave_the_roll_in_doubt():
 
 @pytest.mark.parametrize(("imu_yaw_deg", "is_confirmed"), [(132, True), (15, False)])
 def test_the_map_takes_an_imus_yaw_for_north_only_once_the_heading_has_agreed(imu_yaw_deg, is_confirmed):
-    frame, heading = BodyFrame(WiringSettings()), Attitude.level(np.radians(130), 0.01**2)
+    frame, heading = BodyFrame(WiringSettings()), level(90 - 130)
     frame.add(0, imu(turned(5, -10, imu_yaw_deg).as_quat()))
     assert frame.for_map(frame.attitude(0), None) is None
     for _ in range(3):

@@ -52,7 +52,7 @@ def test_running_node_has_the_documented_parameters_and_topics(tmp_path, name):
             if publisher.topic_name != "/parameter_events"
         }
     assert declared == set(rows_under(name))
-    robots_own = {"/tf", "wheels"}  # the second is recorded as the `odom_topic`
+    robots_own = {"/tf", "wheels", "imu"}  # the last two are recorded as `odom_topic` and `imu_topic`
     assert topics.keys() - robots_own <= {*PUBLISHED[name], *PICTURES, "/diagnostics"}, (
         "or `record` would miss it"
     )

@@ -1,17 +1,20 @@
-"""A recording or a simulated scene as the driver's source, at its own pace, with its odometry on `wheels`."""
+"""A recording or a simulated scene as the driver's source, at its own pace, with its `wheels` and `imu`."""
 
+import heapq
 import math
 import os
 import time
 from collections.abc import Callable, Iterator
+from operator import attrgetter
 from pathlib import Path
 from threading import TIMEOUT_MAX, Event
 from typing import Any
 
 from geometry_msgs.msg import TwistStamped
+from sensor_msgs import msg
 
 from cmts_ros import simulation
-from cmts_ros.gnss import Epoch, GpsTime, InputError, Odometry, ReceiverFix, Record
+from cmts_ros.gnss import Epoch, GpsTime, Imu, InputError, Odometry, ReceiverFix, Record
 from cmts_ros.gnss.corrections import amended
 from cmts_ros.gnss.odometry import SAME_INSTANT_S
 from cmts_ros.messages.motion import MotionSettings
@@ -46,9 +49,12 @@ class Replay:
         if corrections.is_live:
             self._log.warning("corrections are not fetched for a recording; give its base as base")
         self._time: GpsTime | None = None  # how far the replay has come
-        self._due_s, self._wheels_sent_s = 0.0, -math.inf
-        self._samples = _odometry(settings)
-        self._wheels = self._samples and node.advertise(TwistStamped, "wheels", QUEUE_SAMPLES)
+        self._due_s, self._sampled_s = 0.0, -math.inf
+        wheels, scene = _odometry(settings), _scene(settings.source)
+        imu = simulation.imu(scene) if scene and scene.imu_rate_hz else None
+        self._samples: Iterator[Any] = heapq.merge(wheels or (), imu or (), key=attrgetter("time"))
+        self._wheels: Any = wheels and node.advertise(TwistStamped, "wheels", QUEUE_SAMPLES)
+        self._imu: Any = imu and node.advertise(msg.Imu, "imu", QUEUE_SAMPLES)
 
     def records(self, stop: Event) -> Iterator[Record]:
         settings, wanted, has_begun = self._settings, self._corrections, False
@@ -60,7 +66,7 @@ class Replay:
             if isinstance(record, Epoch):
                 if wanted.is_live and record.corrections:  # the raw log of a run with these settings
                     record = amended(record, reach_receiver=True)
-                self._send_wheels(record.time, stop)
+                self._send_samples(record.time, stop)
                 self._wait_for(record.time, stop)
                 self._flow.admit(record.time)
             elif isinstance(record, ReceiverFix) and self._is_next(record.time):
@@ -90,21 +96,26 @@ class Replay:
             self._due_s = max(self._due_s + step_s / speed, now_s - _CATCH_UP_S) if self._due_s else now_s
             stop.wait(min(self._due_s - now_s, TIMEOUT_MAX))
 
-    def _send_wheels(self, until: GpsTime, stop: Event) -> None:
+    def _send_samples(self, until: GpsTime, stop: Event) -> None:
         """And one more sample, by which a subscriber knows that it has all of that epoch's."""
-        if not (self._samples and self._wheels):
-            return
-        is_first = math.isinf(self._wheels_sent_s)
-        while self._wheels_sent_s <= until.seconds + SAME_INSTANT_S and (sample := next(self._samples, None)):
-            self._wheels_sent_s = sample.time.seconds
-            if not self._wheels.get_subscription_count() or (is_first and until - sample.time > 1.0):
+        is_first = math.isinf(self._sampled_s)
+        while self._sampled_s <= until.seconds + SAME_INSTANT_S and (sample := next(self._samples, None)):
+            self._sampled_s = sample.time.seconds
+            publisher = self._imu if isinstance(sample, Imu) else self._wheels
+            if not publisher.get_subscription_count() or (is_first and until - sample.time > 1.0):
                 continue
             if sample.time < until and not is_first:
                 self._wait_for(sample.time, stop)
-            message = TwistStamped(header=self._header_at(sample.time))
-            message.twist.linear.x, message.twist.linear.y = sample.speed_mps, sample.lateral_mps
-            message.twist.angular.z = sample.yaw_rate_radps
-            self._wheels.publish(message)
+            message = publisher.msg_type(header=self._header_at(sample.time))
+            if isinstance(sample, Imu):
+                rate, force = message.angular_velocity, message.linear_acceleration
+                rate.x, rate.y, rate.z = sample.angular_rate_radps
+                force.x, force.y, force.z = sample.acceleration_mps2
+                message.orientation_covariance[0] = -1.0
+            else:
+                message.twist.linear.x, message.twist.linear.y = sample.speed_mps, sample.lateral_mps
+                message.twist.angular.z = sample.yaw_rate_radps
+            publisher.publish(message)
 
 
 def _records(settings: DriverSettings, corrections: CorrectionSettings) -> Iterator[Record]:

@@ -1,18 +1,21 @@
-"""The robot's attitude, from an IMU's orientation and from the heading, each of which may be missing."""
+"""The robot's attitude: the filter's, or until it has one, from an IMU's orientation and the heading."""
 
 import math
 from collections import deque
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 from scipy.spatial.transform import Rotation
 
 from cmts_ros.gnss import Floats
+from cmts_ros.gnss.settings import numbers
 from cmts_ros.messages.motion import has_orientation
 from cmts_ros.nodes.settings import WiringSettings
-from cmts_ros.positioning import Solution
+from cmts_ros.positioning import Pose, Solution
 
+# For what is not measured, since consumers read a variance of zero as perfect.
+UNKNOWN_VARIANCE = 1e6
 # An orientation further than this from the epoch's stamp is not used: 3° in a brisk turn.
 _REACH_NS = 100_000_000
 _KEPT_SAMPLES = 1000
@@ -28,58 +31,78 @@ _UNSTATED_RAD2 = np.radians([2.0, 2.0, 5.0]) ** 2
 class Attitude:
     enu_from_body: Rotation
     covariance_rad2: Floats  # about east, north and up
+    # Those of the errors of the antenna's position, and of its velocity, with this one's.
+    cross_covariances: Floats = field(default_factory=lambda: np.zeros((2, 3, 3)))
 
     @classmethod
-    def level(cls, yaw_rad: float, yaw_rad2: float) -> "Attitude":
-        return cls(Rotation.from_rotvec([0.0, 0.0, yaw_rad]), np.diag([_SLOPE_RAD**2] * 2 + [yaw_rad2]))
+    def of_pose(cls, pose: Pose) -> "Attitude":
+        columns = pose.covariance[:, 6:].reshape(3, 3, 3)
+        return cls(Rotation.from_quat(pose.orientation_xyzw), columns[2], columns[:2])
 
     @classmethod
     def of(cls, solution: Solution) -> "Attitude":
-        """Of one that has a heading. A roll or a pitch that it lacks is taken for level."""
+        """A roll or a pitch that it lacks is taken for level, and a heading for east."""
         angles_rad = np.radians([90 - solution.heading_deg, -solution.pitch_deg, solution.roll_deg])
         sigmas_rad = np.radians(
             [solution.heading_sigma_deg, solution.pitch_sigma_deg, solution.roll_sigma_deg]
         )
         is_known = np.isfinite(angles_rad + sigmas_rad)
-        rotation, yaw_rad = Rotation.from_euler("ZYX", np.where(is_known, angles_rad, 0.0)), angles_rad[0]
+        angles_rad = np.where(is_known, angles_rad, 0.0)
+        variances_rad2 = np.where(is_known, sigmas_rad**2, [UNKNOWN_VARIANCE, _SLOPE_RAD**2, _SLOPE_RAD**2])
+        rotation, yaw_rad = Rotation.from_euler("ZYX", angles_rad), angles_rad[0]
         axes = np.array([[0, 0, 1], [-math.sin(yaw_rad), math.cos(yaw_rad), 0], rotation.apply([1, 0, 0])])
-        return cls(rotation, axes.T @ np.diag(np.where(is_known, sigmas_rad, _SLOPE_RAD) ** 2) @ axes)
+        return cls(rotation, axes.T @ np.diag(variances_rad2) @ axes)
 
     @property
     def yaw_rad(self) -> float:
         east, north, _ = self.enu_from_body.as_matrix()[:, 0]
         return math.atan2(north, east)
 
+    def admits(self, other: "Attitude") -> bool:
+        """Whether the other's yaw is within three of this one's sigmas."""
+        return math.remainder(other.yaw_rad - self.yaw_rad, math.tau) ** 2 < 9 * self.covariance_rad2.item(8)
+
     def turned(self, turn: Rotation) -> "Attitude":
         matrix = turn.as_matrix()
-        return Attitude(turn * self.enu_from_body, matrix @ self.covariance_rad2 @ matrix.T)
+        covariances = (matrix @ each @ matrix.T for each in (self.covariance_rad2, self.cross_covariances))
+        return Attitude(turn * self.enu_from_body, *covariances)
 
-    def spread(self, vector: Floats) -> Floats:
-        """The covariance that a vector gets from this attitude's error, which moves it across itself."""
-        x, y, z = vector.tolist()
-        cross = np.array([[0.0, -z, y], [z, 0.0, -x], [-y, x, 0.0]])
-        return cross @ self.covariance_rad2 @ cross.T
+    def joint(self, covariance: Floats, vector: Floats, cross_covariance: Floats) -> Floats:
+        """6 × 6, of this attitude and something that its error moves by `vector` × that error."""
+        given, jacobian = np.empty((6, 6)), np.eye(6)
+        given[:3, :3], given[:3, 3:], jacobian[:3, 3:] = covariance, cross_covariance, skew(vector)
+        given[3:, :3], given[3:, 3:] = cross_covariance.T, self.covariance_rad2
+        return jacobian @ given @ jacobian.T
 
     def in_body(self, velocity_mps: Floats, covariance: Floats) -> tuple[Floats, Floats]:
         matrix = self.enu_from_body.as_matrix()
-        return matrix.T @ velocity_mps, matrix.T @ (covariance + self.spread(velocity_mps)) @ matrix
+        covariance = self.joint(covariance, velocity_mps, self.cross_covariances[1])[:3, :3]
+        return matrix.T @ velocity_mps, matrix.T @ covariance @ matrix
 
     def quaternion(self) -> dict[str, float]:
         parts = self.enu_from_body.as_quat()
         return dict(zip("xyzw", (parts if parts[3] >= 0 else -parts).tolist(), strict=True))
 
 
+def skew(vector: Floats) -> Floats:
+    x, y, z = vector.tolist()
+    return np.array([[0.0, -z, y], [z, 0.0, -x], [-y, x, 0.0]])
+
+
 class BodyFrame:
     """Keeps the IMU's recent orientations, and believes their yaw until the heading contradicts it."""
 
     def __init__(self, settings: WiringSettings) -> None:
-        mounting_deg = settings.imu_roll_deg, settings.imu_pitch_deg, settings.imu_yaw_deg
-        self._imu_from_body = Rotation.from_euler("xyz", mounting_deg, degrees=True).inv()  # as in a URDF
+        self.mount(f"{settings.imu_roll_deg} {settings.imu_pitch_deg} {settings.imu_yaw_deg}")
         self.enu_from_reference = Rotation.from_euler("z", settings.imu_heading_offset_deg, degrees=True)
         self._samples: deque[tuple[int, Any]] = deque(maxlen=_KEPT_SAMPLES)
         self._contradictions = self._agreements = 0
         self._has_compass = settings.imu_has_compass or bool(settings.imu_heading_offset_deg)
         self.yaw_error_deg: float | None = None  # the heading's yaw less the IMU's, once they have parted
+
+    def mount(self, imu_mounting: str) -> None:
+        mounting_deg = numbers("imu_mounting", imu_mounting or "0 0 0", "roll pitch yaw")
+        self._imu_from_body = Rotation.from_euler("xyz", mounting_deg, degrees=True).inv()  # as in a URDF
 
     def add(self, stamp_ns: int, imu: Any) -> None:
         """Take a sensor_msgs/Imu, unless it has no orientation."""

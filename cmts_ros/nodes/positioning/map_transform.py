@@ -46,16 +46,17 @@ class MapTransform:
         else:
             self._follow(self.odom.add_wheels(message))
 
-    def correct(
-        self, odometry: Any, antenna: Planar | None, antenna_m: complex, yaw_rad: float | None
-    ) -> None:
+    def place(self, odometry: Any, *, has_yaw: bool) -> None:
+        """Where there is no `odom`, the robot hangs on the map."""
+        if not (self._settings.odom_topic or self.odom.chain()):
+            self.has_yaw, pose = has_yaw, odometry.pose.pose
+            if has_yaw or self._settings.start_without_heading:
+                self._send(odometry.header, odometry.child_frame_id, pose.position, pose.orientation)
+
+    def correct(self, antenna: Planar | None, antenna_m: complex, yaw_rad: float | None) -> None:
         """The antenna was at `antenna_m` with that pose in `odom`. With no yaw, the last rotation stays."""
         chain, may_start = self.odom.chain(), yaw_rad is not None or self._settings.start_without_heading
-        if not (chain or self._settings.odom_topic):  # there is no `odom`, and the robot hangs on the map
-            self.has_yaw, pose = yaw_rad is not None, odometry.pose.pose
-            if may_start:
-                self._send(odometry.header, odometry.child_frame_id, pose.position, pose.orientation)
-        elif antenna and (may_start or self._correction):
+        if antenna and (may_start or self._correction):
             turn = self._correction.facing if self._correction else 1 + 0j
             if yaw_rad is not None:
                 turn, self.has_yaw = cmath.rect(1.0, yaw_rad) / antenna.facing, True

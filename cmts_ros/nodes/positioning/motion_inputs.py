@@ -1,17 +1,21 @@
 """The positioning node's subscriptions to the wheels and the IMU, and how long an epoch waits for them."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from time import monotonic_ns
 from typing import Any
 
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 
+from cmts_ros.gnss import GpsTime, Imu
 from cmts_ros.gnss.odometry import SAME_INSTANT_S
-from cmts_ros.messages.motion import IMU, TWISTS, Inbox, StampedOdometry, stamp_ns
+from cmts_ros.messages.imu import StampedImu, mounting
+from cmts_ros.messages.motion import IMU, TF, TWISTS, Inbox, StampedOdometry, stamp_ns
 from cmts_ros.nodes.arrivals import Arrivals
 from cmts_ros.nodes.base import ChainNode
 from cmts_ros.nodes.positioning.sensor_stamps import SensorStamps
 from cmts_ros.nodes.settings import WiringSettings
-from cmts_ros.nodes.topics import QUEUE_SAMPLES, full_topic_name, message_type
+from cmts_ros.nodes.topics import LATCHED, QUEUE_SAMPLES, full_topic_name, message_type
 
 _LONGEST_WAIT_S = 5.0
 _Callback = Callable[[Any], None]
@@ -67,12 +71,19 @@ class MotionInputs:
     def __init__(
         self, node: ChainNode, wiring: WiringSettings, on_twist: _Callback, on_imu: _Callback
     ) -> None:
-        self.odometry = StampedOdometry(wiring)
+        self.odometry, self.imu = StampedOdometry(wiring), StampedImu(wiring)
+        self.mounting = ""  # of the IMU, by its three angles or by TF
+        self._wiring, self._imu_frame = wiring, None
+        self._links: dict[str, Any] = {}  # the static transforms, by child
+        self._sampled = self._solved = GpsTime(0, 0.0)  # the IMU's newest sample, and the last epoch
         self._on_twist, self._on_imu = on_twist, on_imu
         wheels = wiring.odom_topic and full_topic_name(node, "odom_topic", wiring.odom_topic, "/odom")
         imu = wiring.imu_topic and full_topic_name(node, "imu_topic", wiring.imu_topic, "/imu")
         self._wheels = _Topic(node, wheels, TWISTS, self._take_twist)
         self._imu = _Topic(node, imu, (IMU,), self._take_imu)
+        if imu:
+            with suppress(ImportError):  # without the package, nothing broadcasts transforms
+                node.create_subscription(message_type(TF), "/tf_static", self._take_links, LATCHED)
         self._epoch_arrivals = Arrivals(node)
         self._awaited: set[Inbox] = set()
         self._timeout_s, self._waited_s = min(wiring.pairing_timeout_s / 2, _LONGEST_WAIT_S), 0.0
@@ -86,13 +97,21 @@ class MotionInputs:
         wrong_type = f"{wheels.name} is a {wheels.wrong_type}; give nav_msgs/Odometry or a stamped twist"
         return [wrong_type if wheels.wrong_type else f"no odometry on {wheels.name}", *troubles]
 
-    def see_epoch(self, epoch_ns: int) -> None:
+    def see_epoch(self, time: GpsTime, epoch_ns: int) -> None:
         """Call this as the epoch arrives."""
         is_on_host = not self._epoch_arrivals.clock_error_ns(epoch_ns)
         for topic, inbox in (self._wheels, self.odometry.wheels), (self._imu, self.odometry.gyro):
             topic.stamps.see_epoch(epoch_ns, is_on_host)
             if topic.stamps.is_left_out:
                 inbox.waiting.clear()
+        self.imu.see_epoch(time, epoch_ns)
+
+    def imu_samples(self) -> Iterator[Imu]:
+        for sample in self.imu.release():
+            self._sampled = sample.time
+            if self._solved - sample.time < self._timeout_s:  # it is back, or has caught up
+                self._awaited.add(self.imu.inbox)
+            yield sample
 
     def tick(self, seconds: float, is_waiting: bool) -> None:
         self._waited_s = self._waited_s + seconds if is_waiting else 0.0
@@ -102,13 +121,15 @@ class MotionInputs:
         if self._wheels.is_found and not was_found:
             self._awaited.add(self.odometry.wheels)
 
-    def have_reached(self, epoch_ns: int) -> bool:
+    def have_reached(self, time: GpsTime, epoch_ns: int, imu_lead_s: float) -> bool:
         """Whether the epoch with this stamp may be solved. A topic that has stopped delays only one."""
         cut_ns = epoch_ns - self.odometry.clock.delay_ns + round(SAME_INSTANT_S * 1e9)
         there = {inbox for inbox in (self.odometry.wheels, self.odometry.gyro) if inbox.reaches(cut_ns)}
+        if self._sampled - time > imu_lead_s:
+            there.add(self.imu.inbox)
         if self._awaited - there and self._waited_s <= self._timeout_s:
             return False
-        self._awaited, self._waited_s = there, 0.0
+        self._awaited, self._waited_s, self._solved = there, 0.0, time
         return True
 
     def _take_twist(self, message: Any) -> None:
@@ -121,4 +142,16 @@ class MotionInputs:
         self.odometry.add_imu(message, 0)
         if is_first and self.odometry.gyro.newest_ns is not None:
             self._awaited.add(self.odometry.gyro)
+        if self._wiring.gyro != "never":
+            self.imu.add(message, monotonic_ns())
+        if message.header.frame_id != self._imu_frame:
+            self._imu_frame = message.header.frame_id
+            self._find_mounting()
         self._on_imu(message)
+
+    def _take_links(self, message: Any) -> None:
+        self._links |= {link.child_frame_id: link for link in message.transforms}
+        self._find_mounting()
+
+    def _find_mounting(self) -> None:
+        self.mounting = mounting(self._wiring, self._links, self._imu_frame or "", self._wiring.base_frame_id)

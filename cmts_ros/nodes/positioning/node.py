@@ -5,8 +5,10 @@ import re
 import time
 from collections import deque
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
+import numpy as np
 from sensor_msgs.msg import NavSatFix
 from std_msgs.msg import Header
 from std_srvs.srv import Empty
@@ -14,7 +16,7 @@ from visualization_msgs.msg import MarkerArray
 
 from cmts_ros import msg
 from cmts_ros.detection import Flags
-from cmts_ros.gnss import Epoch, GpsTime, Navigation, Odometry
+from cmts_ros.gnss import Epoch, GpsTime, Imu, Navigation, Odometry
 from cmts_ros.gnss.time import MAX_CLOCK_OFFSET_S
 from cmts_ros.messages import corrections_from, epoch_from, navigation_from, time_from
 from cmts_ros.messages.extended_fix import fill_extended_fix
@@ -29,19 +31,22 @@ from cmts_ros.nodes.positioning.pairing import Paired, Pairing
 from cmts_ros.nodes.positioning.pose_outputs import PoseOutputs
 from cmts_ros.nodes.settings import RTK_TOPICS, WiringSettings
 from cmts_ros.nodes.topics import ENCODER, EPOCHS, LATCHED, QUEUE_EPOCHS, flags_from_serialized, message_type
-from cmts_ros.positioning import Positioner, PositioningSettings, Solution
+from cmts_ros.positioning import ImuCalibration, Positioner, PositioningSettings, Solution
 from cmts_ros.positioning.settings import TUNABLE
 from cmts_ros.screening.second_receiver import SecondEpochs
 
 # Dead reckoning starts afresh from each epoch of a backlog, so it waits this long for the next.
 _BACKLOG_S = 1.0
+# An epoch is missing when the samples have got this far past it.
+_OVERDUE_S = 0.1
 _RTK_VALUES = ("detail", "satellites_fixed", "ratio", "age_s", "distance_m")
 
 
 class PositioningNode(EpochConsumer):
     def __init__(self) -> None:
         super().__init__("positioning")
-        self._positioner = Positioner(self.declare(PositioningSettings, self._retune, TUNABLE))
+        self._tuning = self.declare(PositioningSettings, self._retune, TUNABLE)
+        self._positioner = Positioner(self._tuning)
         self._wiring = wiring = self.declare(WiringSettings)
         wiring.check_transform(self._positioner.settings.second_antenna)
         timeout_s = wiring.pairing_timeout_s
@@ -80,7 +85,8 @@ class PositioningNode(EpochConsumer):
 
     def on_epoch(self, message: Any, epoch: Epoch) -> None:
         self._pairing.add_epoch(message.header, epoch, message.navigation_revision)
-        self._motion.see_epoch(stamp_ns(message.header))
+        self._motion.see_epoch(epoch.time, stamp_ns(message.header))
+        self._give_imu()
         self._solve_what_is_ready()
 
     def tick(self) -> None:
@@ -128,7 +134,10 @@ class PositioningNode(EpochConsumer):
                 troubles + [self._second_trouble] * bool(self._second_trouble),
                 "",
             )
-        if self._positioner.calibration or self._pairing.second:
+        if imu := self._positioner.imu_calibration:
+            values |= _imu_values(imu)
+            troubles += self._imu_faults(solution)
+        if self._positioner.calibration or self._pairing.second or imu:
             values |= {"heading_deg": solution.heading_deg, "heading_sigma_deg": solution.heading_sigma_deg}
         if learnt := self._positioner.calibration:
             values["speed_error_percent"] = 100 / learnt.speed_scale - 100
@@ -142,7 +151,9 @@ class PositioningNode(EpochConsumer):
         return self.with_input_health(level if solution.has_position else Level.ERROR, message, values)
 
     def _retune(self, settings: PositioningSettings) -> None:
-        self._positioner.settings = settings
+        self._tuning, mounting = settings, settings.imu_mounting or self._motion.mounting
+        self._positioner.settings = replace(settings, imu_mounting=mounting)
+        self._pose.body.mount(mounting)
 
     def _on_reset(self, _: Any, response: Any) -> Any:
         self._positioner = Positioner(self._positioner.settings)
@@ -178,24 +189,43 @@ class PositioningNode(EpochConsumer):
 
     def _on_imu(self, message: Any) -> None:
         self._pose.body.add(stamp_ns(message.header), message)
-        self._follow_odometry()
+        if sample := self._give_imu():
+            self._pose.carry(self._positioner, sample.time, self._motion.imu.clock)
+        self._follow_odometry(sample)
 
-    def _follow_odometry(self) -> None:
+    def _give_imu(self) -> Imu | None:
+        """Returns the newest."""
+        sample = None
+        for sample in self._motion.imu_samples():
+            self._positioner.add_imu(sample)
+        return sample
+
+    def _follow_odometry(self, imu: Imu | None = None) -> None:
+        motion = self._motion
         if self._awaiting_odometry:
             self._solve_what_is_ready()
         elif not self._pairing.waiting and self._backlog_s <= 0:
-            for sample in self._motion.odometry.overdue():
+            for sample in motion.odometry.overdue():
                 self._take(sample)
+            if imu and motion.odometry.gyro.newest_ns != motion.imu.inbox.newest_ns:  # it is no odometry too
+                self._reckon(imu.time.plus(-motion.imu.clock.delay_ns / 1e9))
 
     def _take(self, sample: Odometry) -> None:
         self._positioner.add_odometry(sample)
-        self._publish_reckoned(self._positioner.dead_reckon())
+        self._reckon(sample.time)
+
+    def _reckon(self, reached: GpsTime) -> None:
+        before = reached.plus(-_OVERDUE_S - self._positioner.imu_lead_s)
+        self._publish_reckoned(self._positioner.dead_reckon(before))
 
     def _solve_what_is_ready(self) -> None:
         waiting = self._awaiting_odometry
         waiting.extend(self._pairing.ready())
-        have_reached = self._motion.have_reached
-        while waiting and (have_reached(stamp_ns(waiting[0].header)) or len(waiting) > QUEUE_EPOCHS):
+        while waiting:
+            header, epoch, *_ = waiting[0]
+            is_ready = self._motion.have_reached(epoch.time, stamp_ns(header), self._positioner.imu_lead_s)
+            if not is_ready and len(waiting) <= QUEUE_EPOCHS:
+                return
             self._solve(*waiting.popleft())
 
     def _solve(self, header: Any, epoch: Epoch, navigation: Navigation, flags: Flags | None) -> None:
@@ -203,6 +233,8 @@ class PositioningNode(EpochConsumer):
         if epoch.time < self._solved:  # a bag has looped, or a replay has begun again
             self._last = None
         self._solved = epoch.time
+        if self._positioner.settings.imu_mounting != (self._tuning.imu_mounting or self._motion.mounting):
+            self._retune(self._tuning)
         for sample in self._motion.odometry.up_to_epoch(epoch.time, stamp_ns(header)):
             self._take(sample)
         self._publish_reckoned(self._positioner.dead_reckon(epoch.time))
@@ -245,10 +277,8 @@ class PositioningNode(EpochConsumer):
         if (extended := self._extended_fix) and extended.get_subscription_count():
             extended.publish(fill_extended_fix(extended.msg_type(), fix, solution))
         learnt = self._positioner.calibration
-        lag_s, yaw_rate_radps = (learnt.lag_s, learnt.yaw_rate_radps) if learnt else (0.0, math.nan)
-        wheels_ns = self._motion.odometry.clock.instant_ns(solution.time.plus(lag_s))
-        self._pose.publish(header, solution, wheels_ns, yaw_rate_radps)
-        odom = self._pose.antenna_in_odom(wheels_ns)
+        self._pose.publish(header, solution, self._positioner, self._motion.odometry.clock)
+        odom = self._pose.antenna_in_odom
         # A node that has just started may not have heard of `odom` yet.
         is_ready = solution.is_good and learnt and (odom or not self._pose.transform)
         if is_ready and (heading := self._first_heading.see(solution, odom)):
@@ -275,6 +305,11 @@ class PositioningNode(EpochConsumer):
             troubles.append(f"no orientation on {topic} near the epoch's stamp, and no gyro")
         return troubles
 
+    def _imu_faults(self, solution: Solution) -> list[str]:
+        """Of all that is said of the IMU, the fix repeats only these."""
+        parts = imu.detail.split("; ") if (imu := self._positioner.imu_calibration) else []
+        return list(filter(None, ["; ".join(part for part in parts if part and part in solution.detail)]))
+
     def _tell_of_flags(self) -> None:
         """On the tick, since a backlog can outrun the detector for a moment."""
         stopped = self._wiring.use_flags and not self._pairing.flags.is_awaited
@@ -288,7 +323,7 @@ class PositioningNode(EpochConsumer):
         if solution.odometry_fault:
             self._fault = solution.odometry_fault
             self.warn(f"odometry: {self._fault[:22]}", f"odometry is left out: {self._fault}")
-        for trouble in self._odometry_troubles():
+        for trouble in self._odometry_troubles() + self._imu_faults(solution):
             self.warn(re.sub(r"-?\d+ ", "", trouble), trouble)  # one kind, whatever its figure
         if solution.is_good and not self._had_fix:
             self._had_fix = True
@@ -307,3 +342,17 @@ class PositioningNode(EpochConsumer):
             self._sky_view.publish(sky_markers(header, solution))
         if self._track_view.get_subscription_count():
             self._track_view.publish(self._track.markers(header, solution))
+
+
+def _imu_values(imu: ImuCalibration) -> dict[str, Any]:
+    numbers: dict[str, Any] = {
+        "gyro_bias_degps": np.degrees(imu.gyro_bias_radps),
+        "acceleration_bias_mps2": imu.acceleration_bias_mps2,
+        "gyro_noise_degpsqrts": [math.degrees(imu.gyro_noise_radpsqrts)],
+        "acceleration_noise_mpsqrts3": [imu.acceleration_noise_mpsqrts3],
+        "mounting_deg": imu.mounting_deg,
+        "delay_s": [imu.delay_s],
+    }
+    values = {name: getattr(imu, name) for name in ("is_aligned", "is_at_rest", "moves_along_axis", "detail")}
+    values |= {name: " ".join(f"{each:.3f}" for each in row) for name, row in numbers.items()}
+    return {f"imu_{name}": value for name, value in values.items()}

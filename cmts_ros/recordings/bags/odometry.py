@@ -6,27 +6,17 @@ from contextlib import contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
-from warnings import catch_warnings, simplefilter
 
 from cmts_ros import messages
 from cmts_ros.gnss import Epoch, Imu, InputError, Odometry
-from cmts_ros.messages.motion import (
-    IMU,
-    ODOMETRY,
-    TWISTS,
-    Inbox,
-    MotionSettings,
-    StampClock,
-    StampedOdometry,
-    stamp_ns,
-)
+from cmts_ros.messages.imu import StampedImu, mounting
+from cmts_ros.messages.motion import IMU, ODOMETRY, TF, TWISTS, MotionSettings, StampedOdometry, stamp_ns
 from cmts_ros.recordings.bags import receivers
 from cmts_ros.recordings.bags.reader import Decoder, locate
 from cmts_ros.recordings.bags.storage import Storage
 from cmts_ros.recordings.bags.stored import Topic
 from cmts_ros.recordings.bags.typestore import OBSERVATIONS, own_typestore
 
-_TF = "tf2_msgs/msg/TFMessage"
 # What the positioning node and robot_localization make of the fix must not come back as a measurement.
 _OUTPUTS = ("odometry", "velocity", "velocity/body", "heading", "orientation")
 _DERIVED = re.compile(r"/odometry/(filtered|gps|global)|/recorded/")
@@ -62,52 +52,33 @@ def bag_odometry(path: Path, settings: MotionSettings) -> Iterator[Odometry]:
 
 def bag_imu(path: Path, settings: MotionSettings) -> Iterator[Imu]:
     """Like `bag_odometry`. Messages that lack the gyros or the accelerometers are passed over."""
-    clock, inbox, epoch_ns = StampClock(settings.receiver_delay_s), Inbox("the IMU"), []
+    imu = StampedImu(settings)
     with _opened(path) as (bag, storage, held, raw):
         topics = _choose(bag, held, (IMU,), settings.imu_topic, "--imu-topic", raw[0])
         for kind, message, received_ns in _messages(bag, storage, raw, topics):
             if kind == OBSERVATIONS:
-                clock.see_epoch(*message)
-                inbox.see_epoch(message[1])
-                epoch_ns = [message[1]]
-            elif -1 not in (
-                message.angular_velocity_covariance[0],
-                message.linear_acceleration_covariance[0],
-            ):
-                vectors = ((v.x, v.y, v.z) for v in (message.angular_velocity, message.linear_acceleration))
-                sample: Any = (stamp_ns(message.header) or received_ns, *vectors)
-                inbox.add(sample, received_ns, epoch_ns)
-            while inbox.is_placed and inbox.waiting:
-                sample = inbox.waiting.popleft()
-                yield Imu(clock.time(sample[0]), *sample[1:])
+                imu.see_epoch(*message)
+            else:
+                imu.add(message, received_ns)
+            yield from imu.release()
 
 
 def bag_imu_mounting(path: Path, settings: MotionSettings) -> str:
-    """The setting `imu_mounting`, if static transforms lead from `base_link` to the IMU's frame."""
-    from scipy.spatial.transform import Rotation  # slow to import
-
+    """The setting `imu_mounting`, from the angles given, or if static transforms join IMU and `base_link`."""
     with _opened(path) as (bag, storage, held, raw):
         topics = _choose(bag, held, (IMU,), settings.imu_topic, "--imu-topic", raw[0])
         frame = next((each.header.frame_id for _, each, _ in _messages(bag, storage, [], topics)), "")
-        static = [topic for topic in held if topic.type == _TF and topic.path.endswith("/tf_static")]
+        static = [topic for topic in held if topic.type == TF and topic.path.endswith("/tf_static")]
         trees = _messages(bag, storage, [], static)
         links = {link.child_frame_id: link for _, each, _ in trees for link in each.transforms}
-    turn = Rotation.identity()
-    with suppress(ValueError), catch_warnings():  # a quaternion of zeros; a pitch of 90°
-        simplefilter("ignore")
-        while link := links.pop(frame, None):
-            q, frame = link.transform.rotation, link.header.frame_id
-            turn = Rotation.from_quat([q.x, q.y, q.z, q.w]) * turn
-            if frame == "base_link":
-                return "{:.3f} {:.3f} {:.3f}".format(*turn.as_euler("xyz", degrees=True))
-    return ""
+    return mounting(settings, links, frame, "base_link")
 
 
 @contextmanager
 def _opened(path: Path) -> Iterator[tuple[Path, Storage, set[Topic], list[Topic]]]:
     """The bag, its storage, its topics, and those of its receiver."""
     bag, choice = locate(path)
-    with Storage(bag, {*receivers.TYPES, *TWISTS, IMU, _TF}) as storage:
+    with Storage(bag, {*receivers.TYPES, *TWISTS, IMU, TF}) as storage:
         held = storage.topics()
         of_receivers = [topic for topic in held if topic.type in receivers.TYPES]
         yield bag, storage, held, receivers.choose_receiver(bag, of_receivers, choice)
