@@ -1,16 +1,41 @@
 """An IMU's messages as `Imu` on GPS time, and its mounting. The node and the bag reader share this."""
 
+import struct
 from collections import deque
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
+from types import SimpleNamespace
 from typing import Any
 from warnings import catch_warnings, simplefilter
 
-from cmts_ros.gnss import GpsTime, Imu
+from cmts_ros.gnss import GpsTime, Imu, InputError
 from cmts_ros.messages.motion import Inbox, MotionSettings, StampClock, stamp_ns
 
 # An epoch sets the clock for the samples that are stamped this long after it, by when it has surely arrived.
 _SETTLED_NS = 10**9
+
+
+def deserialize_imu(data: bytes) -> Any:
+    """The fields of a sensor_msgs/Imu. At an IMU's rate, rclpy's own messages cost a fifth of the node."""
+    try:
+        order = {b"\0\0": ">", b"\0\1": "<"}[data[:2]]
+        sec, nanosec, length = struct.unpack_from(f"{order}iII", data, 4)
+        v = struct.unpack_from(f"{order}37d", data, 4 + (12 + length + 7) // 8 * 8)
+    except (KeyError, struct.error):
+        raise InputError("it is not a sensor_msgs/Imu in plain CDR") from None
+    stamp, frame_id = (
+        SimpleNamespace(sec=sec, nanosec=nanosec),
+        data[16 : 15 + length].decode(errors="replace"),
+    )
+    return SimpleNamespace(
+        header=SimpleNamespace(stamp=stamp, frame_id=frame_id),
+        orientation=SimpleNamespace(x=v[0], y=v[1], z=v[2], w=v[3]),
+        orientation_covariance=v[4:13],
+        angular_velocity=SimpleNamespace(x=v[13], y=v[14], z=v[15]),
+        angular_velocity_covariance=v[16:25],
+        linear_acceleration=SimpleNamespace(x=v[25], y=v[26], z=v[27]),
+        linear_acceleration_covariance=v[28:],
+    )
 
 
 class StampedImu:

@@ -38,9 +38,11 @@ class Arrivals:
     def clock_error_ns(self, stamp_ns: int) -> int:
         """See a stamp, and say how far its clock is ahead of the node's: 0 if they agree."""
         self.see(stamp_ns / 1e9)
-        ahead_s = (stamp_ns - self._node.get_clock().now().nanoseconds) / 1e9
+        now_s = self._now_s() if self._node.get_parameter("use_sim_time").value else time.time()
+        if abs(ahead_s := stamp_ns / 1e9 - now_s) <= TOLERANCE_S:
+            return 0
         error_s = ahead_s + self.delay_s(stamp_ns / 1e9)
-        return 0 if min(abs(ahead_s), abs(error_s)) <= TOLERANCE_S else round(error_s * 1e9)
+        return 0 if abs(error_s) <= TOLERANCE_S else round(error_s * 1e9)
 
     def _now_s(self) -> float:
         """A step of the system's clock is no delay."""

@@ -84,10 +84,12 @@ class ChainNode(ParameterNode):
         no_events = PublisherEventCallbacks(use_default_callbacks=False)
         return self.create_publisher(kind, topic, qos, event_callbacks=no_events)
 
-    def subscribe_quietly(self, kind: Any, topic: str, callback: Callable[[Any], None], qos: Any) -> Any:
+    def subscribe_quietly(
+        self, kind: Any, topic: str, take: Callable[[Any], None], qos: Any, raw: bool = False
+    ) -> Any:
         """For a subscription that may be destroyed, which its event handlers can turn into a crash."""
         no_events = SubscriptionEventCallbacks(use_default_callbacks=False)
-        return self.create_subscription(kind, topic, callback, qos, event_callbacks=no_events)
+        return self.create_subscription(kind, topic, take, qos, event_callbacks=no_events, raw=raw)
 
     def tick_if_overdue(self) -> None:
         """The events executor serves a timer after all the messages before it: under overload, never."""

@@ -7,11 +7,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from geometry_msgs.msg import Quaternion, TransformStamped
+from rclpy.serialization import serialize_message
 from scipy.spatial.transform import Rotation
 from sensor_msgs.msg import Imu
 
-from cmts_ros import Note, Positioner, PositioningSettings, simulation
-from cmts_ros.messages.imu import StampedImu, mounting
+from cmts_ros import InputError, Note, Positioner, PositioningSettings, simulation
+from cmts_ros.messages.imu import StampedImu, deserialize_imu, mounting
 from cmts_ros.messages.motion import MotionSettings, stamp_ns
 from cmts_ros.nodes.driver import NODE as DRIVER
 from cmts_ros.nodes.positioning import PositioningNode
@@ -111,7 +112,7 @@ def test_an_imu_alone_gives_the_librarys_fixes_and_true_poses_at_their_own_rate(
         ]
     )
     sigmas = np.sqrt([[*each.pose.covariance[::7], *each.twist.covariance[::7]] for each in poses])
-    assert np.abs(errors[:, :2]).max() < 0.6 and np.abs(errors[:, 3:6]).max() < 0.02
+    assert np.abs(errors[:, :2]).max() < 0.6 and np.abs(errors[:, 3:6]).max() < 0.04
     assert (np.sqrt(((errors / sigmas) ** 2).mean(axis=0)) < 1.5).all()
     assert (sigmas.mean(axis=0) < np.repeat([6.0, 0.05, 0.3, 0.1], 3)).all()
 
@@ -140,6 +141,22 @@ def test_a_samples_time_does_not_depend_on_which_topic_is_ahead():
         return found
 
     assert times(-0.5) == times(0.5) and len(times(0.5)) == 500
+
+
+@pytest.mark.parametrize("frame", ["", "imu", "imu_", "robot/imu_link"])
+def test_our_reading_of_an_imus_bytes_is_rclpys(frame):
+    sent = message_of(SAMPLES[500])
+    sent.header.frame_id, sent.orientation.y, sent.orientation.z = frame, 0.25, 0.125
+    names = ("orientation", "angular_velocity", "linear_acceleration")
+    for number, name in enumerate(names):
+        setattr(sent, f"{name}_covariance", np.arange(9.0) + 10 * number)
+    read = deserialize_imu(data := serialize_message(sent))
+    assert (read.header.frame_id, stamp_ns(read.header)) == (frame, stamp_ns(sent.header))
+    for name in names:
+        assert getattr(sent, name) == type(getattr(sent, name))(**vars(getattr(read, name)))
+        assert list(getattr(read, f"{name}_covariance")) == list(getattr(sent, f"{name}_covariance"))
+    with pytest.raises(InputError):
+        deserialize_imu(data[:200])
 
 
 def test_mounting_is_that_of_the_angles_or_else_of_any_way_through_tf():

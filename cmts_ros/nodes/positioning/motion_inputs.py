@@ -9,10 +9,10 @@ from rclpy.qos import QoSProfile, ReliabilityPolicy
 
 from cmts_ros.gnss import GpsTime, Imu
 from cmts_ros.gnss.odometry import SAME_INSTANT_S
-from cmts_ros.messages.imu import StampedImu, mounting
+from cmts_ros.messages.imu import StampedImu, deserialize_imu, mounting
 from cmts_ros.messages.motion import IMU, TF, TWISTS, Inbox, StampedOdometry, stamp_ns
 from cmts_ros.nodes.arrivals import Arrivals
-from cmts_ros.nodes.base import ChainNode
+from cmts_ros.nodes.base import EpochConsumer
 from cmts_ros.nodes.positioning.sensor_stamps import SensorStamps
 from cmts_ros.nodes.settings import WiringSettings
 from cmts_ros.nodes.topics import LATCHED, QUEUE_SAMPLES, full_topic_name, message_type
@@ -27,7 +27,7 @@ class _Topic:
     Best effort matches any publisher, but loses samples when the machine is busy.
     """
 
-    def __init__(self, node: ChainNode, name: str, kinds: tuple[str, ...], callback: _Callback) -> None:
+    def __init__(self, node: EpochConsumer, name: str, kinds: tuple[str, ...], callback: _Callback) -> None:
         self.name, self.is_found = name, False
         self.wrong_type = ""
         self.stamps = SensorStamps(node, name, callback)
@@ -58,18 +58,21 @@ class _Topic:
 
         def take(message: Any) -> None:
             self._heard.add(key)
-            self.stamps.add(message)
+            if kind != IMU or (message := self._node.decoded(self.name, deserialize_imu, message)):
+                self.stamps.add(message)
 
         for other in [other for other in self._subscriptions if other[0] != kind]:  # DDS allows one type
             self._node.destroy_subscription(self._subscriptions.pop(other))
         if key not in self._subscriptions:
             qos = QoSProfile(depth=QUEUE_SAMPLES, reliability=reliability)
-            self._subscriptions[key] = self._node.subscribe_quietly(message_type(kind), self.name, take, qos)
+            self._subscriptions[key] = self._node.subscribe_quietly(
+                message_type(kind), self.name, take, qos, raw=kind == IMU
+            )
 
 
 class MotionInputs:
     def __init__(
-        self, node: ChainNode, wiring: WiringSettings, on_twist: _Callback, on_imu: _Callback
+        self, node: EpochConsumer, wiring: WiringSettings, on_twist: _Callback, on_imu: _Callback
     ) -> None:
         self.odometry, self.imu = StampedOdometry(wiring), StampedImu(wiring)
         self.mounting = ""  # of the IMU, by its three angles or by TF
