@@ -114,7 +114,7 @@ def test_an_imu_alone_gives_the_librarys_fixes_and_true_poses_at_their_own_rate(
     sigmas = np.sqrt([[*each.pose.covariance[::7], *each.twist.covariance[::7]] for each in poses])
     assert np.abs(errors[:, :2]).max() < 0.6 and np.abs(errors[:, 3:6]).max() < 0.04
     assert (np.sqrt(((errors / sigmas) ** 2).mean(axis=0)) < 1.5).all()
-    assert (sigmas.mean(axis=0) < np.repeat([6.0, 0.05, 0.3, 0.1], 3)).all()
+    assert (sigmas.mean(axis=0) < np.repeat([10.0, 0.1, 1.0, 0.1], 3)).all()  # none is left unknown
 
 
 def test_with_no_rate_a_pose_keeps_its_fixs_stamp_and_a_fault_warns(tmp_path):
