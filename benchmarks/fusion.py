@@ -255,7 +255,11 @@ class ImuRecording:
     def outages(self) -> dict[int, int]:
         """From the first epoch of each that ends on a row of the truth, to the epoch after its last."""
         case, times_s = self.case, np.array([epoch.time.seconds for epoch, _, _ in self.epochs])
-        starts_s = np.arange(times_s[0] + case.first_s, times_s[-1] - case.outage_s, case.apart_s)
+        starts_s = np.arange(
+            max(times_s[0], self.imu[0].time.seconds) + case.first_s,
+            times_s[-1] - case.outage_s,
+            case.apart_s,
+        )
         spans = times_s.searchsorted(np.add.outer(starts_s, [0, case.outage_s]) - _SAME_EPOCH_S)
         return {
             first: end

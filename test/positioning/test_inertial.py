@@ -74,7 +74,7 @@ def test_the_transition_is_the_derivative_of_the_step(has_arm):
     for since_s in np.arange(-1, 2, 0.002):
         waves = np.sin(since_s * np.array([0.9, 1.3, 0.7, 1.1, 0.8, 1.2]) + np.arange(6))
         samples.add(Imu(start.plus(since_s), tuple(waves[:3] / 2), tuple(3 * waves[3:] + [0, 0, 9.8])))
-    model, mean = Model(np.ones(6), 0.7, 9.8, 0.0, 0.0), np.random.default_rng(2).normal(size=25) / 10
+    model, mean = Model(np.ones(6), 0.7, 9.8, np.zeros(6)), np.random.default_rng(2).normal(size=25) / 10
     mean[22:] *= has_arm
     step, found = model.step(samples, mean, 10.0, 0.5), np.zeros((9, 25))
     for index, change in enumerate(1e-5 * np.eye(25)):

@@ -104,18 +104,21 @@ class Turns:
 
     def __init__(self, attitude: Floats) -> None:
         self._first = self._checked = attitude
+        self._moved_m, self._turned_rad = np.zeros(3), 0.0  # since the satellites last measured the track
 
-    def is_unchecked(self, track: Track, sensor: Sensor, *, is_refused: bool) -> bool:
-        """Whether that turn has come with no satellites to see it."""
+    def rival_m(self, track: Track, sensor: Sensor, *, is_refused: bool) -> Floats | None:
+        """About as far as the track is off if it has turned the wrong way, with no satellites to see it."""
         if sensor.is_proven:
-            return False
+            return None
         attitude = matrices(track.belief[ATTITUDE])
-        if not track.is_measured:
-            return _angle_rad(attitude, self._checked) > _PROVING_RAD / 3
-        self._checked = attitude
-        is_telling = track.speed_mps > 0.3 and not is_refused
-        sensor.is_proven = is_telling and _angle_rad(attitude, self._first) > _PROVING_RAD
-        return False
+        if track.is_measured:
+            self._checked, self._moved_m, self._turned_rad = attitude, np.zeros(3), 0.0
+            is_telling = track.speed_mps > 0.3 and not is_refused
+            sensor.is_proven = is_telling and _angle_rad(attitude, self._first) > _PROVING_RAD
+            return None
+        self._moved_m = self._moved_m + track.step_m
+        self._turned_rad = max(self._turned_rad, _angle_rad(attitude, self._checked))
+        return np.array([-self._moved_m[1], self._moved_m[0], 0.0]) * min(self._turned_rad, 2.0)
 
 
 def _angle_rad(one: Floats, other: Floats) -> float:

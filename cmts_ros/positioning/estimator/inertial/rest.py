@@ -44,7 +44,7 @@ class Rest:
         values = sensor.mean - belief[BIASES]
         level_mps2 = math.hypot(*matrices(belief[ATTITUDE])[:2].dot(values[3:]))
         still = Measurement({VELOCITY: IDENTITY}, -belief[VELOCITY], _ROCKING, share)
-        noise = NormalErrors(np.full(3, sensor.densities[0]))
+        noise = NormalErrors(sensor.densities[:3])
         steady = Measurement({BIASES: np.eye(3, 6)}, values[:3], noise, share)
         if level_mps2 > _RESTING_MPS2 or max(map(belief.distance, (still, steady))) > _GATE_SIGMAS:
             return False

@@ -10,7 +10,9 @@ from cmts_ros.positioning.estimator.inertial.samples import Samples
 _BLOCK_S, _BLOCKS, _MEMORY_S = 0.1, 10, 5.0
 # The least noise densities of gyros and accelerometers. They stand for the errors that no state has, such as
 # axes that are not quite square.
-_LEAST = np.array([3e-4, 0.015])
+_LEAST = np.repeat([3e-4, 0.015], 3)
+# Vibration misleads gyros in earnest. Of what accelerometers show of it, little stays in the velocity.
+_LASTING = np.repeat([1.0, 0.3], 3)
 # The most by which tenths of a second differ at rest, with an engine running: in rad/s and m/s².
 _QUIET = np.array([0.004] * 3 + [0.04] * 3)
 _STANDARD_GRAVITY_MPS2 = 9.80665
@@ -48,8 +50,8 @@ class Sensor:
 
     @property
     def densities(self) -> Floats:
-        """Of the noise of the gyros and of the accelerometers, in rad²/s and m²/s³."""
-        return _LEAST**2 + (self._densities * self.factors() ** 2).reshape(2, 3).mean(axis=1)
+        """Of each axis's noise, in rad²/s and m²/s³."""
+        return _LEAST**2 + self._densities * (_LASTING * self.factors()) ** 2
 
     def look(self, samples: Samples, time_s: float, interval_s: float) -> None:
         """At the second before that stamp."""
@@ -61,7 +63,9 @@ class Sensor:
         gain = min(interval_s / min(self._seen_s, _MEMORY_S), 1.0)
         # Vibration averages out of tenths of a second, and motion out of two samples' difference.
         by_sample = _roughness(raw[:, 1:]) * (raw[-1, 0] - raw[0, 0]) / len(raw)
-        self._densities += gain * (np.minimum(by_sample, _roughness(blocks) * _BLOCK_S) - self._densities)
+        self._densities += max(gain, min(interval_s, 1.0)) * (
+            np.minimum(by_sample, _roughness(blocks) * _BLOCK_S) - self._densities
+        )
         self._has_moved |= raw[:, 1:].any(axis=0)
         self._size += gain * (math.hypot(*blocks[:, 3:].sum(axis=0)) / _BLOCKS - self._size)
         # With gravity removed it may show about 1 too, while the vehicle speeds up, but not for long.

@@ -56,7 +56,7 @@ class Inertial(Source):
         self.lead_s = 0.0  # how far past an epoch its samples' stamps reach
         self._samples, self._antenna_m, self._baseline_m = samples, np.array(antenna_m), np.array(baseline_m)
         self._fallback, self._sensor = ConstantVelocity(), Sensor()
-        self._alignment = Alignment(samples, self._sensor, math.hypot(*antenna_m, _ARM_SIGMA_M))
+        self._alignment = Alignment(samples, self._sensor, math.hypot(*antenna_m, _ARM_SIGMA_M / 2))
         self._vehicle, self._rest, self._antennas = Vehicle(), Rest(), Trust()
         self._time_s, self._fault, self._pull = -math.inf, "", _NO_PULL
 
@@ -80,6 +80,8 @@ class Inertial(Source):
         attitude, self._rate_radps = vector_of(step.attitude[-1]), step.rate_radps[-1]
         means = {POSITION: step.position_m[-1], VELOCITY: step.velocity_mps[-1], ATTITUDE: attitude}
         belief.propagate(KEYS, step.transition, step.noise, means)
+        if step.spikes_rad and AXES in belief:  # a knock may have turned it on its mount
+            belief.shift(AXES, 0.0, step.spikes_rad)
 
     def measure(self, track: Track) -> None:
         belief, self._time_s = track.belief, track.inputs.epoch.time.seconds
@@ -88,7 +90,7 @@ class Inertial(Source):
         self._sensor.look(self._samples, self._time_s + self.lead_s, track.interval_s)
         lat_rad, _, height_m = geodetic_from_ecef(track.sight.origin_m)
         gravity_mps2 = strapdown.gravity_mps2(lat_rad, height_m)
-        self._model = Model(self._sensor.factors(), lat_rad, gravity_mps2, *self._sensor.densities)
+        self._model = Model(self._sensor.factors(), lat_rad, gravity_mps2, self._sensor.densities)
         if not track.number:
             return
         if ATTITUDE in belief:
@@ -96,7 +98,7 @@ class Inertial(Source):
         self._rest.measure(track, self._sensor)
         if ATTITUDE in belief:
             track.findings.reckoned |= not len(track.rows)  # it is too loose a check on a few ranges
-            self._vehicle.measure(track, self._rate_radps)
+            self._vehicle.measure(track, self._rate_radps, self._sensor.mean[3:])
             self._take_baseline(track)
         elif fit := self._alignment.found:
             self._take_fit(track, fit)
@@ -113,7 +115,12 @@ class Inertial(Source):
             why = samples.refusal if is_refused else "has a gap, has stopped, or is stamped by another clock"
             findings.imu_fault = f"the IMU {why}"
         self._alignment.note_velocity(track)
+        self.trust.rival_m = None
         if ATTITUDE in belief:
+            if track.number:
+                self.trust.rival_m = self._turns.rival_m(
+                    track, self._sensor, is_refused=self.trust.is_refused
+                )
             is_straight = self._is_upright and not self._vehicle.is_askew
             findings.inertia = Inertia(self._model, self._known_mounting(belief), is_straight)
             delay_s = belief[DELAY].item()
@@ -195,9 +202,6 @@ class Inertial(Source):
         elif self._vehicle.refused_s > GRACE_S / 2 and not track.is_measured:
             self._give_up(belief, "the IMU has the vehicle sliding sideways, with no satellites to check it")
             belief.shift(VELOCITY, 0.0, track.speed_mps / 4)
-        elif self._turns.is_unchecked(track, self._sensor, is_refused=self.trust.is_refused):
-            self._give_up(belief, "the IMU shows its first turn with no satellites to check its sign")
-            belief.shift(VELOCITY, 0.0, track.speed_mps / 2)
         elif belief.covariance(ATTITUDE)[2, 2] > _LOST_RAD**2:
             self._give_up(belief)
         elif self.trust.is_refused:  # a small change can still be learnt
@@ -239,8 +243,8 @@ class Inertial(Source):
             gyro_bias_radps=learnt[:3],
             acceleration_bias_mps2=learnt[3:6],
             delay_s=learnt.item(6),
-            gyro_noise_radpsqrts=math.sqrt(self._model.gyro_rad2ps),
-            acceleration_noise_mpsqrts3=math.sqrt(self._model.acceleration_m2ps3),
+            gyro_noise_radpsqrts=math.sqrt(self._model.densities[:3].mean()),
+            acceleration_noise_mpsqrts3=math.sqrt(self._model.densities[3:].mean()),
             mounting_deg=np.full(3, np.nan)
             if mounting is None
             else rotation().from_matrix(mounting).as_euler("xyz", degrees=True),

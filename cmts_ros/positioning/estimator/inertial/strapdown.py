@@ -70,6 +70,7 @@ class Step(NamedTuple):
     rate_radps: Floats  # in the sensor's axes
     transition: Floats  # of the errors of `KEYS`, from the start to the end
     noise: Floats
+    spikes_rad: float  # by how much the sensor has turned unseen, if the gyros' spikes were real
 
 
 @dataclass(frozen=True)
@@ -79,8 +80,7 @@ class Model:
     factors: Floats  # that repair the samples' units and signs
     lat_rad: float
     gravity_mps2: float
-    gyro_rad2ps: float  # the spectral densities of the noise
-    acceleration_m2ps3: float
+    densities: Floats  # of the noise of each axis, in rad²/s and m²/s³
 
     def step(self, samples: Samples, mean: Floats, time_s: float, interval_s: float) -> Step:
         """From the mean of `KEYS` at that true time."""
@@ -123,29 +123,30 @@ class Model:
             last_turn_radps,
         )
         transition[:9, 21] = np.concatenate(changes) - transition[:9, 6:9].dot(turn_radps)
+        spikes_rad = abs(self.factors[0]) * samples.spikes_rad(start_s - _INSTANT_S, start_s + interval_s)
         return Step(
             position_m + (velocity_mps + pull_mps2 * since_s / 2) * since_s + moved_m,
             velocity_mps + pull_mps2 * since_s + pushed_mps,
             path.attitude,
             instants[:, :3],
             transition,
-            self._noise(samples, start_s, interval_s),
+            self._noise(samples, start_s, interval_s, attitude, spikes_rad),
+            spikes_rad,
         )
 
-    def _noise(self, samples: Samples, start_s: float, interval_s: float) -> Floats:
-        unseen = samples.unseen_s4(start_s, start_s + interval_s)
-        pushes_m2ps2 = self.acceleration_m2ps3 * interval_s + _GAP_MPS3**2 * unseen
-        turns_rad2 = self.gyro_rad2ps * interval_s + _GAP_RADPS2**2 * unseen
-        turns_rad2 += (self.factors[0] * samples.spikes_rad(start_s, start_s + interval_s)) ** 2
-        pushes_m2ps2 += turns_rad2 * (self.gravity_mps2 * interval_s) ** 2 / 3
-        mixed = pushes_m2ps2 * interval_s / 2
-        blocks = [
-            [mixed * interval_s * 2 / 3 + _SWAY_M2PS * interval_s, mixed, 0.0],
-            [mixed, pushes_m2ps2, 0.0],
-            [0.0, 0.0, turns_rad2],
-        ]
+    def _noise(
+        self, samples: Samples, start_s: float, interval_s: float, attitude: Floats, spikes_rad: float
+    ) -> Floats:
+        unseen_s4 = samples.unseen_s4(start_s, start_s + interval_s)
+        gyros, accelerometers = self.densities.reshape(2, 3) * interval_s
+        turns_rad2 = (attitude * (gyros + _GAP_RADPS2**2 * unseen_s4 + spikes_rad**2)).dot(attitude.T)
+        pushes_m2ps2 = (attitude * (accelerometers + _GAP_MPS3**2 * unseen_s4)).dot(attitude.T)
+        tilt = skew(np.array([0.0, 0.0, self.gravity_mps2 * interval_s]))
+        pushes_m2ps2 += tilt.dot(turns_rad2).dot(tilt.T) / 3
         noise = np.zeros((25, 25))
-        noise[:9, :9] = (np.array(blocks)[:, None, :, None] * IDENTITY[:, None]).reshape(9, 9)
+        noise[:3, :3] = (pushes_m2ps2 * interval_s / 3 + _SWAY_M2PS * IDENTITY) * interval_s
+        noise[:3, 3:6] = noise[3:6, :3] = pushes_m2ps2 * interval_s / 2
+        noise[3:6, 3:6], noise[6:9, 6:9] = pushes_m2ps2, turns_rad2
         return noise
 
 
