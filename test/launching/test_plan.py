@@ -212,6 +212,11 @@ def test_wheels_replayed_at_another_pace_are_stamped_by_gnss_time_unless_the_use
     assert plan(source="sim", odom_topic="/odom", speed="20").value("stamp") == "ros"
 
 
+def test_a_scenes_own_imu_is_stamped_by_gnss_time():
+    stamps = [plan(source="sim:drone", imu_topic=topic).value("stamp") for topic in ("imu", "/imu/data")]
+    assert stamps == ["gnss", "ros"]
+
+
 def test_a_start_beyond_the_end_of_the_bag_is_refused():
     Path("run/metadata.yaml").write_text("information:\n  duration:\n    nanoseconds: 48773910647\n")
     assert plan(bag="run", start_offset="48").start_offset_s == 48
