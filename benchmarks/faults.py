@@ -5,8 +5,19 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
 import numpy as np
+from scipy.spatial.transform import Rotation
 
-from cmts_ros.gnss import SPEED_OF_LIGHT_MPS, Epoch, Floats, GpsTime, Navigation, Odometry, ReceiverFix, Rtk
+from cmts_ros.gnss import (
+    SPEED_OF_LIGHT_MPS,
+    Epoch,
+    Floats,
+    GpsTime,
+    Imu,
+    Navigation,
+    Odometry,
+    ReceiverFix,
+    Rtk,
+)
 from cmts_ros.gnss.alignment import Alignment
 from cmts_ros.gnss.constants import L1_HZ
 from cmts_ros.gnss.corrections import BaseEpoch, amended
@@ -29,6 +40,7 @@ class Run:
     rng: np.random.Generator
     moved_m: Callable[[float], Floats] = field(default=lambda _: np.zeros(3))  # what is added to the truth
     has_rtk: bool = False
+    imu: list[Imu] = field(default_factory=list)
 
     def __post_init__(self) -> None:
         self.first, self.arrivals = self.epochs[0].time, [sample.time for sample in self.odometry]
@@ -214,6 +226,52 @@ def gyro_spikes(run: Run) -> None:
 def odometry_stamps_jump(run: Run) -> None:
     jump_s = run.signed(2.0, 3600.0)
     run.spoil_odometry(lambda sample: replace(sample, time=sample.time.plus(jump_s)))
+
+
+def _spoil_imu(run: Run, change: Callable[[Floats, Floats], Floats]) -> None:
+    """`change` takes the seconds since the fault began, and rows of rates and accelerations.
+
+    The sky is also lost, for the last 10 s of the run's fault or all of a shorter one.
+    """
+    since_s = np.array([sample.time - run.first - run.start_s for sample in run.imu])
+    values = np.array([[*sample.angular_rate_radps, *sample.acceleration_mps2] for sample in run.imu])
+    values[since_s >= 0] = change(since_s[since_s >= 0], values[since_s >= 0])
+    rows = zip(run.imu, values.tolist(), strict=True)
+    run.imu = [
+        Imu(sample.time, tuple(row[:3]), tuple(row[3:])) for sample, row in rows if math.isfinite(row[0])
+    ]
+    for index, epoch in enumerate(run.epochs):
+        if run.is_on(epoch.time) and epoch.time - run.first > run.end_s - 10:
+            run.epochs[index] = Epoch.build(epoch.time, [])
+
+
+def imu_saturates(run: Run) -> None:
+    limits = np.repeat([run.size(0.16, 0.5), 20.0], 3)
+    _spoil_imu(run, lambda _, values: values.clip(-limits, limits))
+
+
+def imu_bias_steps(run: Run) -> None:
+    axis = run.rng.integers(6)
+    step = np.eye(6)[axis] * (run.signed(0.002, 0.1) if axis < 3 else run.signed(0.05, 2.0))
+    _spoil_imu(run, lambda _, values: values + step)
+
+
+def imu_has_gaps(run: Run) -> None:
+    gap_s = run.size(0.05, 3.0)
+    _spoil_imu(run, lambda since_s, values: np.where((since_s % 5 < gap_s)[:, None], np.nan, values))
+
+
+def imu_mounting_shifts(run: Run) -> None:
+    """Within 0.2 s, which the gyros feel."""
+    axis = run.rng.normal(size=3)
+    turn_rad = axis / np.linalg.norm(axis) * math.radians(run.size(1.0, 30.0))
+
+    def change(since_s: Floats, values: Floats) -> Floats:
+        back = Rotation.from_rotvec(-np.outer(np.minimum(since_s / 0.2, 1.0), turn_rad))
+        rates_radps = back.apply(values[:, :3]) + np.outer(since_s < 0.2, turn_rad / 0.2)
+        return np.hstack([rates_radps, back.apply(values[:, 3:])])
+
+    _spoil_imu(run, change)
 
 
 def time_tags_are_wrong(run: Run) -> None:

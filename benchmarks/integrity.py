@@ -1,6 +1,6 @@
 """Seeded random faults in the real recordings: are wrong fixes called good, and do good ones come back?
 
-python benchmarks/integrity.py [--carriers] [--runs N] [--first-seed 0] [--list]
+python benchmarks/integrity.py [--carriers | --imu] [--runs N] [--first-seed 0] [--list]
 """
 
 import argparse
@@ -20,6 +20,7 @@ from recordings import DATA, antenna_truth_path, base_options, paths, truth_path
 from cmts_ros import (
     Detector,
     Epoch,
+    Imu,
     Navigation,
     Odometry,
     Positioner,
@@ -32,7 +33,7 @@ from cmts_ros.gnss import Floats
 from cmts_ros.gnss.frames import enu_rotation, geodetic_from_ecef
 from cmts_ros.gnss.signals import satellite_ids
 from cmts_ros.results import Truth, read_truth
-from cmts_ros.results.odometry_table import read_odometry
+from cmts_ros.results.odometry_table import read_imu, read_odometry
 from cmts_ros.screening import screened, with_navigation
 
 _WITH_RTK, _ON_WHEELS = ("galway", "tokyo", "nagoya"), ("berlin", "tokyo")
@@ -80,6 +81,11 @@ CARRIER_FAULTS: dict[Callable[[faults.Run], None], tuple[str, ...]] = dict.fromk
     ),
     (*_SCENES, "nagoya", "shanghai-static"),
 )
+_SCENES["simulated street, car with an IMU"] = replace(simulation.SCENES["city"], imu_rate_hz=50.0)
+IMU_FAULTS: dict[Callable[[faults.Run], None], tuple[str, ...]] = dict.fromkeys(
+    (faults.imu_saturates, faults.imu_bias_steps, faults.imu_has_gaps, faults.imu_mounting_shifts),
+    ("tokyo", "simulated street, car with an IMU"),
+)
 _WRONG_M = 0.3
 _MOST_EPOCHS = 2500
 _RECOVERY_S = 10.0
@@ -93,6 +99,7 @@ class Recording:
     true_m: Floats
     to_enu: Floats
     odometry: list[Odometry]
+    imu: list[Imu]
 
 
 @dataclass(frozen=True)
@@ -130,7 +137,10 @@ def recording(name: str, has_base: bool, data: Path) -> Recording:
     odometry = (
         list(read_odometry(truth_path(name, data).with_name("odometry.csv"))) if name in _ON_WHEELS else []
     )
-    return Recording(steps, directions, truth, true_m, to_enu, odometry)
+    imu = list(simulation.imu(_SCENES[name])) if name in _SCENES else []
+    if name == "tokyo":
+        imu = list(read_imu(truth_path(name, data).with_name("imu.csv")))
+    return Recording(steps, directions, truth, true_m, to_enu, odometry, imu)
 
 
 def _stretch(whole: Recording, rng: np.random.Generator, *, has_odometry: bool) -> faults.Run:
@@ -156,22 +166,27 @@ def _solve(run: faults.Run, ambiguities: str) -> list[Solution]:
     positioner = Positioner(PositioningSettings(receiver_rtk=True, ambiguities=ambiguities))
     records = [record for step in zip(run.navigations, run.epochs, strict=True) for record in step]
     samples = deque(zip(run.arrivals, run.odometry, strict=True))
+    imu = deque(run.imu)
     for record in screened(records, lambda _: None):
         if isinstance(record, Navigation):
             navigation = record
         elif isinstance(record, Epoch):
             while samples and samples[0][0] - record.time < 0.005:
                 positioner.add_odometry(samples.popleft()[1])
+            while imu and imu[0].time - record.time < 0.6:
+                positioner.add_imu(imu.popleft())
             solutions.append(positioner.update(record, navigation, detector.update(record)))
     return solutions
 
 
-def trial(seed: int, data: Path = DATA, *, of_carriers: bool = False) -> Outcome:
-    kinds = CARRIER_FAULTS if of_carriers else FAULTS
+def trial(seed: int, data: Path = DATA, *, of_carriers: bool = False, of_imu: bool = False) -> Outcome:
+    kinds = CARRIER_FAULTS if of_carriers else IMU_FAULTS if of_imu else FAULTS
     rng, (fault, names) = np.random.default_rng(seed), list(kinds.items())[seed % len(kinds)]
     name = names[seed // len(kinds) % len(names)]
     whole = recording(name, of_carriers or names is _WITH_BASE, data)
     run = _stretch(whole, rng, has_odometry=names is _ON_WHEELS)
+    if of_imu:
+        run.imu = [sample for sample in whole.imu if -1 < sample.time - run.first < run.end_s + 16]
     fault(run)
     solutions = _solve(run, "fix" if of_carriers else "off")
 
@@ -212,14 +227,19 @@ def _row(label: str, outcomes: list[Outcome]) -> list[str]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--carriers", action="store_true", help="the faults of our own RTK")
+    parser.add_argument("--imu", action="store_true", help="the faults of an IMU, each with an outage")
     parser.add_argument("--runs", type=int, help="40 for each fault if left out")
     parser.add_argument("--first-seed", type=int, default=0)
     parser.add_argument("--list", action="store_true", help="name each run that fails")
     options = parser.parse_args()
     logging.getLogger("cmts_ros").setLevel(logging.ERROR)
-    outcomes, runs = [], options.runs or 40 * len(CARRIER_FAULTS if options.carriers else FAULTS)
+    outcomes, runs = (
+        [],
+        options.runs
+        or 40 * len(CARRIER_FAULTS if options.carriers else IMU_FAULTS if options.imu else FAULTS),
+    )
     for seed in range(options.first_seed, options.first_seed + runs):
-        outcomes.append(outcome := trial(seed, of_carriers=options.carriers))
+        outcomes.append(outcome := trial(seed, of_carriers=options.carriers, of_imu=options.imu))
         if options.list and (outcome.exceeded or not outcome.is_back):
             print(seed, outcome, flush=True)
     names = dict.fromkeys(each.fault for each in outcomes)

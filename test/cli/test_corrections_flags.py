@@ -56,10 +56,10 @@ def test_base_in_any_format_gives_the_same_fixes(files, tmp_path, capsys):
     ):
         assert cmts("solve", files / "rover.ubx", "-o", tmp_path / "out.csv", "--base", *base) == 0
         rows = fixes(tmp_path / "out.csv")
-        assert {row["kind"] for row in rows} == {"differential"}
+        assert {row["kind"] for row in rows} == {"rtk_fixed"}
         heights_m.append(float(rows[-1]["height_m"]))
     assert np.ptp(heights_m) < 0.05
-    assert "differential" in capsys.readouterr().out
+    assert "rtk" in capsys.readouterr().out
 
 
 def test_bases_ephemerides_serve_a_rover_that_has_none(files, tmp_path):

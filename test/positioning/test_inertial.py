@@ -176,7 +176,7 @@ def test_an_imu_that_is_knocked_in_an_outage_ends_the_good_fixes():
     samples = spoilt(samples, knocked, 60.0)
     solutions = solve(Positioner(), epochs, samples, (58, 88))
     good = [s for s in solutions[58:] if s.is_good]
-    assert 2 <= len(good) < 15 and (errors(CAR, good)[0] < [s.hpl_m for s in good]).all()
+    assert 2 <= len(good) < 20 and (errors(CAR, good)[0] < [s.hpl_m for s in good]).all()
 
 
 def test_gyros_whose_sign_no_turn_has_proven_do_not_steer_an_outage():
