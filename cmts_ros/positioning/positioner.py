@@ -18,7 +18,7 @@ from cmts_ros.positioning.estimator.filter import Filter, Record, single_epoch
 from cmts_ros.positioning.estimator.inertial.rotations import rotation
 from cmts_ros.positioning.estimator.inertial.samples import Samples
 from cmts_ros.positioning.estimator.inertial.source import Inertial
-from cmts_ros.positioning.estimator.inertial.state import InertialState
+from cmts_ros.positioning.estimator.inertial.state import Carried
 from cmts_ros.positioning.estimator.sources.rtk.receiver import ReceiverRtk
 from cmts_ros.positioning.estimator.sources.second_antenna import SecondAntenna
 from cmts_ros.positioning.estimator.sources.wheels.calibration import Calibration
@@ -58,9 +58,7 @@ class Positioner(ABC):  # noqa: B024 (so that a Smoother can count as one)
         self._second = Satellites(PositioningSettings())
         antennas = [SecondAntenna(self._settings.baseline_m)] if self._settings.second_antenna else []
         self._samples = Samples()
-        self._carried: tuple[InertialState, bool] | None = (
-            None  # from the last epoch, and whether it was good
-        )
+        self._carried: Carried | None = None  # from the last epoch
         self._imu = Inertial(self._samples, self._settings.antenna_m, self._settings.baseline_m)
         aids = [ReceiverRtk(), *antennas, *sources, self._wheels, self._imu]
         coast_s, ambiguities = self._settings.max_coast_s, self._settings.ambiguities
@@ -132,10 +130,7 @@ class Positioner(ABC):  # noqa: B024 (so that a Smoother can count as one)
 
     def pose(self, stamp: GpsTime) -> Pose | None:
         """The last fix, carried forward by the IMU to one of its samples. None while it has no attitude."""
-        if self._carried is None:
-            return None
-        state, is_good = self._carried
-        return state.pose(self._samples, stamp.seconds, self._settings.max_sigma_m * is_good)
+        return self._carried.pose(self._samples, stamp.seconds) if self._carried else None
 
     def suggest_heading(self, heading_deg: float, sigma_deg: float = 5.0) -> None:
         """One to start from, clockwise from true north. It needs a yaw rate; the first metres check it."""
@@ -186,7 +181,8 @@ class Positioner(ABC):  # noqa: B024 (so that a Smoother can count as one)
         try:
             estimate = self._estimate(inputs)
             solution = with_position(inputs, estimate, self._settings)
-            self._carried = (estimate.inertial, solution.is_good) if estimate.inertial else None
+            if estimate.inertial:
+                self._carried = Carried(estimate.inertial, self._settings.max_sigma_m * solution.is_good)
             return solution
         except np.linalg.LinAlgError:
             failure = NoFix(Status.NO_SOLUTION, "the satellites' geometry fixes no position")

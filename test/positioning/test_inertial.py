@@ -164,7 +164,7 @@ def test_the_fix_goes_on_without_an_imu_that_fails(change, words):
     assert all(s.is_good for s in solutions[5:]) and errors(CAR, solutions)[0, 5:].max() < 2.5
 
 
-def test_an_imu_that_is_knocked_in_an_outage_ends_the_good_fixes():
+def test_an_imu_that_is_knocked_in_an_outage_keeps_within_the_protection_level():
     epochs, samples = recorded(CAR)
     knock = Rotation.from_euler("y", 5, degrees=True)
 
@@ -176,7 +176,7 @@ def test_an_imu_that_is_knocked_in_an_outage_ends_the_good_fixes():
     samples = spoilt(samples, knocked, 60.0)
     solutions = solve(Positioner(), epochs, samples, (58, 88))
     good = [s for s in solutions[58:] if s.is_good]
-    assert 2 <= len(good) < 20 and (errors(CAR, good)[0] < [s.hpl_m for s in good]).all()
+    assert len(good) > 10 and (errors(CAR, good)[0] < [s.hpl_m for s in good]).all()
 
 
 def test_gyros_whose_sign_no_turn_has_proven_do_not_steer_an_outage():

@@ -35,7 +35,7 @@ def composed(vector: Floats, correction: Floats) -> Floats:
     """A rotation, and then a correction in the outer frame."""
     if not correction.any():
         return vector
-    (a, b, c, d), (x, y, z, w) = _quaternion(correction), _quaternion(vector)
+    (a, b, c, d), (x, y, z, w) = quaternion(correction), quaternion(vector)
     x, y, z, w = (
         d * x + a * w + b * z - c * y,
         d * y + b * w + c * x - a * z,
@@ -58,7 +58,7 @@ def rotation() -> Any:
     return Rotation
 
 
-def _quaternion(vector: Floats) -> tuple[float, float, float, float]:
+def quaternion(vector: Floats) -> tuple[float, float, float, float]:
     x, y, z = vector.tolist()
     angle = math.hypot(x, y, z) + 1e-30
     scale = math.sin(angle / 2) / angle

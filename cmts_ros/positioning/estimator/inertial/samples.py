@@ -31,6 +31,7 @@ class Samples:
         self._unseen: deque[tuple[float, float]] = deque(maxlen=20)  # the time and the angle of each spike
         self._pending: list[tuple[float, ...]] = []
         self._table = np.zeros((0, 13))  # time, values and their integrals
+        self._buffer, self._end = self._table, 0  # of which the table is the part before this row
         self._last: tuple[float, ...] = (0.0,) * 6
         self._repeats, self._spikes, self._usual_radps = 0, 0, math.inf
 
@@ -120,5 +121,10 @@ class Samples:
             last = self._table[-1] if len(self._table) else np.append(new[0], np.zeros(6))
             before = np.concatenate([last[None, :7], new[:-1]])
             integrals = last[7:] + ((new + before)[:, 1:] / 2 * (new - before)[:, :1]).cumsum(axis=0)
-            self._table = np.concatenate([self._table[-_MOST:], np.hstack([new, integrals])])
+            old = self._table[-_MOST:]
+            if self._end + len(new) > len(self._buffer):  # it grows in place, and is seldom copied
+                self._buffer, self._end = np.concatenate([old, np.empty((len(new) + 1000, 13))]), len(old)
+            self._buffer[self._end : self._end + len(new)] = np.hstack([new, integrals])
+            self._end += len(new)
+            self._table = self._buffer[self._end - len(old) - len(new) : self._end]
         return self._table
