@@ -22,9 +22,10 @@ uint32 NOTE_ODOMETRY_FAULT=256     # speed or yaw rate is left out; `detail` say
 uint32 NOTE_SMOOTHED=512           # from the whole recording, by `cmts solve --smooth`
 # The kind of fix. At most one of these is set, and none in a stand-alone fix.
 uint32 NOTE_DIFFERENTIAL=1024      # the ranges are corrected by a base station's
-uint32 NOTE_RTK_FLOAT=2048         # follows the receiver's RTK position, whose carriers are not resolved
-uint32 NOTE_RTK_FIXED=4096         # follows the receiver's fixed RTK position: STATUS_GBAS_FIX on fix
+uint32 NOTE_RTK_FLOAT=2048         # by carriers against a base, ours or the receiver's, whose integers are not known
+uint32 NOTE_RTK_FIXED=4096         # and whose integers are known: STATUS_GBAS_FIX on fix
 uint32 NOTE_HEADING=8192           # the topic `heading` has a message with this stamp
+uint32 NOTE_RTK_DISPUTED=16384     # the receiver's RTK position is not believed; `detail` says why
 
 uint8 USE_USED=0
 uint8 USE_SUSPECT_KEPT=1           # flagged, and used all the same

@@ -43,6 +43,7 @@ class Note(IntFlag):
     RTK_FLOAT = 2048  # by carriers against a base, ours or the receiver's, whose integers are not known
     RTK_FIXED = 4096
     HEADING = 8192  # the heading is known
+    RTK_DISPUTED = 16384  # the receiver's RTK position is not believed; `detail` says why
 
 
 class Use(IntEnum):

@@ -1,14 +1,15 @@
 """The belief and the smoother against one least-squares problem written out in full, and a new source."""
 
 from dataclasses import replace
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from support.drives import drive
 
 from cmts_ros import Detector, Positioner
+from cmts_ros.positioning.estimate import Findings
 from cmts_ros.positioning.estimator.belief import Belief
+from cmts_ros.positioning.estimator.filter import Record
 from cmts_ros.positioning.estimator.measurement import Measurement
 from cmts_ros.positioning.estimator.states import LAST_POSITION, POSITION, RANGE_BIAS, Key
 from cmts_ros.positioning.estimator.track import Source
@@ -51,7 +52,7 @@ def test_filter_and_smoother_solve_the_whole_problem_whatever_states_come_and_go
         innovation = measured - sum(matrix @ belief[key] for key, matrix in jacobians.items())
         belief.update(Measurement(jacobians, innovation, NormalErrors(np.full(4, 0.125)), 0.5))
         equations.append((sum(matrix @ written[key] for key, matrix in jacobians.items()) * 2, measured * 2))
-        records.append(SimpleNamespace(operations=belief.operations, belief=belief.copy(), ranges=None))
+        records.append(Record(k, 1.0, belief.operations, belief.copy(), None, None, Findings()))
         belief.operations = []
 
     inverse = np.linalg.pinv(np.vstack([rows for rows, _ in equations]))

@@ -15,8 +15,6 @@ from cmts_ros.positioning import Note, Solution
 # A stamp that is further than this from the node's clock is on another, as in a replay.
 _SAME_CLOCK_NS = 600 * 10**9
 _RECEIVER_WORD_S = 3.0
-# The solver names a dispute only in words.
-_DISPUTES = "the receiver's RTK position", "our fixed position and the receiver's"
 
 
 class Needs:
@@ -75,16 +73,14 @@ class Needs:
         kind = "dead reckoning" if is_reckoned else solution.kind or "none"
         is_lower = (KINDS.index(kind) if kind in KINDS else 0) < KINDS.index(needs.needed_kind)
         is_wider = needs.needed_hpl_m is not None and not solution.hpl_m <= needs.needed_hpl_m
-        details = [*solution.detail.split("; "), solution.rtk.detail if solution.rtk else ""]
-        dispute = next((detail for detail in details if detail.startswith(_DISPUTES)), "")
-        why = f" ({details[-1]})" * bool(details[-1])
+        why = f" ({solution.rtk.detail})" if solution.rtk and solution.rtk.detail else ""
         words = {
             Alarms.ALARM_NO_FIX: not solution.is_good and f"no good fix: {status_in_words(solution)}",
             Alarms.ALARM_KIND: is_lower and f"the fix is {kind}, and must be {needs.needed_kind}",
             Alarms.ALARM_PROTECTION_LEVEL: is_wider
             and f"the protection level is {solution.hpl_m:.2f} m, and may be {needs.needed_hpl_m:g} m",
             Alarms.ALARM_RTK_LOST: self._was_fixed and kind != "rtk_fixed" and f"RTK is no longer fixed{why}",
-            Alarms.ALARM_RTK_DISPUTED: dispute,
+            Alarms.ALARM_RTK_DISPUTED: Note.RTK_DISPUTED in solution.notes and solution.detail,
             Alarms.ALARM_DEAD_RECKONING: is_reckoned and "dead reckoning",
             Alarms.ALARM_NO_SIGNALS: not len(solution.signals) and "no signals",
         }

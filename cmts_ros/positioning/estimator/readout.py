@@ -16,7 +16,7 @@ from cmts_ros.positioning.estimator.measurement import Innovation, Measurement
 from cmts_ros.positioning.estimator.rtk_choice import choose
 from cmts_ros.positioning.estimator.states import CLOCK, DRIFT, IONOSPHERE, POSITION, VELOCITY, delay
 from cmts_ros.positioning.measurements.line_of_sight import LinesOfSight
-from cmts_ros.positioning.solution import Use
+from cmts_ros.positioning.solution import Note, Use
 from cmts_ros.positioning.verdicts import HARMFUL_M
 
 # A velocity this uncertain has not been measured.
@@ -35,7 +35,9 @@ def read_out(
     ranged: tuple[Measurement, Innovation] | None,
 ) -> Estimate:
     """`ranged` is the update from the pseudoranges, if there were any."""
-    belief, (position_m, covariance_m2), kind, status = choose(belief, inputs, sight, findings)
+    belief, (position_m, covariance_m2), kind, status, dispute = choose(belief, inputs, sight, findings)
+    if dispute:
+        findings = replace(findings, rtk_fault=dispute, notes=findings.notes | Note.RTK_DISPUTED)
     offset_m, inertial = belief[POSITION], None
     if findings.inertia:
         inertial = _inertial(belief, Normal(position_m, covariance_m2), inputs, sight, findings.inertia)

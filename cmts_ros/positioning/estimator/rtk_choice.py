@@ -29,6 +29,7 @@ class Choice(NamedTuple):
     position: Normal
     kind: Rtk
     status: RtkStatus | None
+    dispute: str  # why the receiver's position is not believed
 
 
 def choose(belief: Belief, inputs: Inputs, sight: LinesOfSight, findings: Findings) -> Choice:
@@ -41,6 +42,7 @@ def choose(belief: Belief, inputs: Inputs, sight: LinesOfSight, findings: Findin
         position = Normal(fix.position.mean, _FIXED_FACTOR**2 * fix.position.covariance + _LEAST_M2)
     else:
         position = _widened(belief.marginal(POSITION), findings)
+    dispute = findings.rtk_fault
     theirs = inputs.rtk_fix.rtk_position_m if inputs.rtk_fix and inputs.rtk_fix.rtk == Rtk.FIXED else None
     can_check = bool(findings.arcs and base and not base.fault)
     # A datum that the ranges could not tell from ours may yet be a false fix, which our carriers show.
@@ -51,7 +53,7 @@ def choose(belief: Belief, inputs: Inputs, sight: LinesOfSight, findings: Findin
         if _is_elsewhere(apart_m, position.covariance * (fix is None)):
             fix, kind, position = None, Rtk.FLOAT, _widened(belief.marginal(POSITION), findings)
             rivals_m = [*rivals_m, apart_m] if findings.rtk else rivals_m
-            detail = (
+            dispute = detail = (
                 f"our position and the receiver's fixed one are {math.hypot(*apart_m):.2f} m apart; "
                 "if that lasts, check that both have the same position of the base"
             )
@@ -71,7 +73,7 @@ def choose(belief: Belief, inputs: Inputs, sight: LinesOfSight, findings: Findin
         to_base_m = sight.to_enu.dot(base.position_m - sight.origin_m) - position.mean
         found = replace(findings.resolution, fix=fix, detail=base.fault or detail)
         status = found.status(satellites, base.age_s, to_base_m)
-    return Choice(belief, Normal(position.mean, covariance_m2), kind, status)
+    return Choice(belief, Normal(position.mean, covariance_m2), kind, status, dispute)
 
 
 def _widened(position: Normal, findings: Findings) -> Normal:

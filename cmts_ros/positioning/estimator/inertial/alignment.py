@@ -29,7 +29,7 @@ class Alignment:
         self.fit: Fit | None = None  # the newest
         self.biases = _UNKNOWN  # the mean and sigmas from which a fit starts
         self._samples, self._sensor, self._arm_m = samples, sensor, arm_m
-        self._velocities, self._fitted_s, self._misfits = Velocities(), -math.inf, 0
+        self._velocities, self._fitted_s, self._misfits = Velocities(), -1, 0
 
     @property
     def found(self) -> Fit | None:
@@ -65,9 +65,10 @@ class Alignment:
 
     def update(self, time_s: float, gravity_mps2: float, heading: Heading | None) -> None:
         """Fit once a second. While the present reading of the samples does not fit, try the others."""
-        if 0 <= time_s - self._fitted_s < 0.95:
+        # On a fixed grid, so that it does not matter when the first sample came.
+        if (second := math.floor(time_s + 0.05)) == self._fitted_s:
             return
-        sensor, self._fitted_s = self._sensor, time_s
+        sensor, self._fitted_s = self._sensor, second
 
         def fitted(reading: tuple[float, float], biases: tuple[Floats, Floats] = _UNKNOWN) -> Fit | None:
             given = time_s, sensor.factors(reading), gravity_mps2, biases, self._arm_m, heading
