@@ -15,6 +15,7 @@ from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rclpy.clock import Clock, ClockType
 from rclpy.node import Node
 from rclpy.signals import SignalHandlerOptions
+from rclpy.task import Future
 
 from cmts_ros.gnss import Epoch, InputError
 from cmts_ros.messages import epoch_from
@@ -217,7 +218,8 @@ def run(make_node: Callable[[], ChainNode], interrupted: Callable[[], bool]) -> 
         node.start()
         gc.freeze()  # or a full collection, through all that was imported, would hold up an epoch
         while node.exit_status is None and not interrupted():
-            executor.spin_once(timeout_sec=TICK_S)
+            # Many callbacks in one call: entering the executor costs as much as an IMU's callback does.
+            executor.spin_until_future_complete(Future(), timeout_sec=TICK_S)
             node.tick_if_overdue()
     finally:
         node.close()
