@@ -83,6 +83,21 @@ class Carried:
         """A pose is good while it is at most that uncertain."""
         self._state, self._largest_sigma_m, self._stamp_s = state, largest_sigma_m, math.inf
 
+    def _start(self, samples: Samples) -> None:
+        """Position and velocity are the sensor's from here on."""
+        state, mean = self._state, self._state.normal.mean
+        self._stamp_s, self._vector, self._arm_m = state.stamp_s, mean[6:9], mean[22:]
+        self._attitude, self._unmounting = matrices(self._vector), vector_of(state.mounting.T)
+        self._rate_radps = self._mean(samples, self._stamp_s, 2 * _STEP_S)[:3]
+        self._position_m = mean[:3] - self._attitude.dot(self._arm_m)
+        self._velocity_mps = mean[3:6] - self._swing_mps()
+        self._gravity_mps2 = np.array([0.0, 0.0, -state.model.gravity_mps2])
+        # Over so short a time, the errors grow by the velocity, the tilt and the noise alone.
+        self._covariance, self._rates = state.normal.covariance[:9, :9], np.eye(9, k=3)
+        self._rates[3:6, 6:] = skew(self._gravity_mps2)
+        gyros, accelerometers = state.model.densities.reshape(2, 3).max(axis=1)
+        self._densities = np.diag(np.repeat([0.0, accelerometers, gyros], 3))
+
     def pose(self, samples: Samples, stamp_s: float) -> Pose | None:
         state, since_s = self._state, stamp_s - self._state.stamp_s
         if not -1e-3 < since_s < _LONGEST_S or samples.gap_s(state.stamp_s, stamp_s) > LONGEST_GAP_S:
@@ -104,26 +119,11 @@ class Carried:
             state.time.plus(since_s),
             state.sight.position_m(self._position_m + self._attitude.dot(self._arm_m)),
             self._velocity_mps + self._swing_mps(),
-            np.array(quaternion(composed(self._unmounting, self._vector))),
+            np.array([*quaternion(composed(self._unmounting, self._vector))]),
             state.mounting.dot(self._rate_radps),
             covariance,
             long_sigma_m(covariance) <= self._largest_sigma_m,
         )
-
-    def _start(self, samples: Samples) -> None:
-        """Position and velocity are the sensor's from here on."""
-        state, mean = self._state, self._state.normal.mean
-        self._stamp_s, self._vector, self._arm_m = state.stamp_s, mean[6:9], mean[22:]
-        self._attitude, self._unmounting = matrices(self._vector), vector_of(state.mounting.T)
-        self._rate_radps = self._mean(samples, self._stamp_s, 2 * _STEP_S)[:3]
-        self._position_m = mean[:3] - self._attitude.dot(self._arm_m)
-        self._velocity_mps = mean[3:6] - self._swing_mps()
-        self._gravity_mps2 = np.array([0.0, 0.0, -state.model.gravity_mps2])
-        # Over so short a time, the errors grow by the velocity, the tilt and the noise alone.
-        self._covariance, self._rates = state.normal.covariance[:9, :9], np.eye(9, k=3)
-        self._rates[3:6, 6:] = skew(self._gravity_mps2)
-        gyros, accelerometers = state.model.densities.reshape(2, 3).max(axis=1)
-        self._densities = np.diag(np.repeat([0.0, accelerometers, gyros], 3))
 
     def _mean(self, samples: Samples, end_s: float, span_s: float) -> Floats:
         mean, factors = self._state.normal.mean, self._state.model.factors
