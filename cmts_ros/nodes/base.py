@@ -92,6 +92,10 @@ class ChainNode(ParameterNode):
         no_events = SubscriptionEventCallbacks(use_default_callbacks=False)
         return self.create_subscription(kind, topic, take, qos, event_callbacks=no_events, raw=raw)
 
+    def spin(self, executor: Any) -> None:
+        """For about a tick at most."""
+        executor.spin_once(timeout_sec=TICK_S)
+
     def tick_if_overdue(self) -> None:
         """The events executor serves a timer after all the messages before it: under overload, never."""
         if time.monotonic() - self._ticked_s > 1.5 * TICK_S:
@@ -146,6 +150,7 @@ class EpochConsumer(ChainNode):
 
     def __init__(self, name: str) -> None:
         super().__init__(name)
+        self._spun, self._spun_s = Future(), time.monotonic()
         self._sequence = self._dropped = self._malformed = 0
         self._dropped_at_s = -math.inf
 
@@ -174,7 +179,14 @@ class EpochConsumer(ChainNode):
             return Health(Level.WARN, f"dropping epochs; {message}", values)
         return Health(level, message, values)
 
+    def spin(self, executor: Any) -> None:
+        """Many callbacks in one call, since entering the executor costs as much as an IMU's callback does."""
+        self._spun, self._spun_s = Future(), time.monotonic()
+        executor.spin_until_future_complete(self._spun, timeout_sec=TICK_S)
+
     def _on_observations(self, message: Any) -> None:
+        if time.monotonic() - self._spun_s > TICK_S and not self._spun.done():
+            self._spun.set_result(None)  # under overload the executor heeds no timeout
         # A restarted driver or a looping bag counts anew.
         lost, self._sequence = self._sequence and message.sequence - self._sequence - 1, message.sequence
         if lost > 0:
@@ -218,8 +230,7 @@ def run(make_node: Callable[[], ChainNode], interrupted: Callable[[], bool]) -> 
         node.start()
         gc.freeze()  # or a full collection, through all that was imported, would hold up an epoch
         while node.exit_status is None and not interrupted():
-            # Many callbacks in one call: entering the executor costs as much as an IMU's callback does.
-            executor.spin_until_future_complete(Future(), timeout_sec=TICK_S)
+            node.spin(executor)
             node.tick_if_overdue()
     finally:
         node.close()

@@ -76,7 +76,7 @@ def test_a_robot_that_needs_rtk_is_told_when_it_has_none(tmp_path, names, words,
         for _ in range(10):
             robot.step()
         assert is_healthy(ros, alarms)
-        assert (alarms[-1].kind, alarms[-1].hpl_m) == ("rtk_fixed", robot.solutions[-1].hpl_m)
+        ros.until(lambda: (alarms[-1].kind, alarms[-1].hpl_m) == ("rtk_fixed", robot.solutions[-1].hpl_m))
         since_s = time.monotonic()
         for _ in range(10):  # two seconds of the robot's
             robot.step(edit=edit)
